@@ -1,0 +1,39 @@
+/* Every limit that input or a peer can run into. docs/limits.md explains them to users. */
+#ifndef MESHFIT_BASE_BOUNDS_H
+#define MESHFIT_BASE_BOUNDS_H
+
+enum {
+    /* Clusters */
+    MAX_NODES = 4096,
+    MAX_NAME_BYTES = 32,
+    MAX_MATRICES = 8,
+    MAX_THREADS = 256,
+
+    /* Files */
+    MAX_LINE_BYTES = 64 << 20,
+    MAX_CONFIG_LINE_BYTES = 16 << 10,
+    MAX_FEATURES = 1 << 24,
+    MAX_CSV_COLUMNS = 1 << 16,
+    MAX_LABELS = 1024,
+    MAX_LEVELS = 1 << 16,          /* of one column */
+    FREE_UNPACKED_BYTES = 1 << 27, /* a gzip file may grow past this only ... */
+    MAX_UNPACK_RATIO = 500,        /* ... by at most this factor */
+
+    /* The wire. A piece leaves room in a datagram for the largest possible envelope. */
+    MAX_DATAGRAM_BYTES = 1200,
+    MAX_PIECE_BYTES = 1080,
+    MAX_MESSAGE_PIECES = 1 << 20,
+    MAX_FRAME_BYTES = 65535,
+    MAX_HANDSHAKE_BYTES = 1024,
+    MAX_MESSAGES_AHEAD = 32,
+    MAX_MESSAGES_QUEUED = 256,
+    MAX_STRANGERS = 64, /* unfinished inbound handshakes, beyond one a neighbour */
+    MAX_STALE_ROUNDS = 4,
+
+    /* The control socket */
+    MAX_CONTROL_CLIENTS = 64,
+    MAX_REQUEST_BYTES = 64 << 10,
+    MAX_RESPONSE_BYTES = 1 << 30,
+};
+
+#endif

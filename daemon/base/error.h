@@ -1,0 +1,25 @@
+/* An error is one sentence for the user. It gains context, such as a file and line, on the way up.
+ */
+#ifndef MESHFIT_BASE_ERROR_H
+#define MESHFIT_BASE_ERROR_H
+
+#include <stdbool.h>
+
+#define PRINTF_LIKE(at) __attribute__((format(printf, at, (at) + 1)))
+
+enum exit_code { EXIT_OK = 0, EXIT_FAILED = 1, EXIT_BAD_INPUT = 2 };
+
+struct error {
+    char text[1024];
+};
+
+void error_set(struct error *error, const char *format, ...) PRINTF_LIKE(2);
+
+/* Puts "context: " before the text. */
+void error_wrap(struct error *error, const char *format, ...) PRINTF_LIKE(2);
+
+/* For `return FAIL(error, ...)` in a function that returns whether it worked. */
+#define FAIL(...) (error_set(__VA_ARGS__), false)
+#define FAIL_IN(...) (error_wrap(__VA_ARGS__), false)
+
+#endif

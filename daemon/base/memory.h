@@ -1,0 +1,22 @@
+/* Allocation that succeeds or ends the process with a message. Sizes that come from input are
+ * checked against base/bounds.h before they get here. */
+#ifndef MESHFIT_BASE_MEMORY_H
+#define MESHFIT_BASE_MEMORY_H
+
+#include <stddef.h>
+#include <sys/param.h> /* MIN and MAX */
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+/* Zeroed. */
+void *memory_new(size_t count, size_t size) __attribute__((returns_nonnull));
+void *memory_resize(void *block, size_t count, size_t size) __attribute__((returns_nonnull));
+void *memory_copy(const void *block, size_t count, size_t size) __attribute__((returns_nonnull));
+
+/* Returns `block` with room for `count` elements, growing `*capacity` geometrically. */
+void *memory_reserve(void *block, size_t *capacity, size_t count, size_t size)
+    __attribute__((returns_nonnull));
+
+#define NEW(type, count) ((type *)memory_new(count, sizeof(type)))
+
+#endif

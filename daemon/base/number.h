@@ -1,0 +1,31 @@
+/* Decimal numbers in and out of text. Infinities, NaN and hexadecimal are not numbers here. */
+#ifndef MESHFIT_BASE_NUMBER_H
+#define MESHFIT_BASE_NUMBER_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/error.h"
+
+struct number_text {
+    char text[32];
+};
+
+/* Reads the number that `text` starts with, correctly rounded. Returns its end, or NULL. */
+const char *number_scan(const char *text, double *value);
+
+/* Whether all of `text` is one number. */
+bool number_read(const char *text, double *value);
+
+/* The same within a closed range, with an error that quotes the text and the range. */
+bool number_parse(const char *text, double least, double most, double *value, struct error *error);
+bool number_parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *value,
+                        struct error *error);
+
+/* Short text that reads back as the same value. */
+struct number_text number_format(double value);
+
+/* value * 10^exponent by multiplications and divisions alone, so the same on every machine. */
+double number_shift(double value, int exponent);
+
+#endif

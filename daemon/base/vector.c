@@ -1,0 +1,103 @@
+#include "base/vector.h"
+
+#include <math.h>
+#include <string.h>
+
+void vector_zero(size_t n, double *out)
+{
+    memset(out, 0, n * sizeof *out);
+}
+
+void vector_copy(size_t n, double *out, const double *x)
+{
+    memmove(out, x, n * sizeof *out);
+}
+
+void vector_scale(size_t n, double *out, double a)
+{
+    for (size_t i = 0; i < n; i++)
+        out[i] *= a;
+}
+
+void vector_add(size_t n, double *out, double a, const double *x)
+{
+    for (size_t i = 0; i < n; i++)
+        out[i] += a * x[i];
+}
+
+void vector_blend(size_t n, double *out, double a, const double *x, double b, const double *y)
+{
+    for (size_t i = 0; i < n; i++)
+        out[i] = a * x[i] + b * y[i];
+}
+
+/* Separate running sums let the compiler use vector registers without reordering anything. */
+enum { LANES = 8 };
+
+double vector_sum(size_t n, const double *x)
+{
+    double lanes[LANES] = {0}, sum = 0;
+    size_t i = 0;
+    for (; i + LANES <= n; i += LANES)
+        for (size_t lane = 0; lane < LANES; lane++)
+            lanes[lane] += x[i + lane];
+    for (; i < n; i++)
+        sum += x[i];
+    for (size_t lane = 0; lane < LANES; lane++)
+        sum += lanes[lane];
+    return sum;
+}
+
+double vector_dot(size_t n, const double *x, const double *y)
+{
+    double lanes[LANES] = {0}, sum = 0;
+    size_t i = 0;
+    for (; i + LANES <= n; i += LANES)
+        for (size_t lane = 0; lane < LANES; lane++)
+            lanes[lane] += x[i + lane] * y[i + lane];
+    for (; i < n; i++)
+        sum += x[i] * y[i];
+    for (size_t lane = 0; lane < LANES; lane++)
+        sum += lanes[lane];
+    return sum;
+}
+
+double vector_norm(size_t n, const double *x)
+{
+    double squares = vector_dot(n, x, x);
+    if (squares > 1e-280 && squares < 1e280)
+        return sqrt(squares);
+
+    /* The squares underflowed or overflowed. */
+    double peak = vector_peak(n, x);
+    if (peak == 0 || isnan(squares))
+        return squares;
+    squares = 0;
+    for (size_t i = 0; i < n; i++)
+        squares += (x[i] / peak) * (x[i] / peak);
+    return peak * sqrt(squares);
+}
+
+double vector_distance(size_t n, const double *x, const double *y)
+{
+    double squares = 0;
+    for (size_t i = 0; i < n; i++)
+        squares += (x[i] - y[i]) * (x[i] - y[i]);
+    return sqrt(squares);
+}
+
+double vector_peak(size_t n, const double *x)
+{
+    double peak = 0;
+    for (size_t i = 0; i < n; i++)
+        peak = fabs(x[i]) > peak ? fabs(x[i]) : peak;
+    return peak;
+}
+
+bool vector_is_finite(size_t n, const double *x)
+{
+    size_t finite = 0;
+    for (size_t i = 0; i < n; i++)
+        finite += isfinite(x[i]) != 0;
+    return finite == n;
+}
