@@ -1,0 +1,112 @@
+#include "data/levels.h"
+
+#include <math.h>
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "base/number.h"
+#include "data/source.h"
+
+struct spelling {
+    const char *text;
+    size_t number;
+    char storage[];
+};
+
+static int compare_spellings(const void *a, const void *b)
+{
+    return strcmp(((const struct spelling *)a)->text, ((const struct spelling *)b)->text);
+}
+
+static size_t look_up(const struct levels *levels, const char *text)
+{
+    struct spelling key = {text, 0};
+    struct spelling *const *found = tfind(&key, &levels->spellings, compare_spellings);
+    return found ? (*found)->number : NOT_FOUND;
+}
+
+static void learn(struct levels *levels, const char *text, size_t number)
+{
+    size_t size = strlen(text) + 1;
+    struct spelling *spelling = memory_new(1, sizeof *spelling + size);
+    spelling->text = memcpy(spelling->storage, text, size);
+    spelling->number = number;
+    if (!tsearch(spelling, &levels->spellings, compare_spellings))
+        free(spelling); /* out of memory: the next allocation will say so */
+}
+
+/* A long code, such as an account number, is text: as a double it could equal its neighbour. */
+static bool read_level(const char *text, double *value)
+{
+    return number_read(text, value) && fabs(*value) < 1e15;
+}
+
+char *level_name(const char *spelling)
+{
+    double value;
+    return read_level(spelling, &value) ? text_copy(number_format(value).text)
+                                        : source_to_utf8(spelling);
+}
+
+size_t levels_number(struct levels *levels, const char *spelling)
+{
+    size_t number = look_up(levels, spelling);
+    if (number != NOT_FOUND)
+        return number;
+    char *name = level_name(spelling);
+    number = look_up(levels, name);
+    if (number == NOT_FOUND) {
+        number = levels->names.count;
+        strings_add(&levels->names, name);
+        learn(levels, name, number);
+    }
+    if (!text_equal(name, spelling))
+        learn(levels, spelling, number);
+    free(name);
+    return number;
+}
+
+void levels_free(struct levels *levels)
+{
+    strings_free(&levels->names);
+    tdestroy(levels->spellings, free);
+    levels->spellings = NULL;
+}
+
+int level_compare(const char *a, const char *b)
+{
+    double x, y;
+    bool a_is_number = read_level(a, &x), b_is_number = read_level(b, &y);
+    if (a_is_number && b_is_number)
+        return (x > y) - (x < y);
+    return a_is_number == b_is_number ? strcmp(a, b) : b_is_number - a_is_number;
+}
+
+static int compare_key(const void *key, const void *item)
+{
+    return level_compare(key, *(char *const *)item);
+}
+
+size_t levels_find(const struct strings *list, const char *name)
+{
+    char **found =
+        list->count ? bsearch(name, list->items, list->count, sizeof(char *), compare_key) : NULL;
+    return found ? (size_t)(found - list->items) : NOT_FOUND;
+}
+
+void levels_unite(struct strings *list, char *const *names, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        strings_add(list, names[i]);
+    strings_sort(list, level_compare);
+    size_t kept = 0;
+    for (size_t i = 0; i < list->count; i++) {
+        if (kept && level_compare(list->items[kept - 1], list->items[i]) == 0)
+            free(list->items[i]);
+        else
+            list->items[kept++] = list->items[i];
+    }
+    list->count = kept;
+}

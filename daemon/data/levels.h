@@ -1,0 +1,27 @@
+/* The distinct values of a text column, or of the labels, numbered as they are first seen.
+ * Spellings of one number, such as 1, +1 and 1.0, are one value. */
+#ifndef MESHFIT_DATA_LEVELS_H
+#define MESHFIT_DATA_LEVELS_H
+
+#include "base/text.h"
+
+struct levels {
+    struct strings names;
+    void *spellings; /* a search tree from each spelling seen to its number */
+};
+
+/* Adds the value if it is new. */
+size_t levels_number(struct levels *levels, const char *spelling);
+void levels_free(struct levels *levels);
+
+/* The one name of a value, in a new string. */
+char *level_name(const char *spelling);
+
+/* Numbers by value, then other text by its bytes. */
+int level_compare(const char *a, const char *b);
+
+/* For lists in that order. levels_unite adds what `list` lacks. */
+size_t levels_find(const struct strings *list, const char *name);
+void levels_unite(struct strings *list, char *const *names, size_t count);
+
+#endif

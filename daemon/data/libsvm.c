@@ -1,0 +1,184 @@
+#include "data/libsvm.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/bounds.h"
+#include "base/memory.h"
+#include "base/number.h"
+#include "data/source.h"
+
+enum { DETECTION_LINES = 200 };
+
+static bool is_space(char c)
+{
+    return c == ' ' || c == '\t';
+}
+
+static bool ends_word(char c)
+{
+    return !c || is_space(c) || c == '#';
+}
+
+static char *skip_spaces(char *at)
+{
+    while (is_space(*at))
+        at++;
+    return at;
+}
+
+static char *skip_word(char *at)
+{
+    while (!ends_word(*at))
+        at++;
+    return at;
+}
+
+/* A label and then only words with one colon each, the first of them an index and its value. */
+static bool looks_like_libsvm(char *line)
+{
+    line[strcspn(line, "#")] = 0;
+    char *at = skip_spaces(skip_word(skip_spaces(line)));
+    size_t digits = strspn(at, "0123456789");
+    if (!text_after(at, "qid:") && (!digits || at[digits] != ':'))
+        return false;
+    for (char *end; *at; at = skip_spaces(end)) {
+        end = skip_word(at);
+        char *colon = memchr(at, ':', (size_t)(end - at));
+        if (!colon || colon != memrchr(at, ':', (size_t)(end - at)))
+            return false;
+    }
+    return !strpbrk(line, ",;");
+}
+
+static bool is_named_libsvm(const char *path)
+{
+    const char *name = strrchr(path, '/') ? strrchr(path, '/') : path;
+    return strstr(name, ".svm") || strstr(name, ".libsvm");
+}
+
+bool libsvm_detect(const char *path, enum format *format, struct error *error)
+{
+    struct source source;
+    bool opened = source_open(&source, path, error), colons = false;
+    *format = FORMAT_CSV;
+    for (char *line; opened && *format == FORMAT_CSV && source.line < DETECTION_LINES &&
+                     (line = source_line(&source, error));) {
+        if (looks_like_libsvm(line))
+            *format = FORMAT_LIBSVM;
+        colons |= strchr(line, ':') != NULL;
+    }
+    if (colons && is_named_libsvm(path)) /* every line is malformed, and the user should hear how */
+        *format = FORMAT_LIBSVM;
+    bool read = opened && !source.failed;
+    source_close(&source);
+    return read;
+}
+
+static bool refuse_entry(char *word, const char *why, struct error *error)
+{
+    *skip_word(word) = 0;
+    return FAIL(error, "'%.60s' %s", word, why);
+}
+
+static bool read_entries(struct rows *rows, char *at, bool *ascending, struct error *error)
+{
+    size_t least = 0;
+    for (at = skip_spaces(at); *at && *at != '#'; at = skip_spaces(at)) {
+        char *word = at;
+        size_t index = 0;
+        for (; *at >= '0' && *at <= '9' && index <= MAX_FEATURES; at++)
+            index = index * 10 + (size_t)(*at - '0');
+        if (index > MAX_FEATURES) {
+            refuse_entry(word, "has too high an index", error);
+            return FAIL(error, "%s; the most is %d", error->text, MAX_FEATURES);
+        }
+        if (at == word || *at != ':')
+            return refuse_entry(word, "is not index:value", error);
+        double value = 1;
+        const char *end = at[1] == '1' && ends_word(at[2]) ? at + 2 : number_scan(at + 1, &value);
+        if (!end || !ends_word(*end))
+            return refuse_entry(word, "does not have a finite number for its value", error);
+        at += end - at;
+        *ascending &= index >= least;
+        least = index + 1;
+        rows->width = MAX(rows->width, least);
+        rows_add_entry(rows, index, value);
+    }
+    return true;
+}
+
+struct entry {
+    uint32_t index;
+    double value;
+};
+
+static int compare_entries(const void *a, const void *b)
+{
+    uint32_t x = ((const struct entry *)a)->index, y = ((const struct entry *)b)->index;
+    return (x > y) - (x < y);
+}
+
+static bool sort_open_row(struct rows *rows, struct error *error)
+{
+    size_t start = rows->starts[rows->count], count = rows->entries - start;
+    struct entry *entries = NEW(struct entry, count);
+    for (size_t k = 0; k < count; k++)
+        entries[k] =
+            (struct entry){rows->indices[start + k], rows->values ? rows->values[start + k] : 1};
+    qsort(entries, count, sizeof *entries, compare_entries);
+    rows->entries = start;
+    bool distinct = true;
+    for (size_t k = 0; k < count; k++) {
+        if (k && entries[k].index == entries[k - 1].index)
+            distinct = FAIL(error, "index %u appears twice", entries[k].index);
+        rows_add_entry(rows, entries[k].index, entries[k].value);
+    }
+    free(entries);
+    return distinct;
+}
+
+static bool read_line(struct table *table, const struct reading *reading, char *line, size_t number,
+                      struct error *error)
+{
+    char *label = skip_spaces(line), *end = skip_word(label);
+    if (label == end)
+        return true;
+    if (memchr(label, ':', (size_t)(end - label)))
+        return refuse_entry(label, "stands where the row's label should be", error);
+    char *rest = is_space(*end) ? end + 1 : end;
+    *end = 0;
+    double target;
+    bool ascending = true;
+    if (table_is_missing(label) && !reading->schema) {
+        table->dropped++;
+        return reading->missing != MISSING_ERROR ||
+               FAIL(error, "the label is missing ('%s'); --missing drop leaves such rows out",
+                    label);
+    }
+    if (!number_read(label, &target))
+        return refuse_entry(label, "is not a number, as a LIBSVM label must be", error);
+    if (!table_read_target(table, reading, label, &target, error) ||
+        !read_entries(&table->rows, rest, &ascending, error) ||
+        (!ascending && !sort_open_row(&table->rows, error)))
+        return false;
+    table_end_row(table, reading, number, target, 1);
+    return true;
+}
+
+bool libsvm_read(struct table *table, const struct reading *reading, struct error *error)
+{
+    rows_start(&table->rows, 0, true, false);
+    if (*reading->target || *reading->ignore || *reading->categorical || *reading->weights)
+        return FAIL(
+            error,
+            "%s: a LIBSVM file has no columns for target, ignore, categorical or weights to name",
+            table->path);
+    struct source source;
+    bool sound = source_open(&source, table->path, error);
+    for (char *line; sound && (line = source_line(&source, error));)
+        sound = read_line(table, reading, line, source.line, error) || source_blame(&source, error);
+    sound &= !source.failed;
+    source_close(&source);
+    return sound;
+}

@@ -1,0 +1,143 @@
+#include "data/roles.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "base/number.h"
+#include "data/schema.h"
+
+char *column_key(const char *name)
+{
+    /* The prefix keeps a key that is a number from being respelled as a level. */
+    struct buffer key = {0};
+    buffer_append(&key, "=", 1);
+    for (const uint8_t *c = (const uint8_t *)name; *c; c++) {
+        bool latin_capital = c > (const uint8_t *)name && c[-1] == 0xc3 && *c < 0x9f && *c != 0x97;
+        uint8_t folded = (*c >= 'A' && *c <= 'Z') || latin_capital ? (uint8_t)(*c + 32) : *c;
+        if (c[0] == 0xc2 && c[1] == 0xa0) {
+            folded = ' ';
+            c++;
+        }
+        if (folded != ' ' || key.bytes[key.size - 1] != ' ')
+            buffer_append(&key, &folded, 1);
+    }
+    return buffer_text(&key);
+}
+
+struct finder {
+    const struct strings *names;
+    struct levels keys; /* numbered like `names`, which are distinct */
+};
+
+static size_t find_name(struct finder *finder, const char *name)
+{
+    char *key = column_key(name);
+    size_t place = levels_number(&finder->keys, key);
+    free(key);
+    return place < finder->names->count ? place : NOT_FOUND;
+}
+
+static bool refuse_name(const struct finder *finder, const char *name, struct error *error)
+{
+    struct buffer known = {0};
+    strings_join(finder->names, 20, &known);
+    error_set(error, "there is no column '%s'; the columns are %s", name, buffer_text(&known));
+    buffer_free(&known);
+    return false;
+}
+
+static bool assign_one(struct finder *finder, const char *name, enum role role, enum role *roles,
+                       struct error *error)
+{
+    uint64_t number;
+    size_t place = find_name(finder, name);
+    if (place == NOT_FOUND && number_parse_count(name, 1, finder->names->count, &number, error))
+        place = (size_t)number - 1;
+    if (place == NOT_FOUND)
+        return refuse_name(finder, name, error);
+    if (roles[place] != ROLE_FEATURE && roles[place] != role)
+        return FAIL(error, "column '%s' is given two different parts to play", name);
+    roles[place] = role;
+    return true;
+}
+
+static bool assign_list(struct finder *finder, const char *option, const char *list, enum role role,
+                        enum role *roles, struct error *error)
+{
+    struct strings names = {0};
+    if (*list &&
+        (role == ROLE_TARGET || role == ROLE_WEIGHT || find_name(finder, list) != NOT_FOUND))
+        strings_add(&names, list);
+    else
+        strings_split(&names, list, ",");
+    bool sound = true;
+    for (size_t i = 0; sound && i < names.count; i++)
+        sound =
+            assign_one(finder, names.items[i], role, roles, error) || FAIL_IN(error, "%s", option);
+    strings_free(&names);
+    return sound;
+}
+
+static bool assign_by_job(struct finder *finder, const struct reading *reading, enum role *roles,
+                          struct error *error)
+{
+    if (!assign_list(finder, "target", reading->target, ROLE_TARGET, roles, error) ||
+        !assign_list(finder, "weights", reading->weights, ROLE_WEIGHT, roles, error) ||
+        !assign_list(finder, "ignore", reading->ignore, ROLE_IGNORED, roles, error) ||
+        !assign_list(finder, "categorical", reading->categorical, ROLE_CATEGORY, roles, error))
+        return false;
+    size_t last = finder->names->count - 1;
+    if (!*reading->target) {
+        if (roles[last] != ROLE_FEATURE)
+            return FAIL(error,
+                        "the target is the last column, '%s', unless --target names another; but "
+                        "that column has another part to play",
+                        finder->names->items[last]);
+        roles[last] = ROLE_TARGET;
+    }
+    for (size_t j = 0; j <= last; j++)
+        if (roles[j] != ROLE_IGNORED && text_after(finder->names->items[j], "(column "))
+            return FAIL(error,
+                        "column %zu has no name; name it, or if it only numbers the rows, leave it "
+                        "out with --ignore %zu",
+                        j + 1, j + 1);
+    return true;
+}
+
+static bool assign_by_schema(struct finder *finder, const struct schema *schema, enum role *roles,
+                             struct error *error)
+{
+    for (size_t j = 0; j < finder->names->count; j++)
+        roles[j] = ROLE_IGNORED;
+    for (size_t j = 0; j < schema->column_count; j++) {
+        size_t place = find_name(finder, schema->columns[j].name);
+        if (place == NOT_FOUND)
+            return refuse_name(finder, schema->columns[j].name, error);
+        roles[place] = schema->columns[j].type == COLUMN_CATEGORY ? ROLE_CATEGORY : ROLE_NUMBER;
+    }
+    size_t place = schema->target ? find_name(finder, schema->target) : NOT_FOUND;
+    if (place != NOT_FOUND)
+        roles[place] = ROLE_TARGET;
+    return true;
+}
+
+bool roles_assign(const struct strings *names, bool has_header, const struct reading *reading,
+                  enum role *roles, struct error *error)
+{
+    struct finder finder = {.names = names};
+    bool sound = true;
+    for (size_t j = 0; sound && j < names->count; j++) {
+        size_t place = find_name(&finder, names->items[j]);
+        if (place != j)
+            sound = FAIL(error, "columns %zu and %zu are both named '%s'%s", place + 1, j + 1,
+                         names->items[j],
+                         has_header && !reading->dialect.header
+                             ? "; if this line is data, say so with --header no"
+                             : "");
+    }
+    sound = sound && (reading->schema ? assign_by_schema(&finder, reading->schema, roles, error)
+                                      : assign_by_job(&finder, reading, roles, error));
+    levels_free(&finder.keys);
+    return sound;
+}

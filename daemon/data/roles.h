@@ -1,0 +1,16 @@
+/* Which of a delimited file's columns are features, and which the target and the weights. */
+#ifndef MESHFIT_DATA_ROLES_H
+#define MESHFIT_DATA_ROLES_H
+
+#include "data/table.h"
+
+enum role { ROLE_FEATURE, ROLE_CATEGORY, ROLE_NUMBER, ROLE_IGNORED, ROLE_TARGET, ROLE_WEIGHT };
+
+/* Names match whatever their letter case and spacing. Returns the form that is compared. */
+char *column_key(const char *name);
+
+/* Sets one role for each name. ROLE_FEATURE takes its type from its values. */
+bool roles_assign(const struct strings *names, bool has_header, const struct reading *reading,
+                  enum role *roles, struct error *error);
+
+#endif

@@ -1,0 +1,120 @@
+#include "data/rows.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+
+void rows_start(struct rows *rows, size_t width, bool sparse, bool weighted)
+{
+    *rows = (struct rows){
+        .width = width, .targets = NEW(double, 1), .weights = weighted ? NEW(double, 1) : NULL};
+    if (sparse) {
+        rows->starts = NEW(size_t, 1);
+        rows->indices = NEW(uint32_t, 1);
+    } else {
+        rows->values = NEW(double, 1);
+    }
+}
+
+double *rows_open_dense(struct rows *rows)
+{
+    rows->values = memory_reserve(rows->values, &rows->entry_capacity, rows->entries + rows->width,
+                                  sizeof(double));
+    return rows->values + rows->entries;
+}
+
+static void resize_entries(struct rows *rows, size_t capacity)
+{
+    rows->entry_capacity = capacity;
+    if (rows->indices)
+        rows->indices = memory_resize(rows->indices, capacity, sizeof(uint32_t));
+    if (rows->values)
+        rows->values = memory_resize(rows->values, capacity, sizeof(double));
+}
+
+static void resize_rows(struct rows *rows, size_t capacity)
+{
+    rows->row_capacity = capacity;
+    rows->targets = memory_resize(rows->targets, capacity, sizeof(double));
+    if (rows->weights)
+        rows->weights = memory_resize(rows->weights, capacity, sizeof(double));
+    if (rows->starts)
+        rows->starts = memory_resize(rows->starts, capacity + 1, sizeof(size_t));
+}
+
+void rows_add_entry(struct rows *rows, size_t index, double value)
+{
+    if (rows->entries == rows->entry_capacity)
+        resize_entries(rows, 2 * rows->entries + 1024);
+    if (value != 1 && !rows->values) {
+        rows->values = memory_resize(NULL, rows->entry_capacity, sizeof(double));
+        for (size_t i = 0; i < rows->entries; i++)
+            rows->values[i] = 1;
+    }
+    if (rows->values)
+        rows->values[rows->entries] = value;
+    rows->indices[rows->entries++] = (uint32_t)index;
+}
+
+void rows_end_row(struct rows *rows, double target, double weight)
+{
+    if (rows->count == rows->row_capacity)
+        resize_rows(rows, 2 * rows->count + 64);
+    rows->targets[rows->count] = target;
+    if (rows->weights)
+        rows->weights[rows->count] = weight;
+    rows->count++;
+    if (rows->starts)
+        rows->starts[rows->count] = rows->entries;
+    else
+        rows->entries += rows->width;
+}
+
+/* In place and backward: an entry only ever moves toward the end. */
+static void make_dense(struct rows *rows)
+{
+    size_t at = rows->count * rows->width;
+    rows->values = memory_resize(rows->values, at, sizeof(double));
+    for (size_t i = rows->count; i-- > 0;) {
+        size_t entry = rows->starts[i + 1];
+        for (size_t j = rows->width; j-- > 0;) {
+            bool present = entry > rows->starts[i] && rows->indices[entry - 1] == j;
+            rows->values[--at] = present ? rows->values[--entry] : 0;
+        }
+    }
+    free(rows->starts);
+    free(rows->indices);
+    rows->starts = NULL;
+    rows->indices = NULL;
+    rows->entries = rows->count * rows->width;
+}
+
+void rows_compact(struct rows *rows)
+{
+    if (rows->starts && rows->values &&
+        3 * (double)rows->entries >= 2 * (double)rows->count * (double)rows->width)
+        make_dense(rows);
+    resize_entries(rows, rows->entries);
+    resize_rows(rows, rows->count);
+}
+
+void rows_copy_row(struct rows *rows, const struct rows *from, size_t i)
+{
+    struct row row = rows_at(from, i);
+    if (!rows->starts)
+        vector_copy(row.count, rows_open_dense(rows), row.values);
+    for (size_t k = 0; rows->starts && k < row.count; k++)
+        rows_add_entry(rows, row_index(&row, k), row_value(&row, k));
+    rows_end_row(rows, from->targets[i], rows_weight(from, i));
+}
+
+void rows_free(struct rows *rows)
+{
+    free(rows->targets);
+    free(rows->weights);
+    free(rows->values);
+    free(rows->starts);
+    free(rows->indices);
+    *rows = (struct rows){0};
+}

@@ -1,0 +1,71 @@
+/* A matrix of rows with a target each: dense, or compressed by row. */
+#ifndef MESHFIT_DATA_ROWS_H
+#define MESHFIT_DATA_ROWS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct rows {
+    size_t count, width;
+    double *targets;
+    double *weights; /* NULL if every row counts once */
+
+    /* Dense: `values` has `width` for each row, and `starts` is NULL.
+     * Sparse: row i's entries are those from starts[i] up to starts[i + 1], by ascending index.
+     * `values` is NULL if every entry is 1. */
+    double *values;
+    size_t *starts;
+    uint32_t *indices;
+
+    size_t entries, row_capacity, entry_capacity;
+};
+
+/* One row, whichever way it is stored. */
+struct row {
+    size_t count;
+    const uint32_t *indices; /* NULL: 0, 1, 2, ... */
+    double *values;          /* NULL: all 1 */
+};
+
+static inline struct row rows_at(const struct rows *rows, size_t i)
+{
+    if (!rows->starts)
+        return (struct row){rows->width, NULL, rows->values + i * rows->width};
+    size_t start = rows->starts[i];
+    return (struct row){rows->starts[i + 1] - start, rows->indices + start,
+                        rows->values ? rows->values + start : NULL};
+}
+
+static inline size_t row_index(const struct row *row, size_t k)
+{
+    return row->indices ? row->indices[k] : k;
+}
+
+static inline double row_value(const struct row *row, size_t k)
+{
+    return row->values ? row->values[k] : 1;
+}
+
+static inline double rows_weight(const struct rows *rows, size_t i)
+{
+    return rows->weights ? rows->weights[i] : 1;
+}
+
+void rows_start(struct rows *rows, size_t width, bool sparse, bool weighted);
+
+/* Room for the next dense row. It becomes part of the matrix with rows_end_row. */
+double *rows_open_dense(struct rows *rows);
+
+/* Adds an entry to the next sparse row. */
+void rows_add_entry(struct rows *rows, size_t index, double value);
+void rows_end_row(struct rows *rows, double target, double weight);
+
+/* Gives back spare room, and makes a sparse matrix dense if that is no larger. */
+void rows_compact(struct rows *rows);
+
+/* Appends a row of another matrix of the same kind. */
+void rows_copy_row(struct rows *rows, const struct rows *from, size_t i);
+void rows_free(struct rows *rows);
+
+#endif

@@ -1,0 +1,334 @@
+#include "data/schema.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/bounds.h"
+#include "base/memory.h"
+#include "data/roles.h"
+
+/* Wide sparse data is mostly rare counts, which are best left as they are. Statistics of them all
+ * would outweigh the fit itself on the wire, so only these are gathered: */
+enum { NARROW = 2048 };    /* all columns, if there are at most this many; */
+#define COMMON_SHARE 0.25  /* those that are this often nonzero at some node; */
+#define ODD_MAGNITUDE 1024 /* and those whose values are this far from 1. */
+
+static void describe_indices(struct schema *schema, const struct rows *rows)
+{
+    uint32_t *counts = NEW(uint32_t, rows->width);
+    float *peaks = NEW(float, rows->width);
+    for (size_t e = 0; e < rows->entries; e++) {
+        uint32_t index = rows->indices[e];
+        float size = rows->values ? (float)fmin(fabs(rows->values[e]), 1e30) : 1;
+        counts[index]++;
+        peaks[index] = MAX(peaks[index], size);
+    }
+    schema->index_end = rows->width;
+    schema->index_zero = rows->width && counts[0];
+    schema->notable = counts; /* written behind the place being read */
+    for (uint32_t j = 0; j < rows->width; j++)
+        if (counts[j] && (counts[j] >= COMMON_SHARE * (double)MAX(rows->count, 64) ||
+                          peaks[j] > ODD_MAGNITUDE || peaks[j] * ODD_MAGNITUDE < 1))
+            schema->notable[schema->notable_count++] = j;
+    schema->notable = memory_resize(counts, schema->notable_count, sizeof(uint32_t));
+    free(peaks);
+}
+
+void schema_describe(struct schema *schema, const struct table *table, size_t node,
+                     const char *name)
+{
+    *schema = (struct schema){.witness = node};
+    if (!table->rows.count)
+        return;
+    schema->source = text_format("%s (%s)", name, table->path);
+    levels_unite(&schema->labels, table->labels.names.items, table->labels.names.count);
+    schema->layout = table->columns ? LAYOUT_NAMED : LAYOUT_INDEXED;
+    if (!table->columns) {
+        describe_indices(schema, &table->rows);
+        return;
+    }
+    schema->target = text_copy(table->target);
+    schema->column_count = table->column_count;
+    schema->columns = NEW(struct schema_column, table->column_count);
+    for (size_t j = 0; j < table->column_count; j++) {
+        const struct column *column = &table->columns[j];
+        schema->columns[j] = (struct schema_column){
+            .name = text_copy(column->name),
+            .type = column->type,
+            .place = column->line ? text_format("%s (%s:%zu)", name, table->path, column->line)
+                                  : text_copy("")};
+        levels_unite(&schema->columns[j].levels, column->levels.names.items,
+                     column->levels.names.count);
+    }
+}
+
+void schema_free(struct schema *schema)
+{
+    for (size_t j = 0; j < schema->column_count; j++) {
+        free(schema->columns[j].name);
+        free(schema->columns[j].place);
+        strings_free(&schema->columns[j].levels);
+    }
+    free(schema->columns);
+    free(schema->source);
+    free(schema->target);
+    free(schema->notable);
+    strings_free(&schema->labels);
+    strings_free(&schema->positive);
+    *schema = (struct schema){0};
+}
+
+/* Merging */
+
+/* A name's place among the schema's columns, once `keys` holds them; past them if it is new. */
+static size_t place_of(struct levels *keys, const char *name)
+{
+    char *key = column_key(name);
+    size_t place = levels_number(keys, key);
+    free(key);
+    return place;
+}
+
+static struct levels keys_of(const struct schema *schema)
+{
+    struct levels keys = {0};
+    for (size_t j = 0; j < schema->column_count; j++)
+        place_of(&keys, schema->columns[j].name);
+    return keys;
+}
+
+size_t *schema_match(const struct schema *schema, const struct table *table)
+{
+    struct levels keys = keys_of(schema);
+    size_t *places = NEW(size_t, table->column_count);
+    for (size_t j = 0; j < table->column_count; j++)
+        places[j] = place_of(&keys, table->columns[j].name);
+    levels_free(&keys);
+    return places;
+}
+
+static bool merge_column(struct schema_column *column, const struct schema_column *other,
+                         struct error *error)
+{
+    if (column->type && other->type && column->type != other->type) {
+        const struct schema_column *text = column->type == COLUMN_CATEGORY ? column : other;
+        return FAIL(error,
+                    "column '%s' has text at %s, but numbers at %s; correct the text, or name the "
+                    "column in --categorical",
+                    column->name, text->place, (text == column ? other : column)->place);
+    }
+    if (!column->type) {
+        column->type = other->type;
+        text_replace(&column->place, other->place);
+    }
+    levels_unite(&column->levels, other->levels.items, other->levels.count);
+    return column->levels.count <= MAX_LEVELS ||
+           FAIL(error, "column '%s' has more than %d different levels", column->name, MAX_LEVELS);
+}
+
+static bool lacks(const struct schema *lacking, const struct schema *having, const char *name,
+                  struct error *error)
+{
+    return FAIL(error, "%s has no column '%s', which %s has; add it, or leave it out with --ignore",
+                lacking->source, name, having->source);
+}
+
+static bool merge_columns(struct schema *schema, const struct schema *other, struct error *error)
+{
+    struct levels keys = keys_of(schema), targets = {0};
+    bool *seen = NEW(bool, schema->column_count), sound = true;
+    size_t extra = NOT_FOUND;
+    for (size_t j = 0; sound && j < other->column_count; j++) {
+        size_t place = place_of(&keys, other->columns[j].name);
+        if (place >= schema->column_count) {
+            extra = MIN(extra, j);
+            continue;
+        }
+        seen[place] = true;
+        sound = merge_column(&schema->columns[place], &other->columns[j], error);
+    }
+    place_of(&targets, schema->target);
+    if (place_of(&targets, other->target))
+        sound = FAIL(error,
+                     "the target is column '%s' at %s, but '%s' at %s; give the files the same "
+                     "columns, and name the target with --target",
+                     schema->target, schema->source, other->target, other->source);
+    for (size_t j = 0; sound && j < schema->column_count; j++)
+        sound = seen[j] || lacks(other, schema, schema->columns[j].name, error);
+    if (sound && extra != NOT_FOUND)
+        sound = lacks(schema, other, other->columns[extra].name, error);
+    free(seen);
+    levels_free(&keys);
+    levels_free(&targets);
+    return sound;
+}
+
+static void merge_indices(struct schema *schema, const struct schema *other)
+{
+    uint32_t *united = NEW(uint32_t, schema->notable_count + other->notable_count);
+    size_t count = 0;
+    for (size_t a = 0, b = 0; a < schema->notable_count || b < other->notable_count; count++) {
+        uint32_t x = a < schema->notable_count ? schema->notable[a] : UINT32_MAX;
+        uint32_t y = b < other->notable_count ? other->notable[b] : UINT32_MAX;
+        united[count] = MIN(x, y);
+        a += x <= y;
+        b += y <= x;
+    }
+    free(schema->notable);
+    schema->notable = united;
+    schema->notable_count = count;
+    schema->index_end = MAX(schema->index_end, other->index_end);
+    schema->index_zero |= other->index_zero;
+}
+
+bool schema_merge(struct schema *schema, struct schema *other, struct error *error)
+{
+    if (other->layout && (!schema->layout || other->witness < schema->witness)) {
+        struct schema first = *other;
+        *other = *schema;
+        *schema = first;
+    }
+    bool sound = true;
+    if (other->layout && other->layout != schema->layout)
+        sound = FAIL(error, "one of %s and %s is in LIBSVM format, and the other is not",
+                     schema->source, other->source);
+    else if (other->layout == LAYOUT_NAMED)
+        sound = merge_columns(schema, other, error);
+    else if (other->layout == LAYOUT_INDEXED)
+        merge_indices(schema, other);
+    levels_unite(&schema->labels, other->labels.items, other->labels.count);
+    if (sound && schema->labels.count > MAX_LABELS)
+        sound = FAIL(error, "the nodes have more than %d different labels", MAX_LABELS);
+    schema_free(other);
+    return sound;
+}
+
+static bool has_all(const struct strings *list, const struct strings *wanted)
+{
+    for (size_t i = 0; i < wanted->count; i++)
+        if (levels_find(list, wanted->items[i]) == NOT_FOUND)
+            return false;
+    return true;
+}
+
+bool schema_covers(const struct schema *agreed, const struct schema *own)
+{
+    if (!own->layout)
+        return true;
+    struct levels keys = keys_of(agreed);
+    bool covers = agreed->layout == own->layout && agreed->column_count == own->column_count &&
+                  agreed->index_end >= own->index_end && agreed->index_zero >= own->index_zero &&
+                  has_all(&agreed->labels, &own->labels);
+    for (size_t j = 0; covers && j < own->column_count; j++) {
+        const struct schema_column *column = &own->columns[j];
+        size_t place = place_of(&keys, column->name);
+        covers = keys.names.count == agreed->column_count && place < agreed->column_count &&
+                 (!column->type || column->type == agreed->columns[place].type) &&
+                 has_all(&agreed->columns[place].levels, &column->levels);
+    }
+    levels_free(&keys);
+    return covers;
+}
+
+/* Settling */
+
+static bool choose_positive(struct schema *schema, const char *positive, struct error *error)
+{
+    const struct strings *labels = &schema->labels;
+    struct strings named = {0};
+    struct buffer all = {0};
+    strings_join(labels, 12, &all);
+    strings_split(&named, positive, ",");
+    bool sound = named.count || labels->count == 2 ||
+                 FAIL(error,
+                      "a two-class model needs two labels, but the nodes have %zu: %s; code them "
+                      "alike at every node, or name the positive ones with --positive",
+                      labels->count, buffer_text(&all));
+    if (!named.count)
+        strings_add(&named, labels->items[labels->count - 1]);
+    for (size_t i = 0; sound && i < named.count; i++) {
+        size_t place = levels_find(labels, named.items[i]);
+        if (place == NOT_FOUND)
+            sound = FAIL(error, "no row has the positive label '%s'; the labels are %s",
+                         named.items[i], buffer_text(&all));
+        else
+            levels_unite(&schema->positive, &labels->items[place], 1);
+    }
+    if (sound && schema->positive.count == labels->count)
+        sound = FAIL(error, "every label (%s) is positive, so there is nothing to tell apart",
+                     buffer_text(&all));
+    strings_free(&named);
+    buffer_free(&all);
+    return sound;
+}
+
+static bool check_column(const struct schema_column *column, size_t rows, struct error *error)
+{
+    enum { FEW_LEVELS = 100 };
+    if (!column->type || (column->type == COLUMN_CATEGORY && !column->levels.count))
+        return FAIL(error, "column '%s' has no value at any node; leave it out with --ignore",
+                    column->name);
+    if (*column->place && column->levels.count > MAX(FEW_LEVELS, rows / 2))
+        return FAIL(error,
+                    "column '%s' has different text in most rows, such as '%.60s'; leave it out "
+                    "with --ignore, or name it in --categorical",
+                    column->name, column->levels.items[0]);
+    return true;
+}
+
+void schema_number_features(struct schema *schema)
+{
+    schema->features = schema->index_end ? schema->index_end - !schema->index_zero : 0;
+    for (size_t j = 0; j < schema->column_count; j++) {
+        struct schema_column *column = &schema->columns[j];
+        column->feature = schema->features;
+        schema->features +=
+            column->type == COLUMN_CATEGORY ? column->levels.count - schema->references : 1;
+    }
+}
+
+bool schema_settle(struct schema *schema, const struct settling *settling, struct error *error)
+{
+    if (!schema->layout)
+        return FAIL(error, "no node has any rows");
+    for (size_t j = 0; j < schema->column_count; j++)
+        if (!check_column(&schema->columns[j], settling->rows, error))
+            return false;
+    if ((settling->two_classes || settling->many_classes) && schema->labels.count < 2)
+        return FAIL(error, "every row has the label '%s', so there is nothing to tell apart",
+                    schema->labels.count ? schema->labels.items[0] : "");
+    if (settling->two_classes && !choose_positive(schema, settling->positive, error))
+        return false;
+    schema->references = settling->references;
+    schema_number_features(schema);
+    return schema->features <= MAX_FEATURES + 1 ||
+           FAIL(error, "there are more than %d features", MAX_FEATURES);
+}
+
+void schema_feature_name(const struct schema *schema, size_t feature, struct buffer *out)
+{
+    if (schema->layout == LAYOUT_INDEXED) {
+        buffer_print(out, "%zu", feature + !schema->index_zero);
+        return;
+    }
+    size_t low = 0; /* the last column that starts at or before the feature */
+    for (size_t high = schema->column_count; high - low > 1;) {
+        size_t middle = (low + high) / 2;
+        *(schema->columns[middle].feature <= feature ? &low : &high) = middle;
+    }
+    const struct schema_column *column = &schema->columns[low];
+    buffer_print(out, "%s", column->name);
+    if (column->type == COLUMN_CATEGORY)
+        buffer_print(out, "=%s",
+                     column->levels.items[feature - column->feature + schema->references]);
+}
+
+uint32_t *schema_notable(const struct schema *schema, size_t *count)
+{
+    bool all = schema->layout == LAYOUT_NAMED || schema->features <= NARROW;
+    *count = all ? schema->features : schema->notable_count;
+    uint32_t *features = NEW(uint32_t, *count);
+    for (size_t i = 0; i < *count; i++)
+        features[i] = all ? (uint32_t)i : schema->notable[i] - !schema->index_zero;
+    return features;
+}

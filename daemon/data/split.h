@@ -1,0 +1,18 @@
+/* Cuts one table among several nodes, for trials. */
+#ifndef MESHFIT_DATA_SPLIT_H
+#define MESHFIT_DATA_SPLIT_H
+
+#include "data/table.h"
+
+struct split {
+    enum { SPLIT_EVEN, SPLIT_SORTED, SPLIT_DIRICHLET } kind;
+    double concentration;
+};
+
+bool split_parse(const char *text, struct split *split, struct error *error);
+
+/* The node of each row, in a new array. */
+uint32_t *split_rows(const struct split *split, const struct table *table, size_t nodes,
+                     uint64_t seed);
+
+#endif

@@ -1,0 +1,85 @@
+/* One site's file, as it was read, before the nodes have agreed on anything. */
+#ifndef MESHFIT_DATA_TABLE_H
+#define MESHFIT_DATA_TABLE_H
+
+#include "data/levels.h"
+#include "data/rows.h"
+
+enum format { FORMAT_AUTO, FORMAT_CSV, FORMAT_LIBSVM };
+enum header { HEADER_AUTO, HEADER_YES, HEADER_NO };
+enum missing { MISSING_ERROR, MISSING_DROP, MISSING_MEAN };
+enum column_type { COLUMN_EMPTY, COLUMN_NUMBER, COLUMN_CATEGORY }; /* as on the wire */
+
+/* How a file is written. Whatever is zero is worked out from the file. */
+struct dialect {
+    enum format format;
+    enum header header;
+    char delimiter, decimal;
+};
+
+/* The keys are format, header, delimiter and decimal. */
+bool dialect_has_key(const char *key);
+bool dialect_set(struct dialect *dialect, const char *key, const char *value, struct error *error);
+
+/* Appends a "key = value" line for each part that is known. */
+void dialect_format(const struct dialect *dialect, struct buffer *out);
+
+struct schema;
+
+/* What the job wants of a file. Column lists are separated by commas, and may be empty. */
+struct reading {
+    struct dialect dialect;
+    const char *target, *ignore, *categorical, *weights;
+    enum missing missing;
+    bool labelled; /* the target is a class */
+    bool counted;  /* the target is a count, so not negative */
+    bool keep_lines;
+
+    /* If not NULL, the columns to read: those of a fitted model. Other columns are passed over,
+     * and a target that is absent or missing reads as NaN. */
+    const struct schema *schema;
+};
+
+struct column {
+    char *name;
+    enum column_type type;
+    size_t line; /* of the value that decided the type, or 0 if the job did */
+    struct levels levels;
+};
+
+/* From CSV, `rows` is dense, with a category's level number for its value and NaN for a missing
+ * one. From LIBSVM it is sparse, with the file's own indices, and there are no `columns`.
+ * A labelled target is a number into `labels`. */
+struct table {
+    char *path;
+    struct dialect dialect;
+    struct rows rows;
+    struct column *columns;
+    size_t column_count;
+    char *target;
+    struct levels labels;
+    size_t dropped; /* rows left out for a missing value */
+
+    /* With keep_lines: where the header, if any, and each row start. */
+    size_t header_line;
+    size_t *lines;
+    size_t lines_capacity;
+};
+
+/* The table must be freed even after a failure. */
+bool table_read(struct table *table, const char *path, const struct reading *reading,
+                struct error *error);
+
+/* The rows whose entry in `owners` is `owner`. */
+void table_take(struct table *part, const struct table *table, const uint32_t *owners,
+                size_t owner);
+void table_free(struct table *table);
+
+/* For the readers. */
+bool table_is_missing(const char *text);
+bool table_read_target(struct table *table, const struct reading *reading, const char *text,
+                       double *target, struct error *error);
+void table_end_row(struct table *table, const struct reading *reading, size_t line, double target,
+                   double weight);
+
+#endif
