@@ -1,0 +1,165 @@
+#include "codec/quantize.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/number.h"
+#include "base/vector.h"
+
+static const struct grid exact = {.form = FORM_F64};
+
+struct grid grid_binary(int exponent)
+{
+    return (struct grid){.form = FORM_BINARY, .exponent = exponent, .step = ldexp(1, exponent)};
+}
+
+double grid_value(const struct grid *grid, int64_t code)
+{
+    if (grid->form == FORM_DECIMAL)
+        return number_shift((double)decimal_mantissa(code), decimal_exponent(code));
+    return grid->origin + (double)code * grid->step;
+}
+
+int64_t grid_nearest(const struct grid *grid, double value)
+{
+    double steps = value / grid->step;
+    return fabs(steps) < CODE_LIMIT ? llrint(steps) : 0;
+}
+
+/* Up with probability z - floor z, so that the mean is z. */
+static int64_t round_unbiased(double z, struct random *random)
+{
+    double below = floor(z);
+    return (int64_t)below + (random_uniform(random) < z - below);
+}
+
+/* Rounding to the nearest multiple of s is off by at most s sqrt(n) / 2 in norm. A power of two
+ * keeps every product exact. */
+static struct grid to_bounded(double bound, size_t n, const double *values, int64_t *codes)
+{
+    double widest = 2 * bound / sqrt((double)n) * (1 - 1e-9);
+    if (!(widest > 0) || abs(ilogb(widest)) > EXPONENT_LIMIT)
+        return exact;
+    struct grid grid = grid_binary(ilogb(widest));
+    if (vector_peak(n, values) / grid.step >= CODE_LIMIT)
+        return exact;
+    for (size_t i = 0; i < n; i++)
+        codes[i] = grid_nearest(&grid, values[i]);
+    return grid;
+}
+
+static struct grid to_steps(double step, size_t n, const double *values, struct random *random,
+                            int64_t *codes)
+{
+    if (vector_peak(n, values) / step >= CODE_LIMIT)
+        return exact;
+    for (size_t i = 0; i < n; i++)
+        codes[i] = round_unbiased(values[i] / step, random);
+    return (struct grid){.form = FORM_STEPS, .step = step};
+}
+
+static struct grid to_bits(unsigned width, size_t n, const double *values, struct random *random,
+                           int64_t *codes)
+{
+    double least = values[0], greatest = values[0], top = ldexp(1, (int)width) - 1;
+    for (size_t i = 1; i < n; i++) {
+        least = fmin(least, values[i]);
+        greatest = fmax(greatest, values[i]);
+    }
+    double step = (greatest - least) / top;
+    if (!isnormal(step) && least != greatest)
+        return exact;
+    for (size_t i = 0; i < n; i++)
+        codes[i] = step > 0 ? round_unbiased(fmin((values[i] - least) / step, top), random) : 0;
+    return (struct grid){.form = FORM_RANGE, .origin = least, .step = step, .width = width};
+}
+
+/* Example 3 of Zhang, Liu, Zhu and Bentley, with even levels up to the largest |z|: a value goes
+ * to the level a above it with probability |z| / a, and to zero otherwise. */
+static struct grid to_sparse(double levels, size_t n, const double *values, struct random *random,
+                             int64_t *codes)
+{
+    double peak = vector_peak(n, values), step = peak > 0 ? peak / levels : 1;
+    if (!isnormal(step))
+        return exact;
+    for (size_t i = 0; i < n; i++) {
+        double z = fabs(values[i]) / step, above = fmin(floor(z) + 1, levels);
+        codes[i] = random_uniform(random) * above < z ? (int64_t)copysign(above, values[i]) : 0;
+    }
+    return (struct grid){.form = FORM_STEPS, .step = step};
+}
+
+static struct grid to_digits(uint64_t digits, size_t n, const double *values, int64_t *codes)
+{
+    if (digits > MOST_DIGITS)
+        return exact;
+    double limit = number_shift(1, (int)digits);
+    for (size_t i = 0; i < n; i++) {
+        /* Start from a guess that is never too high, and work up. */
+        int exponent = values[i] == 0 ? 0 : (int)floor(ilogb(values[i]) * 0.30103) - (int)digits;
+        while (fabs(rint(number_shift(values[i], -exponent))) >= limit)
+            exponent++;
+        codes[i] = decimal_code(llrint(number_shift(values[i], -exponent)), exponent);
+    }
+    return (struct grid){.form = FORM_DECIMAL, .width = (unsigned)digits};
+}
+
+static struct grid choose_codes(const struct codec *codec, size_t n, const double *values,
+                                struct random *random, int64_t *codes)
+{
+    double peak;
+    switch (codec->kind) {
+    case CODEC_F32:
+        peak = vector_peak(n, values);
+        return peak > FLT_MAX || (peak > 0 && peak < FLT_MIN) ? exact
+                                                              : (struct grid){.form = FORM_F32};
+    case CODEC_BITS:
+        return to_bits((unsigned)codec->count, n, values, random, codes);
+    case CODEC_ROUND:
+        return to_steps(codec->size, n, values, random, codes);
+    case CODEC_SPARSE:
+        return to_sparse((double)codec->count, n, values, random, codes);
+    case CODEC_DIGITS:
+        return to_digits(codec->count, n, values, codes);
+    case CODEC_BOUNDED:
+        return to_bounded(codec->size, n, values, codes);
+    default:
+        return exact;
+    }
+}
+
+struct grid quantize(const struct codec *codec, size_t n, const double *values,
+                     struct random *random, int64_t *codes, double *coded)
+{
+    struct grid grid = choose_codes(codec, n, values, random, codes);
+    if (grid.form != FORM_F64) {
+        for (size_t i = 0; i < n; i++)
+            coded[i] =
+                grid.form == FORM_F32 ? (double)(float)values[i] : grid_value(&grid, codes[i]);
+        if (vector_is_finite(n, coded))
+            return grid;
+    }
+    vector_copy(n, coded, values);
+    return exact;
+}
+
+double grid_digits(const struct grid *grid, size_t n, const int64_t *codes)
+{
+    const double digits_a_bit = 0.30103;
+    double bits = 0;
+    switch (grid->form) {
+    case FORM_F64:
+        return 16 * (double)n;
+    case FORM_F32:
+        return 7 * (double)n;
+    case FORM_DECIMAL:
+        return grid->width * (double)n;
+    case FORM_RANGE:
+        return grid->width * digits_a_bit * (double)n;
+    default:
+        for (size_t i = 0; i < n; i++)
+            bits += codes[i] ? 64 - __builtin_clzll((uint64_t)llabs(codes[i])) : 0;
+        return bits * digits_a_bit;
+    }
+}
