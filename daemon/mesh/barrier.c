@@ -1,0 +1,162 @@
+#include "mesh/barrier.h"
+
+#include <math.h>
+
+#include "base/vector.h"
+
+bool barrier_refuse(const char *from, struct error *error)
+{
+    return FAIL(error, "%s sent a malformed barrier message", from);
+}
+
+static void post_to_children(struct mailbox *mailbox, struct message *message)
+{
+    for (size_t port = 0; port < mailbox->degree; port++)
+        if (mailbox_is_child(mailbox, port))
+            mailbox_post(mailbox, port, message);
+}
+
+static bool gather(struct barrier *barrier, const struct reducer *reducer, void *value)
+{
+    struct mailbox *mailbox = barrier->mailbox;
+    for (size_t port = 0; port < mailbox->degree; port++) {
+        if (!mailbox_is_child(mailbox, port))
+            continue;
+        struct message *message = message_pop(&mailbox->ports[port].inbox[reducer->lane]);
+        bool merged =
+            reducer->merge(value, mailbox, message, mailbox_name(mailbox, port), barrier->error);
+        message_release(message);
+        if (!merged)
+            return false;
+    }
+    size_t parent = mailbox_parent(mailbox);
+    if (parent == NOT_FOUND && reducer->conclude)
+        reducer->conclude(value);
+    struct message *message = reducer->pack(value, mailbox, barrier->error);
+    if (!message)
+        return false;
+    mailbox_expect(mailbox, reducer->lane);
+    if (parent == NOT_FOUND) {
+        post_to_children(mailbox, message);
+    } else {
+        mailbox_post(mailbox, parent, message);
+        mailbox->ports[parent].wanted = true;
+    }
+    message_release(message);
+    return true;
+}
+
+static bool relay(struct barrier *barrier, const struct reducer *reducer, void *value)
+{
+    struct mailbox *mailbox = barrier->mailbox;
+    size_t parent = mailbox_parent(mailbox);
+    if (parent == NOT_FOUND)
+        return true;
+    struct message *message = message_pop(&mailbox->ports[parent].inbox[reducer->lane]);
+    bool adopted =
+        reducer->adopt(value, mailbox, message, mailbox_name(mailbox, parent), barrier->error);
+    if (adopted)
+        post_to_children(mailbox, message);
+    message_release(message);
+    return adopted;
+}
+
+enum outcome barrier_pass(struct barrier *barrier, const struct reducer *reducer, void *value)
+{
+    struct mailbox *mailbox = barrier->mailbox;
+    BEGIN(barrier->at);
+    mailbox_expect(mailbox, reducer->lane);
+    for (size_t port = 0; port < mailbox->degree; port++)
+        mailbox->ports[port].wanted = mailbox_is_child(mailbox, port);
+    AWAIT(barrier->at, mailbox_wait(mailbox));
+    REQUIRE(gather(barrier, reducer, value));
+    AWAIT(barrier->at, mailbox_wait(mailbox));
+    REQUIRE(relay(barrier, reducer, value));
+    AWAIT(barrier->at, mailbox_flush(mailbox));
+    barrier->passes++;
+    END(barrier->at);
+}
+
+/* The tally */
+
+struct tallying {
+    struct tally tally;
+    uint64_t pass;
+};
+
+static size_t folded_count(const struct tally *tally)
+{
+    return tally->sum_count - tally->vectors * tally->width + tally->vectors;
+}
+
+static const Peer__Tally *read_tally(const struct tallying *own, struct mailbox *mailbox,
+                                     const struct message *message, size_t sum_count)
+{
+    const Peer__Tally *read = message_unpack(message, &mailbox->arena, &peer__tally__descriptor);
+    bool sound = read && read->pass == own->pass && read->n_sums == sum_count &&
+                 read->n_maxima == own->tally.max_count &&
+                 vector_is_finite(read->n_sums, read->sums) &&
+                 vector_is_finite(read->n_maxima, read->maxima);
+    return sound ? read : NULL;
+}
+
+static bool merge_tally(void *value, struct mailbox *mailbox, const struct message *message,
+                        const char *from, struct error *error)
+{
+    struct tallying *own = value;
+    const Peer__Tally *read = read_tally(own, mailbox, message, own->tally.sum_count);
+    if (!read)
+        return barrier_refuse(from, error);
+    vector_add(read->n_sums, own->tally.sums, 1, read->sums);
+    for (size_t i = 0; i < read->n_maxima; i++)
+        if (read->maxima[i] > own->tally.maxima[i])
+            own->tally.maxima[i] = read->maxima[i];
+    return true;
+}
+
+static void conclude_tally(void *value)
+{
+    struct tally *tally = &((struct tallying *)value)->tally;
+    size_t first = tally->sum_count - tally->vectors * tally->width;
+    for (size_t i = 0; i < tally->vectors; i++)
+        tally->sums[first + i] = vector_norm(tally->width, tally->sums + first + i * tally->width);
+    tally->sum_count = folded_count(tally);
+}
+
+static struct message *pack_tally(void *value, struct mailbox *mailbox, struct error *error)
+{
+    const struct tallying *own = value;
+    Peer__Tally tally = PEER__TALLY__INIT;
+    tally.pass = own->pass;
+    tally.n_sums = own->tally.sum_count;
+    tally.sums = own->tally.sums;
+    tally.n_maxima = own->tally.max_count;
+    tally.maxima = own->tally.maxima;
+    if (vector_is_finite(tally.n_sums, tally.sums) &&
+        vector_is_finite(tally.n_maxima, tally.maxima))
+        return message_pack(mailbox->pool, PEER__KIND__BARRIER, &tally.base);
+    error_set(error, DIVERGED);
+    return NULL;
+}
+
+static bool adopt_tally(void *value, struct mailbox *mailbox, const struct message *message,
+                        const char *from, struct error *error)
+{
+    struct tallying *own = value;
+    const Peer__Tally *read = read_tally(own, mailbox, message, folded_count(&own->tally));
+    if (!read)
+        return barrier_refuse(from, error);
+    if (read->n_sums)
+        vector_copy(read->n_sums, own->tally.sums, read->sums);
+    if (read->n_maxima)
+        vector_copy(read->n_maxima, own->tally.maxima, read->maxima);
+    return true;
+}
+
+enum outcome barrier_tally(struct barrier *barrier, struct tally tally)
+{
+    static const struct reducer reducer = {LANE_BARRIER, merge_tally, conclude_tally, pack_tally,
+                                           adopt_tally};
+    struct tallying tallying = {tally, barrier->passes};
+    return barrier_pass(barrier, &reducer, &tallying);
+}

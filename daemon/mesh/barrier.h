@@ -1,0 +1,44 @@
+/* One pass over the spanning tree: each node folds its children's values into its own, in a fixed
+ * order, and the root's result goes back down. Every node ends with the same bits. */
+#ifndef MESHFIT_MESH_BARRIER_H
+#define MESHFIT_MESH_BARRIER_H
+
+#include "mesh/mailbox.h"
+
+/* What is being reduced. `from` is the name of the neighbour that sent the message. */
+struct reducer {
+    enum lane lane;
+    bool (*merge)(void *value, struct mailbox *mailbox, const struct message *message,
+                  const char *from, struct error *error);
+    void (*conclude)(void *value); /* at the root, after the last merge; optional */
+    struct message *(*pack)(void *value, struct mailbox *mailbox, struct error *error);
+    bool (*adopt)(void *value, struct mailbox *mailbox, const struct message *message,
+                  const char *from, struct error *error);
+};
+
+struct barrier {
+    struct mailbox *mailbox;
+    struct error *error;
+    resume_point at;
+    uint64_t passes;
+};
+
+enum outcome barrier_pass(struct barrier *barrier, const struct reducer *reducer, void *value);
+
+/* For reducers: returns false, with an error that blames the sender. */
+bool barrier_refuse(const char *from, struct error *error);
+
+/* The usual reduction, in float64. The last `vectors` runs of `width` sums are not wanted in
+ * themselves: the root replaces them by their norms, one number each, which keeps the way down
+ * short. A value that is not finite fails the pass. */
+struct tally {
+    double *sums, *maxima;
+    size_t sum_count, max_count;
+    size_t vectors, width;
+};
+
+enum outcome barrier_tally(struct barrier *barrier, struct tally tally);
+
+#define DIVERGED "the fit diverged: a value is no longer finite; lower the step, or leave it unset"
+
+#endif

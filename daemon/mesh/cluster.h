@@ -1,0 +1,24 @@
+/* The nodes of a cluster, in the natural order of their names, and the links between them. */
+#ifndef MESHFIT_MESH_CLUSTER_H
+#define MESHFIT_MESH_CLUSTER_H
+
+#include "mesh/noise.h"
+#include "mesh/topology.h"
+
+enum { DIGEST_BYTES = 32 };
+
+struct cluster {
+    struct strings names;
+    struct strings addresses; /* empty for a node that can only dial out */
+    struct key *keys;
+    struct topology topology;
+    uint8_t digest[DIGEST_BYTES];
+};
+
+/* Sets the digest of what all nodes must agree on. Addresses are not part of it, because a node
+ * may be reached by different ones from different places. */
+void cluster_seal(struct cluster *cluster);
+size_t cluster_find_key(const struct cluster *cluster, const struct key *key);
+void cluster_free(struct cluster *cluster);
+
+#endif

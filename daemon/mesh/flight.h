@@ -1,0 +1,65 @@
+/* The datagrams on their way to one neighbour: round trip, loss detection, congestion window and
+ * pacing.
+ *
+ * The links that meshfit is for lose packets without being congested, so loss alone does not
+ * shrink the window. It shrinks when the round trip grows, or when loss rises above what the link
+ * shows while it is nearly idle. */
+#ifndef MESHFIT_MESH_FLIGHT_H
+#define MESHFIT_MESH_FLIGHT_H
+
+#include "mesh/outbound.h"
+
+enum { FLIGHT_SLOTS = 512 };
+
+struct sent_datagram {
+    uint64_t counter, sent_us;
+    uint64_t sequence; /* 0 for a ping */
+    uint32_t piece;
+    bool awaited; /* not acknowledged, though perhaps given up */
+    bool flying;  /* not given up either */
+    bool alone;   /* sent while the link was nearly idle */
+};
+
+struct flight {
+    struct sent_datagram *sent; /* by counter, modulo FLIGHT_SLOTS */
+    uint64_t oldest, newest;    /* every flying datagram is within these counters */
+    uint64_t highest_acked;
+    unsigned flying;
+
+    uint64_t round_trip_us, deviation_us, least_trip_us, latest_trip_us;
+    bool sampled;
+    double loss, idle_loss;
+
+    double window;
+    bool probing; /* the window doubles each round trip until the first congestion */
+    uint64_t period_end;
+    unsigned period_acked, period_lost;
+    uint64_t paced_us;
+
+    uint64_t timer_from_us; /* the last send or acknowledgement */
+    unsigned timeouts;      /* in a row */
+    uint64_t first_timeout_us;
+};
+
+/* For a new session, with a first guess at the round trip. */
+void flight_start(struct flight *flight, uint64_t round_trip_us);
+void flight_free(struct flight *flight);
+
+/* When the next datagram may go: NEVER while the window is full. */
+uint64_t flight_next_send_us(const struct flight *flight);
+void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_us,
+                 uint64_t counter, uint64_t sequence, size_t piece);
+void flight_acked(struct flight *flight, struct outbound *outbound, uint64_t now_us,
+                  const Peer__Packet *packet);
+
+/* When flight_expire next has a datagram to give up. */
+uint64_t flight_deadline_us(const struct flight *flight);
+void flight_expire(struct flight *flight, struct outbound *outbound, uint64_t now_us);
+
+/* How long a receiver holds an acknowledgement, in the hope of data for it to ride on. */
+uint64_t flight_ack_delay_us(const struct flight *flight);
+
+/* How long an acknowledgement can take when nothing is lost. */
+uint64_t flight_timeout_us(const struct flight *flight);
+
+#endif

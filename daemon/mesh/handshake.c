@@ -1,0 +1,149 @@
+#include "mesh/handshake.h"
+
+#include <sodium.h>
+
+static const uint8_t prologue[] = {'m', 'e', 's', 'h', 'f', 'i', 't'};
+
+void handshake_draw(struct mesh *mesh, void *out, size_t size)
+{
+    uint8_t fresh[2 * KEY_BYTES];
+    randombytes_buf_deterministic(fresh, sizeof fresh, mesh->entropy.bytes);
+    memcpy(mesh->entropy.bytes, fresh, KEY_BYTES);
+    memcpy(out, fresh + KEY_BYTES, size);
+    sodium_memzero(fresh, sizeof fresh);
+}
+
+static void start_noise(struct mesh *mesh, struct connection *connection, const struct key *remote)
+{
+    struct key ephemeral;
+    handshake_draw(mesh, &ephemeral, sizeof ephemeral);
+    noise_start(&connection->noise, &mesh->keys, remote, &ephemeral, prologue, sizeof prologue);
+    sodium_memzero(&ephemeral, sizeof ephemeral);
+}
+
+static void write_frame(struct mesh *mesh, struct connection *connection, const uint8_t *frame,
+                        size_t size)
+{
+    mesh->shared.sent_bytes += size;
+    mesh->shared.driver.write(mesh->shared.driver.context, connection->stream, frame, size);
+}
+
+static bool send_hello(struct mesh *mesh, struct connection *connection, uint64_t now_us)
+{
+    struct peer *peer = connection->peer;
+    if (peer)
+        connection->own_id =
+            (uint16_t)(peer->handshakes++ << SESSION_PORT_BITS | (unsigned)(peer - mesh->peers));
+    Peer__Hello hello = PEER__HELLO__INIT;
+    hello.version = PROTOCOL_VERSION;
+    hello.oldest_version = OLDEST_PROTOCOL_VERSION;
+    hello.incarnation = mesh->incarnation;
+    hello.session = connection->own_id;
+    hello.cluster = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)mesh->cluster->digest};
+
+    uint8_t payload[MAX_HANDSHAKE_BYTES / 2], frame[MAX_HANDSHAKE_BYTES];
+    size_t size = peer__hello__pack(&hello, payload);
+    bool first = connection->initiator;
+    if (!(first ? noise_write_first : noise_write_second)(&connection->noise, payload, size,
+                                                          frame + FRAME_PREFIX_BYTES))
+        return false;
+    size += first ? NOISE_FIRST_OVERHEAD : NOISE_SECOND_OVERHEAD;
+    frame_put_size(frame, size);
+    write_frame(mesh, connection, frame, FRAME_PREFIX_BYTES + size);
+    connection->stage_us = now_us;
+    return true;
+}
+
+void handshake_send_proof(struct mesh *mesh, struct connection *connection)
+{
+    uint8_t frame[FRAME_PREFIX_BYTES + TAG_BYTES];
+    write_frame(mesh, connection, frame, session_seal_frame(&connection->session, frame, 0));
+}
+
+static bool reject(struct mesh *mesh, enum reject reason)
+{
+    mesh->rejected[reason]++;
+    return false;
+}
+
+static bool accept_hello(struct mesh *mesh, struct connection *connection, const uint8_t *payload,
+                         size_t size, struct error *problem)
+{
+    const Peer__Hello *hello =
+        wire_unpack(&mesh->shared.arena, &peer__hello__descriptor, payload, size);
+    if (!hello || hello->session > UINT16_MAX)
+        return reject(mesh, REJECT_MALFORMED);
+    if (hello->version < OLDEST_PROTOCOL_VERSION || hello->oldest_version > PROTOCOL_VERSION) {
+        error_set(problem,
+                  "it speaks protocol versions %u to %u, and this node %d to %d; upgrade the older "
+                  "of the two",
+                  hello->oldest_version, hello->version, OLDEST_PROTOCOL_VERSION, PROTOCOL_VERSION);
+        return reject(mesh, REJECT_VERSION);
+    }
+    if (!connection->peer || hello->cluster.len != DIGEST_BYTES ||
+        memcmp(hello->cluster.data, mesh->cluster->digest, DIGEST_BYTES) != 0) {
+        error_set(problem, "its cluster file lists other nodes, keys, links or weights; give every "
+                           "node the same file");
+        return reject(mesh, REJECT_CLUSTER);
+    }
+    connection->incarnation = hello->incarnation;
+    session_start(&connection->session, &connection->noise, connection->own_id,
+                  (uint16_t)hello->session);
+    sodium_memzero(&connection->noise, sizeof connection->noise);
+    connection->stage = STAGE_PROOF;
+    return true;
+}
+
+bool handshake_open(struct mesh *mesh, struct connection *connection, uint64_t now_us)
+{
+    start_noise(mesh, connection, &mesh->cluster->keys[connection->peer->node]);
+    connection->stage = STAGE_SECOND;
+    return send_hello(mesh, connection, now_us);
+}
+
+/* Any member gets an answer, so that it too can say why the two do not fit together. */
+static bool on_first(struct mesh *mesh, struct connection *connection, uint64_t now_us,
+                     const uint8_t *body, size_t size, struct error *problem)
+{
+    uint8_t payload[MAX_HANDSHAKE_BYTES];
+    start_noise(mesh, connection, NULL);
+    if (!noise_read_first(&connection->noise, body, size, payload))
+        return reject(mesh, REJECT_HANDSHAKE);
+    size_t node = cluster_find_key(mesh->cluster, &connection->noise.remote);
+    if (node == NOT_FOUND)
+        return reject(mesh, REJECT_UNKNOWN_KEY);
+    size_t port = topology_port(&mesh->cluster->topology, mesh->self, node);
+    connection->peer = port == NOT_FOUND ? NULL : &mesh->peers[port];
+    return send_hello(mesh, connection, now_us) &&
+           accept_hello(mesh, connection, payload, size - NOISE_FIRST_OVERHEAD, problem);
+}
+
+static bool on_second(struct mesh *mesh, struct connection *connection, uint64_t now_us,
+                      const uint8_t *body, size_t size, struct error *problem)
+{
+    uint8_t payload[MAX_HANDSHAKE_BYTES];
+    if (!noise_read_second(&connection->noise, body, size, payload)) {
+        error_set(problem, "what answers at its address does not hold its key");
+        return reject(mesh, REJECT_HANDSHAKE);
+    }
+    if (!accept_hello(mesh, connection, payload, size - NOISE_SECOND_OVERHEAD, problem))
+        return false;
+    handshake_send_proof(mesh, connection);
+    connection->stage_us = now_us;
+    return true;
+}
+
+bool handshake_continue(struct mesh *mesh, struct connection *connection, uint64_t now_us,
+                        uint8_t *body, size_t size, struct error *problem)
+{
+    if (connection->stage == STAGE_FIRST)
+        return on_first(mesh, connection, now_us, body, size, problem);
+    if (connection->stage == STAGE_SECOND)
+        return on_second(mesh, connection, now_us, body, size, problem);
+    if (!session_open_frame(&connection->session, body, size))
+        return reject(mesh, REJECT_TAMPERED);
+    connection->round_trip_us = now_us - connection->stage_us;
+    connection->stage_us = now_us;
+    connection->stage = STAGE_LIVE;
+    return true;
+}

@@ -1,0 +1,43 @@
+/* A stream's way from its first byte to a session:
+ *
+ *     initiator: Noise message 1 with a Hello
+ *     responder: Noise message 2 with a Hello
+ *     initiator: an empty frame, which proves that message 1 was no replay
+ *     responder: an empty frame, which says that it has taken up the session
+ */
+#ifndef MESHFIT_MESH_HANDSHAKE_H
+#define MESHFIT_MESH_HANDSHAKE_H
+
+#include "mesh/mesh.h"
+
+enum stage { STAGE_DIALLING, STAGE_FIRST, STAGE_SECOND, STAGE_PROOF, STAGE_LIVE };
+
+struct connection {
+    struct connection *next; /* in mesh->pending */
+    void *stream;
+    enum stage stage; /* what it waits for */
+    bool initiator;
+    struct peer *peer; /* once known */
+    struct endpoint endpoint;
+    struct buffer input;
+
+    struct noise noise;
+    struct session session;
+    uint16_t own_id;
+    uint64_t incarnation;
+    uint64_t stage_us, round_trip_us;
+};
+
+/* A session's id is its peer's place in the low bits, and a count of handshakes above them. */
+enum { SESSION_PORT_BITS = 12 };
+
+void handshake_draw(struct mesh *mesh, void *out, size_t size);
+bool handshake_open(struct mesh *mesh, struct connection *connection, uint64_t now_us);
+
+/* Takes the next frame of a connection that is not live, and moves it on a stage. A false return
+ * means that it must be closed; if `problem` is not empty, it is worth telling the user. */
+bool handshake_continue(struct mesh *mesh, struct connection *connection, uint64_t now_us,
+                        uint8_t *body, size_t size, struct error *problem);
+void handshake_send_proof(struct mesh *mesh, struct connection *connection);
+
+#endif

@@ -1,0 +1,24 @@
+/* Puts one neighbour's pieces together, whichever channel they came by, and gives out its messages
+ * once each and in order. */
+#ifndef MESHFIT_MESH_INBOUND_H
+#define MESHFIT_MESH_INBOUND_H
+
+#include "mesh/message.h"
+
+struct assembly {
+    struct message *message; /* NULL until a piece arrives */
+    size_t arrived;
+    uint64_t skip;
+};
+
+struct inbound {
+    uint64_t delivered; /* the number of the last message given out or skipped */
+    struct assembly ahead[MAX_MESSAGES_AHEAD];
+    struct message_queue ready; /* a skipped exchange is here with the pieces that did arrive */
+};
+
+/* Returns false if the packet breaks the protocol. Pieces seen before are ignored. */
+bool inbound_accept(struct inbound *inbound, struct message_pool *pool, const Peer__Packet *packet);
+void inbound_reset(struct inbound *inbound);
+
+#endif

@@ -1,0 +1,309 @@
+#include "mesh/link.h"
+
+#include "base/clock.h"
+#include "base/memory.h"
+
+enum {
+    ACK_EVERY = 8,
+    FRAME_PIECES = 15,
+    STREAM_BACKLOG_BYTES = 128 << 10,
+    REPAIRED_PIECES = 8, /* a longer stream message is left to TCP */
+    BLOCKED_TIMEOUTS = 6,
+    BLOCKED_AFTER_US = 2000000,
+    BLOCKED_PING_US = 1000000,
+};
+
+void link_attach(struct link *link, struct session *session, void *stream,
+                 const struct endpoint *endpoint, uint64_t round_trip_us)
+{
+    link->session = session;
+    link->stream = stream;
+    link->has_endpoint = endpoint != NULL;
+    if (endpoint)
+        link->endpoint = *endpoint;
+    link->path_proven = link->udp_blocked = false;
+    link->ack_due_us = NEVER;
+    link->unacked = 0;
+    flight_start(&link->flight, round_trip_us);
+    outbound_rewind(&link->outbound);
+}
+
+void link_detach(struct link *link)
+{
+    link->session = NULL;
+    link->stream = NULL;
+    flight_free(&link->flight);
+}
+
+void link_reset(struct link *link)
+{
+    inbound_reset(&link->inbound);
+    outbound_reset(&link->outbound);
+    link->streamed_through = 0;
+    link->owe_delivered = link->owe_by_stream = false;
+}
+
+/* Receiving */
+
+static void owe_acknowledgement(struct link *link, uint64_t now_us)
+{
+    link->ack_due_us = MIN(link->ack_due_us, now_us + flight_ack_delay_us(&link->flight));
+}
+
+static bool accept_packet(struct link *link, uint64_t now_us, const Peer__Packet *packet)
+{
+    if (!packet || packet->ack > link->session->datagrams_sent ||
+        packet->delivered > link->outbound.last_sequence)
+        return false;
+    if (packet->sequence) {
+        uint64_t before = link->inbound.delivered;
+        if (!inbound_accept(&link->inbound, &link->shared->pool, packet))
+            return false;
+        link->owe_delivered |= before < link->streamed_through && before < link->inbound.delivered;
+        link->active_us = now_us;
+    }
+    flight_acked(&link->flight, &link->outbound, now_us, packet);
+    outbound_settle(&link->outbound, packet->delivered);
+    return true;
+}
+
+enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct endpoint *from,
+                             const uint8_t *datagram, size_t size)
+{
+    uint8_t plain[MAX_DATAGRAM_BYTES];
+    uint64_t highest = link->session->highest;
+    enum reject reject = session_open_datagram(link->session, datagram, size, plain, &size);
+    if (reject)
+        return reject;
+    if (link->session->highest > highest) {
+        link->highest_at_us = now_us;
+        link->endpoint = *from;
+        link->has_endpoint = true;
+    }
+    const Peer__Packet *packet =
+        wire_unpack(&link->shared->arena, &peer__packet__descriptor, plain, size);
+    if (!accept_packet(link, now_us, packet))
+        return REJECT_MALFORMED;
+    if (packet->ack) {
+        link->path_proven = true;
+        link->udp_blocked &= link->flight.timeouts > 0;
+    }
+
+    /* A hole in a long message is reported at once, so that its repair overlaps the rest. */
+    bool hole = link->session->highest != highest + 1 && packet->sequence > link->inbound.delivered;
+    if (packet->ping || hole || (packet->sequence && ++link->unacked >= ACK_EVERY))
+        link->ack_due_us = now_us;
+    else if (packet->sequence)
+        owe_acknowledgement(link, now_us);
+    return ACCEPTED;
+}
+
+enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *plain, size_t size)
+{
+    const Peer__Packet *packet =
+        wire_unpack(&link->shared->arena, &peer__packet__descriptor, plain, size);
+    if (!accept_packet(link, now_us, packet))
+        return REJECT_MALFORMED;
+    if (packet->sequence && packet->first + packet->n_pieces > packet->last) {
+        link->streamed_through = MAX(link->streamed_through, packet->sequence);
+        link->owe_delivered = true;
+        link->owe_by_stream |= packet->ping;
+        owe_acknowledgement(link, now_us);
+    }
+    return ACCEPTED;
+}
+
+/* Sending */
+
+static void count_sent(struct link *link, size_t size)
+{
+    link->sent_bytes += size;
+    link->shared->sent_bytes += size;
+}
+
+/* `pieces` has room for `count`. */
+static Peer__Packet packet_of(const struct outgoing *outgoing, size_t first, size_t count,
+                              ProtobufCBinaryData *pieces)
+{
+    const struct message *message = outgoing->message;
+    for (size_t i = 0; i < count; i++)
+        pieces[i] =
+            (ProtobufCBinaryData){message->sizes[first + i], message_piece(message, first + i)};
+    Peer__Packet packet = PEER__PACKET__INIT;
+    packet.sequence = outgoing->sequence;
+    packet.n_pieces = count;
+    packet.pieces = pieces;
+    packet.first = (uint32_t)first;
+    packet.last = (uint32_t)(message->count - 1);
+    packet.kind = message->kind;
+    packet.round = message->round;
+    packet.skip = outgoing->skip;
+    return packet;
+}
+
+static void add_acknowledgement(struct link *link, uint64_t now_us, Peer__Packet *packet,
+                                bool by_stream)
+{
+    packet->ack = link->session->highest;
+    packet->missing = link->session->missing;
+    if (packet->ack)
+        packet->held = (uint32_t)MIN((now_us - link->highest_at_us) / 16, UINT32_MAX);
+    if (link->owe_delivered)
+        packet->delivered = link->inbound.delivered;
+    link->unacked = 0;
+    if (link->owe_delivered && link->owe_by_stream && !by_stream)
+        return;
+    link->owe_by_stream &= packet->delivered < link->streamed_through;
+    link->owe_delivered = false;
+    link->ack_due_us = NEVER;
+}
+
+static void send_frame(struct link *link, uint64_t now_us, Peer__Packet *packet)
+{
+    struct link_shared *shared = link->shared;
+    if (link->ack_due_us != NEVER)
+        add_acknowledgement(link, now_us, packet, true);
+    buffer_truncate(&shared->frame, 0);
+    size_t size = peer__packet__get_packed_size(packet);
+    uint8_t *frame = buffer_extend(&shared->frame, FRAME_PREFIX_BYTES + size + TAG_BYTES);
+    peer__packet__pack(packet, frame + FRAME_PREFIX_BYTES);
+    size = session_seal_frame(link->session, frame, size);
+    count_sent(link, size);
+    shared->driver.write(shared->driver.context, link->stream, frame, size);
+}
+
+/* Without an endpoint the datagram is as good as lost, and the usual timers deal with it. */
+static void send_datagram(struct link *link, uint64_t now_us, Peer__Packet *packet)
+{
+    uint8_t plain[MAX_DATAGRAM_BYTES], sealed[MAX_DATAGRAM_BYTES];
+    add_acknowledgement(link, now_us, packet, false);
+    size_t size =
+        session_seal_datagram(link->session, plain, peer__packet__pack(packet, plain), sealed);
+    if (packet->sequence || packet->ping)
+        flight_sent(&link->flight, &link->outbound, now_us, link->session->datagrams_sent,
+                    packet->sequence, packet->first);
+    if (link->has_endpoint) {
+        count_sent(link, size);
+        link->datagrams++;
+        link->shared->driver.send(link->shared->driver.context, &link->endpoint, sealed, size);
+    }
+}
+
+static void send_piece(struct link *link, uint64_t now_us, struct outgoing *outgoing)
+{
+    size_t index = outgoing->cursor;
+    if (outgoing->states[index] == PIECE_UNSENT)
+        link->active_us = now_us;
+    else
+        link->resent++;
+    outgoing->states[index] = PIECE_SENT;
+    ProtobufCBinaryData piece;
+    Peer__Packet packet = packet_of(outgoing, index, 1, &piece);
+    send_datagram(link, now_us, &packet);
+}
+
+static uint64_t pump_datagrams(struct link *link, uint64_t now_us)
+{
+    for (struct outgoing *outgoing; (outgoing = outbound_next_piece(&link->outbound));) {
+        uint64_t next_us = flight_next_send_us(&link->flight);
+        if (next_us > now_us)
+            return next_us;
+        send_piece(link, now_us, outgoing);
+    }
+    return NEVER;
+}
+
+/* Returns false when the stream is full. */
+static bool stream_message(struct link *link, uint64_t now_us, struct outgoing *outgoing)
+{
+    const struct driver *driver = &link->shared->driver;
+    size_t total = outgoing->message->count;
+    while (outgoing->streamed < total) {
+        if (driver->backlog(driver->context, link->stream) >= STREAM_BACKLOG_BYTES)
+            return false;
+        ProtobufCBinaryData pieces[FRAME_PIECES];
+        size_t count = MIN(total - outgoing->streamed, FRAME_PIECES);
+        Peer__Packet packet = packet_of(outgoing, outgoing->streamed, count, pieces);
+        packet.ping = total > REPAIRED_PIECES || link->udp_blocked;
+        send_frame(link, now_us, &packet);
+        outgoing->streamed += count;
+        if (!packet.ping)
+            outgoing->repair_us = now_us + flight_timeout_us(&link->flight) * (1 + total / 4);
+    }
+    return true;
+}
+
+static uint64_t pump_stream(struct link *link, uint64_t now_us)
+{
+    uint64_t next_us = NEVER;
+    bool room = true;
+    size_t window = outbound_window(&link->outbound);
+    for (size_t i = 0; i < window; i++) {
+        struct outgoing *outgoing = &link->outbound.queue[i];
+        if (link->udp_blocked && (outgoing->by_datagram || outgoing->repair_us != NEVER)) {
+            outgoing->streamed = 0;
+            outgoing->by_stream = true;
+            outgoing->by_datagram = false;
+            outgoing->repair_us = NEVER;
+        }
+        if (outgoing->by_stream && room)
+            room = stream_message(link, now_us, outgoing);
+        if (outgoing->repair_us <= now_us) {
+            outgoing->by_datagram = true;
+            outgoing->repair_us = NEVER;
+        }
+        next_us = MIN(next_us, outgoing->repair_us);
+    }
+    return next_us;
+}
+
+/* The end that dialled pings until it is answered, which tells the other where to send. On a
+ * blocked link, pings go with the traffic to find out when datagrams get through again. */
+static void probe_path(struct link *link, uint64_t now_us)
+{
+    const struct flight *flight = &link->flight;
+    if (flight->timeouts >= BLOCKED_TIMEOUTS &&
+        now_us - flight->first_timeout_us >= BLOCKED_AFTER_US)
+        link->udp_blocked = true;
+    bool wanted = link->udp_blocked ? link->outbound.count && now_us >= link->next_ping_us
+                                    : !link->path_proven && !flight->flying;
+    if (wanted && link->has_endpoint) {
+        Peer__Packet packet = PEER__PACKET__INIT;
+        packet.ping = true;
+        send_datagram(link, now_us, &packet);
+        link->next_ping_us = now_us + BLOCKED_PING_US;
+    }
+}
+
+static void acknowledge(struct link *link, uint64_t now_us)
+{
+    Peer__Packet packet = PEER__PACKET__INIT;
+    if (link->owe_delivered && link->owe_by_stream)
+        send_frame(link, now_us, &packet);
+    else
+        send_datagram(link, now_us, &packet);
+}
+
+uint64_t link_tick(struct link *link, uint64_t now_us)
+{
+    if (!link->session)
+        return NEVER;
+    flight_expire(&link->flight, &link->outbound, now_us);
+    probe_path(link, now_us);
+    uint64_t repair_us = pump_stream(link, now_us);
+    uint64_t paced_us = pump_datagrams(link, now_us);
+    if (link->ack_due_us <= now_us)
+        acknowledge(link, now_us);
+    outbound_settle(&link->outbound, 0);
+    uint64_t loss_us = flight_deadline_us(&link->flight);
+    return MIN(MIN(repair_us, paced_us), MIN(loss_us, link->ack_due_us));
+}
+
+uint64_t link_overdue_us(struct link *link, uint64_t since_us)
+{
+    const struct outgoing *next = outbound_next_piece(&link->outbound);
+    if (!link->session || (next && next->states[next->cursor] == PIECE_UNSENT))
+        return NEVER;
+    const struct flight *flight = &link->flight;
+    return MAX(since_us, link->active_us) + flight_timeout_us(flight) - flight->round_trip_us / 2;
+}

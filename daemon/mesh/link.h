@@ -1,0 +1,70 @@
+/* An ordered flow of messages to and from one neighbour, carried by a session's two channels.
+ *
+ * Messages are numbered on the link, not on the channel, so any of them can travel either way:
+ * exchanges move to the stream where datagrams are blocked, and a short barrier message that TCP
+ * is slow to repair is sent again by datagram. The first copy to arrive counts. */
+#ifndef MESHFIT_MESH_LINK_H
+#define MESHFIT_MESH_LINK_H
+
+#include "base/wire.h"
+#include "mesh/driver.h"
+#include "mesh/flight.h"
+#include "mesh/inbound.h"
+#include "mesh/session.h"
+
+/* What a node's links have in common. */
+struct link_shared {
+    struct driver driver;
+    struct message_pool pool; /* for arriving messages */
+    struct arena arena;
+    struct buffer frame;
+    uint64_t sent_bytes;
+};
+
+struct link {
+    struct link_shared *shared;
+    struct inbound inbound;
+    struct outbound outbound;
+    struct flight flight;
+
+    /* While connected. */
+    struct session *session;
+    void *stream;
+    struct endpoint endpoint; /* where the newest authentic datagram came from */
+    bool has_endpoint;
+
+    bool path_proven; /* a datagram of ours has been acknowledged */
+    bool udp_blocked;
+    uint64_t next_ping_us;
+
+    uint64_t ack_due_us, highest_at_us;
+    unsigned unacked; /* datagrams that have arrived since our last acknowledgement */
+
+    /* Messages that came by stream are confirmed by number. */
+    uint64_t streamed_through;
+    bool owe_delivered;
+    bool owe_by_stream; /* the sender will not repeat one of them, so our answer must not be lost */
+
+    uint64_t active_us; /* when a piece last arrived, or left for the first time */
+    uint64_t sent_bytes, datagrams, resent;
+};
+
+/* `endpoint` is known only to the end that dialled. The other learns it from the first datagram. */
+void link_attach(struct link *link, struct session *session, void *stream,
+                 const struct endpoint *endpoint, uint64_t round_trip_us);
+void link_detach(struct link *link);
+
+/* Forgets all messages, and frees their memory. */
+void link_reset(struct link *link);
+
+enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct endpoint *from,
+                             const uint8_t *datagram, size_t size);
+enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *plain, size_t size);
+
+/* Sends whatever is due, and returns when to call again. */
+uint64_t link_tick(struct link *link, uint64_t now_us);
+
+/* When to stop waiting for a message that the neighbour should have sent at about `since_us`. */
+uint64_t link_overdue_us(struct link *link, uint64_t since_us);
+
+#endif

@@ -1,0 +1,325 @@
+#include "mesh/mesh.h"
+
+#include <sodium.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "mesh/handshake.h"
+
+enum {
+    FIRST_BACKOFF_US = 50000,
+    LAST_BACKOFF_US = 5000000,
+    YIELD_US = 20000, /* the later-named node lets the other dial first */
+    HANDSHAKE_TIMEOUT_US = 15000000,
+};
+
+_Static_assert(MAX_NODES <= 1 << SESSION_PORT_BITS, "a session id must be able to name any peer");
+
+void mesh_start(struct mesh *mesh, const struct driver *driver, const struct cluster *cluster,
+                size_t self, const struct key *secret, const struct key *entropy, uint64_t now_us)
+{
+    const struct topology *topology = &cluster->topology;
+    *mesh = (struct mesh){.shared.driver = *driver,
+                          .cluster = cluster,
+                          .self = self,
+                          .keys = key_pair_from(secret),
+                          .entropy = *entropy,
+                          .degree = topology_degree(topology, self)};
+    handshake_draw(mesh, &mesh->incarnation, sizeof mesh->incarnation);
+    mesh->peers = NEW(struct peer, mesh->degree);
+    for (size_t i = 0; i < mesh->degree; i++) {
+        struct peer *peer = &mesh->peers[i];
+        peer->node = topology->neighbours[topology->start[self] + i];
+        peer->link.shared = &mesh->shared;
+        peer->dial_us = now_us + (peer->node < self ? YIELD_US : 0);
+        peer->backoff_us = FIRST_BACKOFF_US;
+    }
+}
+
+const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer)
+{
+    return mesh->cluster->names.items[peer->node];
+}
+
+void mesh_log(const struct mesh *mesh, const char *format, ...)
+{
+    struct error line;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line.text, sizeof line.text, format, arguments);
+    va_end(arguments);
+    mesh->shared.driver.log(mesh->shared.driver.context, line.text);
+}
+
+/* A problem is logged when it changes, not at every retry. */
+static void note_problem(struct mesh *mesh, struct peer *peer, const char *problem)
+{
+    if (peer->live || !*problem || strncmp(peer->problem, problem, sizeof peer->problem - 1) == 0)
+        return;
+    snprintf(peer->problem, sizeof peer->problem, "%s", problem);
+    mesh_log(mesh, "no session with %s: %s", mesh_peer_name(mesh, peer), peer->problem);
+}
+
+static void unlist(struct mesh *mesh, const struct connection *connection)
+{
+    for (struct connection **at = &mesh->pending; *at; at = &(*at)->next) {
+        if (*at == connection) {
+            *at = connection->next;
+            return;
+        }
+    }
+}
+
+static void forget(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                   const char *problem)
+{
+    struct peer *peer = connection->peer;
+    unlist(mesh, connection);
+    if (peer && (peer->live == connection || peer->dialling == connection)) {
+        if (peer->live == connection) {
+            link_detach(&peer->link);
+            peer->live = NULL;
+        } else {
+            peer->dialling = NULL;
+        }
+        peer->dial_us = now_us + peer->backoff_us + (peer->node < mesh->self ? YIELD_US : 0);
+        peer->backoff_us = MIN(2 * peer->backoff_us, LAST_BACKOFF_US);
+    } else if (connection->stage == STAGE_PROOF) {
+        mesh->rejected[REJECT_UNCONFIRMED]++;
+    }
+    if (peer)
+        note_problem(mesh, peer, problem);
+    buffer_free(&connection->input);
+    sodium_memzero(connection, sizeof *connection);
+    free(connection);
+}
+
+static void hang_up(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                    const char *problem)
+{
+    mesh->shared.driver.close(mesh->shared.driver.context, connection->stream);
+    forget(mesh, now_us, connection, problem);
+}
+
+void mesh_stop(struct mesh *mesh)
+{
+    while (mesh->pending)
+        hang_up(mesh, 0, mesh->pending, "");
+    for (size_t i = 0; i < mesh->degree; i++) {
+        if (mesh->peers[i].live)
+            hang_up(mesh, 0, mesh->peers[i].live, "");
+        link_reset(&mesh->peers[i].link);
+    }
+    free(mesh->peers);
+    message_pool_trim(&mesh->shared.pool);
+    arena_free(&mesh->shared.arena);
+    buffer_free(&mesh->shared.frame);
+    sodium_memzero(mesh, sizeof *mesh);
+}
+
+static struct connection *enlist(struct mesh *mesh, uint64_t now_us, enum stage stage)
+{
+    struct connection **end = &mesh->pending;
+    while (*end)
+        end = &(*end)->next;
+    *end = NEW(struct connection, 1);
+    (*end)->stage = stage;
+    (*end)->stage_us = now_us;
+    return *end;
+}
+
+/* When there is no room, the stranger that has had the longest to prove itself goes. */
+struct connection *mesh_on_accept(struct mesh *mesh, uint64_t now_us, void *stream)
+{
+    struct connection *oldest = NULL;
+    size_t strangers = 0;
+    for (struct connection *other = mesh->pending; other; other = other->next)
+        if (!other->initiator && !strangers++)
+            oldest = other;
+    if (oldest && strangers >= MAX_STRANGERS + mesh->degree) {
+        mesh->rejected[REJECT_UNCONFIRMED] += oldest->stage == STAGE_FIRST;
+        hang_up(mesh, now_us, oldest, "");
+    }
+    struct connection *connection = enlist(mesh, now_us, STAGE_FIRST);
+    connection->stream = stream;
+    return connection;
+}
+
+void mesh_on_connected(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                       const struct endpoint *endpoint)
+{
+    connection->endpoint = *endpoint;
+    if (connection->peer->live || !handshake_open(mesh, connection, now_us))
+        hang_up(mesh, now_us, connection, "its public key in the cluster file is not usable");
+}
+
+void mesh_on_closed(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                    const char *reason)
+{
+    if (connection->input.size)
+        mesh->rejected[REJECT_TRUNCATED]++;
+    if (connection->stage == STAGE_SECOND)
+        reason = "it hung up during the handshake; check that both cluster files have both public "
+                 "keys right";
+    bool ours = connection->initiator || connection->stage == STAGE_LIVE;
+    forget(mesh, now_us, connection, ours ? reason : "");
+}
+
+/* When both ends dial at once, both keep the session that the earlier-named node opened. */
+static bool loses_race(const struct mesh *mesh, const struct connection *connection,
+                       uint64_t now_us)
+{
+    const struct peer *peer = connection->peer;
+    bool we_lead = mesh->self < peer->node;
+    return peer->live && peer->incarnation == connection->incarnation &&
+           peer->live->initiator == we_lead && connection->initiator != we_lead &&
+           now_us - peer->live->stage_us < HANDSHAKE_TIMEOUT_US;
+}
+
+static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connection)
+{
+    struct peer *peer = connection->peer;
+    if (loses_race(mesh, connection, now_us))
+        return false;
+    if (peer->live)
+        hang_up(mesh, now_us, peer->live, "");
+    else
+        mesh_log(mesh, "session with %s is up", mesh_peer_name(mesh, peer));
+    if (peer->met && peer->incarnation != connection->incarnation) {
+        link_reset(&peer->link);
+        peer->restarted = true;
+    }
+    unlist(mesh, connection);
+    if (connection->initiator)
+        peer->dialling = NULL;
+    else
+        handshake_send_proof(mesh, connection);
+    peer->met = true;
+    peer->incarnation = connection->incarnation;
+    peer->live = connection;
+    peer->backoff_us = FIRST_BACKOFF_US;
+    peer->problem[0] = 0;
+    link_attach(&peer->link, &connection->session, connection->stream,
+                connection->initiator ? &connection->endpoint : NULL, connection->round_trip_us);
+    return true;
+}
+
+static bool on_frame(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                     uint8_t *body, size_t size, struct error *problem)
+{
+    if (connection->stage != STAGE_LIVE)
+        return handshake_continue(mesh, connection, now_us, body, size, problem) &&
+               (connection->stage != STAGE_LIVE || adopt(mesh, now_us, connection));
+    enum reject reject =
+        session_open_frame(&connection->session, body, size)
+            ? link_on_frame(&connection->peer->link, now_us, body, size - TAG_BYTES)
+            : REJECT_TAMPERED;
+    if (reject) {
+        mesh->rejected[reject]++;
+        return FAIL(problem, "a frame on its stream was %s", reject_name(reject));
+    }
+    return true;
+}
+
+void mesh_on_bytes(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                   const uint8_t *bytes, size_t size)
+{
+    struct buffer *input = &connection->input;
+    struct error problem;
+    size_t used = 0;
+    buffer_append(input, bytes, size);
+    while (input->size - used >= FRAME_PREFIX_BYTES) {
+        size_t body = frame_size(input->bytes + used);
+        bool fits = connection->stage == STAGE_LIVE || body <= MAX_HANDSHAKE_BYTES;
+        if (fits && input->size - used - FRAME_PREFIX_BYTES < body)
+            break;
+        mesh->rejected[REJECT_HANDSHAKE] += !fits;
+        error_set(&problem, "%s", fits ? "" : "what answers at its address is not meshfit");
+        if (!fits || !on_frame(mesh, now_us, connection, input->bytes + used + FRAME_PREFIX_BYTES,
+                               body, &problem)) {
+            hang_up(mesh, now_us, connection, problem.text);
+            return;
+        }
+        used += FRAME_PREFIX_BYTES + body;
+    }
+    buffer_consume(input, used);
+    if (!input->size && input->capacity > 4 * MAX_PIECE_BYTES)
+        buffer_free(input);
+}
+
+static enum reject route_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint *from,
+                                  const uint8_t *bytes, size_t size)
+{
+    if (size < MIN_DATAGRAM_BYTES)
+        return REJECT_TRUNCATED;
+    if (size > MAX_DATAGRAM_BYTES)
+        return REJECT_OVERSIZED;
+    struct cursor cursor = {bytes, bytes + size, false};
+    uint64_t id = cursor_take(&cursor, SESSION_ID_BYTES), port = id % (1U << SESSION_PORT_BITS);
+    if (port >= mesh->degree || !mesh->peers[port].live || mesh->peers[port].live->own_id != id)
+        return REJECT_UNKNOWN_SESSION;
+    return link_on_datagram(&mesh->peers[port].link, now_us, from, bytes, size);
+}
+
+void mesh_on_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint *from,
+                      const uint8_t *bytes, size_t size)
+{
+    mesh->rejected[route_datagram(mesh, now_us, from, bytes, size)]++;
+}
+
+static bool is_calling(const struct mesh *mesh, const struct peer *peer, uint64_t now_us)
+{
+    for (const struct connection *other = mesh->pending; other; other = other->next)
+        if (other->peer == peer && now_us - other->stage_us < SECOND_US)
+            return true;
+    return false;
+}
+
+static uint64_t tick_peer(struct mesh *mesh, struct peer *peer, uint64_t now_us)
+{
+    if (peer->live)
+        return link_tick(&peer->link, now_us);
+    if (peer->dialling || !*mesh->cluster->addresses.items[peer->node])
+        return NEVER;
+    if (peer->dial_us <= now_us && peer->backoff_us < LAST_BACKOFF_US &&
+        is_calling(mesh, peer, now_us)) {
+        peer->dial_us = now_us + peer->backoff_us;
+        peer->backoff_us *= 2;
+    }
+    if (peer->dial_us > now_us)
+        return peer->dial_us;
+    struct connection *connection = peer->dialling = enlist(mesh, now_us, STAGE_DIALLING);
+    connection->initiator = true;
+    connection->peer = peer;
+    connection->stream =
+        mesh->shared.driver.dial(mesh->shared.driver.context, peer->node, connection);
+    return now_us + HANDSHAKE_TIMEOUT_US;
+}
+
+uint64_t mesh_tick(struct mesh *mesh, uint64_t now_us)
+{
+    uint64_t next_us = NEVER;
+    for (struct connection *connection = mesh->pending, *next; connection; connection = next) {
+        next = connection->next;
+        if (now_us - connection->stage_us < HANDSHAKE_TIMEOUT_US)
+            next_us = MIN(next_us, connection->stage_us + HANDSHAKE_TIMEOUT_US);
+        else
+            hang_up(mesh, now_us, connection, connection->initiator ? "it does not answer" : "");
+    }
+    for (size_t i = 0; i < mesh->degree; i++) {
+        uint64_t peer_us = tick_peer(mesh, &mesh->peers[i], now_us);
+        next_us = MIN(next_us, peer_us);
+    }
+    return next_us;
+}
+
+bool mesh_is_whole(const struct mesh *mesh)
+{
+    for (size_t i = 0; i < mesh->degree; i++)
+        if (!mesh->peers[i].live)
+            return false;
+    return true;
+}

@@ -1,0 +1,61 @@
+/* One node's sessions with its neighbours: dialling, handshakes, and routing what arrives.
+ * After any mesh_on_* event, the driver ticks the node. */
+#ifndef MESHFIT_MESH_MESH_H
+#define MESHFIT_MESH_MESH_H
+
+#include "mesh/cluster.h"
+#include "mesh/link.h"
+
+enum { PROTOCOL_VERSION = 1, OLDEST_PROTOCOL_VERSION = 1 };
+
+struct peer {
+    size_t node;
+    struct link link;
+    struct connection *live, *dialling;
+    uint64_t dial_us, backoff_us;
+    unsigned handshakes;
+
+    bool met;
+    uint64_t incarnation;
+    bool restarted; /* it came back as a new process; the node clears this */
+    char problem[200];
+};
+
+struct mesh {
+    struct link_shared shared;
+    const struct cluster *cluster;
+    size_t self;
+    struct key_pair keys;
+    struct key entropy; /* replaced at every draw, so old ephemeral keys cannot be recovered */
+    uint64_t incarnation;
+
+    struct peer *peers; /* in the topology's order */
+    size_t degree;
+    struct connection *pending; /* handshakes under way, oldest first */
+    uint64_t rejected[REJECT_COUNT];
+};
+
+/* `entropy` must be secret and new at every start. */
+void mesh_start(struct mesh *mesh, const struct driver *driver, const struct cluster *cluster,
+                size_t self, const struct key *secret, const struct key *entropy, uint64_t now_us);
+void mesh_stop(struct mesh *mesh);
+
+struct connection *mesh_on_accept(struct mesh *mesh, uint64_t now_us, void *stream);
+
+/* `endpoint` is where the dialled node takes datagrams. */
+void mesh_on_connected(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                       const struct endpoint *endpoint);
+void mesh_on_bytes(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                   const uint8_t *bytes, size_t size);
+void mesh_on_closed(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                    const char *reason);
+void mesh_on_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint *from,
+                      const uint8_t *bytes, size_t size);
+
+/* Does what is due, and returns when to call again. */
+uint64_t mesh_tick(struct mesh *mesh, uint64_t now_us);
+bool mesh_is_whole(const struct mesh *mesh);
+const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer);
+void mesh_log(const struct mesh *mesh, const char *format, ...) PRINTF_LIKE(2);
+
+#endif

@@ -1,0 +1,68 @@
+/* A message between neighbours: a list of pieces, each of which fits in a datagram.
+ *
+ * Messages are counted references into a pool, so that a round allocates nothing. Only the pool's
+ * owner takes from it, but any thread may release. */
+#ifndef MESHFIT_MESH_MESSAGE_H
+#define MESHFIT_MESH_MESSAGE_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/bounds.h"
+#include "peer.pb-c.h"
+
+struct message {
+    atomic_uint references;
+    Peer__Kind kind;
+    uint64_t round;  /* of an exchange, or 0 */
+    bool expendable; /* need not be sent again once a newer expendable message follows it */
+    size_t count, capacity;
+    uint16_t *sizes;      /* 0 for a piece that has not arrived */
+    uint8_t *bytes;       /* MAX_PIECE_BYTES for each piece */
+    struct message *next; /* in the receiver's queue */
+};
+
+struct message_pool {
+    struct message **messages;
+    size_t count, capacity, cursor;
+};
+
+/* An empty message with one reference. */
+struct message *message_take(struct message_pool *pool, Peer__Kind kind);
+void message_retain(struct message *message);
+void message_release(struct message *message);
+
+/* Frees the messages that nobody holds. */
+void message_pool_trim(struct message_pool *pool);
+
+/* Sets the number of pieces. Those that are new are missing. */
+void message_resize(struct message *message, size_t count);
+
+static inline uint8_t *message_piece(const struct message *message, size_t index)
+{
+    return message->bytes + index * MAX_PIECE_BYTES;
+}
+
+/* A message that holds one protobuf, cut into full pieces and a last one. */
+struct message *message_pack(struct message_pool *pool, Peer__Kind kind,
+                             const ProtobufCMessage *content);
+
+struct arena;
+
+/* The reverse. Returns NULL if the message is malformed. */
+void *message_unpack(const struct message *message, struct arena *arena,
+                     const ProtobufCMessageDescriptor *type);
+
+struct message_queue {
+    struct message *first, *last;
+    size_t count;
+};
+
+/* The queue takes over the caller's reference, and gives it back with message_pop. */
+void message_push(struct message_queue *queue, struct message *message);
+struct message *message_pop(struct message_queue *queue);
+void message_queue_clear(struct message_queue *queue);
+
+#endif

@@ -1,0 +1,124 @@
+#include "mesh/outbound.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+
+static void start_over(struct outgoing *outgoing)
+{
+    Peer__Kind kind = outgoing->message->kind;
+    outgoing->by_datagram = kind == PEER__KIND__EXCHANGE || kind == PEER__KIND__CALL;
+    outgoing->by_stream = !outgoing->by_datagram;
+    outgoing->streamed = outgoing->cursor = outgoing->acked = 0;
+    outgoing->repair_us = NEVER;
+    memset(outgoing->states, PIECE_UNSENT, outgoing->message->count);
+}
+
+void outbound_add(struct outbound *outbound, struct message *message)
+{
+    size_t known = outbound->capacity;
+    outbound->queue = memory_reserve(outbound->queue, &outbound->capacity, outbound->count + 1,
+                                     sizeof(struct outgoing));
+    memset(outbound->queue + known, 0, (outbound->capacity - known) * sizeof(struct outgoing));
+
+    struct outgoing *outgoing = &outbound->queue[outbound->count++];
+    message_retain(message);
+    outgoing->message = message;
+    outgoing->sequence = ++outbound->last_sequence;
+    outgoing->skip = message->expendable ? outbound->expendable_run : 0;
+    outgoing->superseded = false;
+    outgoing->states =
+        memory_reserve(outgoing->states, &outgoing->states_capacity, message->count, 1);
+    start_over(outgoing);
+
+    outbound->expendable_run = message->expendable ? outbound->expendable_run + 1 : 0;
+    if (outgoing->skip && outbound->count > 1 && outgoing[-1].sequence == outgoing->sequence - 1)
+        outgoing[-1].superseded = true;
+}
+
+size_t outbound_window(const struct outbound *outbound)
+{
+    size_t count = 0;
+    while (count < outbound->count &&
+           outbound->queue[count].sequence - outbound->queue[0].sequence < MAX_MESSAGES_AHEAD / 2)
+        count++;
+    return count;
+}
+
+static bool has_piece_to_send(struct outgoing *outgoing)
+{
+    for (; outgoing->cursor < outgoing->message->count; outgoing->cursor++) {
+        uint8_t state = outgoing->states[outgoing->cursor];
+        if (state == PIECE_UNSENT || (state == PIECE_LOST && !outgoing->superseded))
+            return true;
+    }
+    return false;
+}
+
+struct outgoing *outbound_next_piece(struct outbound *outbound)
+{
+    size_t window = outbound_window(outbound);
+    for (size_t i = 0; i < window; i++)
+        if (outbound->queue[i].by_datagram && has_piece_to_send(&outbound->queue[i]))
+            return &outbound->queue[i];
+    return NULL;
+}
+
+static struct outgoing *find(struct outbound *outbound, uint64_t sequence)
+{
+    for (size_t i = 0; i < outbound->count; i++)
+        if (outbound->queue[i].sequence == sequence)
+            return &outbound->queue[i];
+    return NULL;
+}
+
+void outbound_acked(struct outbound *outbound, uint64_t sequence, size_t piece)
+{
+    struct outgoing *outgoing = find(outbound, sequence);
+    if (outgoing && outgoing->states[piece] != PIECE_ACKED) {
+        outgoing->states[piece] = PIECE_ACKED;
+        outgoing->acked++;
+    }
+}
+
+void outbound_lost(struct outbound *outbound, uint64_t sequence, size_t piece)
+{
+    struct outgoing *outgoing = find(outbound, sequence);
+    if (outgoing && outgoing->states[piece] == PIECE_SENT) {
+        outgoing->states[piece] = PIECE_LOST;
+        outgoing->cursor = MIN(outgoing->cursor, piece);
+    }
+}
+
+void outbound_settle(struct outbound *outbound, uint64_t delivered)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < outbound->count; i++) {
+        struct outgoing outgoing = outbound->queue[i];
+        if (outgoing.sequence <= delivered || outgoing.acked == outgoing.message->count ||
+            (outgoing.superseded && !has_piece_to_send(&outgoing))) {
+            message_release(outgoing.message);
+            continue;
+        }
+        outbound->queue[i] = outbound->queue[kept];
+        outbound->queue[kept++] = outgoing;
+    }
+    outbound->count = kept;
+}
+
+void outbound_rewind(struct outbound *outbound)
+{
+    for (size_t i = 0; i < outbound->count; i++)
+        start_over(&outbound->queue[i]);
+}
+
+void outbound_reset(struct outbound *outbound)
+{
+    outbound_settle(outbound, UINT64_MAX);
+    for (size_t i = 0; i < outbound->capacity; i++)
+        free(outbound->queue[i].states);
+    free(outbound->queue);
+    *outbound = (struct outbound){0};
+}
