@@ -1,0 +1,187 @@
+#include "fit/monitor.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+#include "fit/run.h"
+#include "method/method.h"
+
+enum { VALUE, DISAGREEMENT, WIRE_BYTES, SMOOTHNESS, SCALARS };
+
+enum { LEAST_SPACING = 10, GREATEST_SPACING = 200, PATIENCE = 300 };
+
+#define BLOWN_UP 1e8 /* times the first gradient */
+
+static void schedule_next(struct run *run)
+{
+    const struct settings *settings = run->settings;
+    struct monitor *monitor = &run->monitor;
+    uint64_t done = run->k - 1, spacing = settings->check;
+    if (!spacing)
+        spacing = settings->iterations ? GREATEST_SPACING
+                                       : MIN(MAX(done / 8, LEAST_SPACING), GREATEST_SPACING);
+    if (!settings->check)
+        spacing = MAX(spacing, monitor->least_spacing);
+    monitor->due =
+        MIN(done + spacing, settings->iterations ? settings->iterations : settings->max_iterations);
+    if (settings->trace)
+        monitor->due = MIN(monitor->due, done + trace_capacity(run));
+}
+
+bool monitor_is_due(const struct run *run)
+{
+    return run->k > run->monitor.due;
+}
+
+/* Adds up the scalars and the gradient at `mean`, of which only the norm comes back. */
+static enum outcome add_up(struct run *run, size_t max_count)
+{
+    struct monitor *monitor = &run->monitor;
+    return barrier_tally(run->barrier, (struct tally){monitor->sums, monitor->maxima,
+                                                      SCALARS + run->n, max_count, 1, run->n});
+}
+
+static void measure_here(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    double distance = vector_distance(run->n, run->x, monitor->mean);
+    monitor->sums[VALUE] = run_evaluate(run, monitor->mean, monitor->sums + SCALARS);
+    monitor->sums[DISAGREEMENT] = distance * distance / run->nodes;
+    monitor->sums[WIRE_BYTES] = (double)trace_sent_bytes(run);
+    monitor->sums[SMOOTHNESS] = 0;
+}
+
+static void read_sums(struct monitor *monitor)
+{
+    monitor->measured = true;
+    monitor->value = monitor->sums[VALUE];
+    monitor->disagreement = sqrt(monitor->sums[DISAGREEMENT]);
+    monitor->wire_bytes = monitor->sums[WIRE_BYTES];
+    monitor->norm = monitor->sums[SCALARS];
+}
+
+static void measure_curvature(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    struct spectrum spectrum = run->objective->curvature(run->objective);
+    double smoothness = fmax(spectrum.greatest, -spectrum.least);
+    monitor->sums[SMOOTHNESS] = monitor->maxima[0] = smoothness;
+    monitor->maxima[1] = -spectrum.least;
+    if (run->settings->delivery == DELIVERY_DEADLINE) {
+        run->constants.smoothness = run_block(run, run->topology->nodes, sizeof(double));
+        run->constants.smoothness[run->mailbox->self] = smoothness;
+    }
+}
+
+enum outcome monitor_begin(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    struct constants *constants = &run->constants;
+    BEGIN(monitor->at);
+    monitor->mean = run_vector(run);
+    monitor->sums = run_block(run, SCALARS + run->n, sizeof(double));
+    monitor->least_spacing = run->settings->method->least_check_spacing;
+    measure_here(run);
+    measure_curvature(run);
+    AWAIT(monitor->at, add_up(run, COUNT_OF(monitor->maxima)));
+    if (constants->smoothness)
+        AWAIT(monitor->at,
+              barrier_tally(run->barrier, (struct tally){.sums = constants->smoothness,
+                                                         .sum_count = run->topology->nodes}));
+    read_sums(monitor);
+    monitor->first_value = monitor->best_value = monitor->value;
+    monitor->first_norm = monitor->best_norm = monitor->norm;
+    constants->sum_smoothness = monitor->sums[SMOOTHNESS] > 0 ? monitor->sums[SMOOTHNESS] : 1;
+    constants->max_smoothness = monitor->maxima[0] > 0 ? monitor->maxima[0] : 1;
+    constants->least_convexity = -monitor->maxima[1];
+    schedule_next(run);
+    END(monitor->at);
+}
+
+/* A stall is a long stretch, and half of the run so far, without a new best of either kind. */
+static enum verdict judge(struct run *run)
+{
+    const struct settings *settings = run->settings;
+    struct monitor *monitor = &run->monitor;
+    uint64_t done = run->k - 1;
+    if (settings->iterations)
+        return done >= settings->iterations ? VERDICT_RAN : VERDICT_NONE;
+    if (monitor->norm <= settings->tol * monitor->first_norm)
+        return VERDICT_CONVERGED;
+    if (monitor->norm < 0.99 * monitor->best_norm) {
+        monitor->best_norm = monitor->norm;
+        monitor->improved_at = done;
+    }
+    if (monitor->value < monitor->best_value - 1e-12 * fabs(monitor->best_value)) {
+        monitor->best_value = monitor->value;
+        monitor->improved_at = done;
+    }
+    if (done - monitor->improved_at >= MAX(PATIENCE, done / 2))
+        return VERDICT_STALLED;
+    return done >= settings->max_iterations ? VERDICT_EXHAUSTED : VERDICT_NONE;
+}
+
+static bool has_diverged(const struct monitor *monitor)
+{
+    bool gave_up = monitor->verdict == VERDICT_STALLED || monitor->verdict == VERDICT_EXHAUSTED;
+    bool worse = monitor->value > monitor->first_value + 1e-6 * fabs(monitor->first_value);
+    return (gave_up && worse) ||
+           (monitor->first_norm > 0 && monitor->norm > BLOWN_UP * monitor->first_norm &&
+            monitor->norm > 1);
+}
+
+enum outcome monitor_check(struct run *run, enum check check)
+{
+    struct monitor *monitor = &run->monitor;
+    BEGIN(monitor->at);
+    vector_copy(run->n, monitor->mean, run->x);
+    AWAIT(monitor->at,
+          barrier_tally(run->barrier, (struct tally){.sums = monitor->mean, .sum_count = run->n}));
+    vector_scale(run->n, monitor->mean, 1 / run->nodes);
+    measure_here(run);
+    AWAIT(monitor->at, add_up(run, 0));
+    run->barriers++;
+    read_sums(monitor);
+    if (check == CHECK_AVERAGE)
+        vector_copy(run->n, run->x, monitor->mean);
+    AWAIT(monitor->at, trace_flush(run));
+
+    monitor->verdict = judge(run);
+    if (has_diverged(monitor)) {
+        error_set(run->error,
+                  "the fit diverged: after %" PRIu64 " iterations the objective has gone from %.6g "
+                  "to %.6g; lower the step, or leave it unset",
+                  run->k - 1, monitor->first_value, monitor->value);
+        return OUTCOME_FAILED;
+    }
+    if (monitor->verdict)
+        return OUTCOME_FINISHED;
+    schedule_next(run);
+    END(monitor->at);
+}
+
+void monitor_explain(const struct run *run, struct error *text)
+{
+    const struct monitor *monitor = &run->monitor;
+    const struct method *method = run->settings->method;
+    double ratio = monitor->first_norm > 0 ? monitor->norm / monitor->first_norm : 0;
+    uint64_t done = run->k - 1;
+    if (monitor->verdict == VERDICT_CONVERGED)
+        error_set(text, "the gradient is %.2g of its size at the start", ratio);
+    else if (monitor->verdict == VERDICT_RAN)
+        error_set(text, "ran %" PRIu64 " iterations; the gradient is %.2g of its size at the start",
+                  done, ratio);
+    else if (monitor->verdict == VERDICT_EXHAUSTED)
+        error_set(text,
+                  "not converged after max-iterations (%" PRIu64
+                  "): the gradient is %.2g of its size at the start",
+                  done, ratio);
+    else
+        error_set(text,
+                  "not converged: the gradient has stalled at %.2g of its size at the start, short "
+                  "of tol %g. %s",
+                  ratio, run->settings->tol,
+                  ratio < 1e-13 ? "That is as near as float64 can tell." : method->stall);
+}

@@ -1,0 +1,46 @@
+/* The stopping rule. It is tested at barriers, on the exact gradient at the mean of the iterates,
+ * and every decision rests on numbers that the root has sent to all. */
+#ifndef MESHFIT_FIT_MONITOR_H
+#define MESHFIT_FIT_MONITOR_H
+
+#include <stdint.h>
+
+#include "base/resume.h"
+
+enum verdict { VERDICT_NONE, VERDICT_CONVERGED, VERDICT_RAN, VERDICT_STALLED, VERDICT_EXHAUSTED };
+
+struct monitor {
+    resume_point at;
+    double *mean; /* of the iterates at the last check: the model, once there is a verdict */
+    double *sums;
+    double maxima[2];
+
+    bool measured;
+    double first_value, first_norm;
+    double value, norm, disagreement, wire_bytes;
+    double best_value, best_norm;
+    uint64_t improved_at;
+
+    uint64_t due;           /* the iteration after which the next check comes */
+    uint64_t least_spacing; /* for a method whose own barriers usually come sooner */
+    enum verdict verdict;
+};
+
+enum check {
+    CHECK_ONLY,    /* the iterates stay as they are */
+    CHECK_AVERAGE, /* they become their mean */
+};
+
+struct run;
+
+/* Agrees on the gradient at the start, and on the constants that automatic steps come from. */
+enum outcome monitor_begin(struct run *run);
+bool monitor_is_due(const struct run *run);
+
+/* One barrier. OUTCOME_FINISHED comes with a verdict. */
+enum outcome monitor_check(struct run *run, enum check check);
+
+/* What a verdict means for the user. */
+void monitor_explain(const struct run *run, struct error *text);
+
+#endif

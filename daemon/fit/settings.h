@@ -1,0 +1,73 @@
+/* A job: everything that all nodes must have alike. One table describes each key, and parsing,
+ * comparing, writing and help all work from it. */
+#ifndef MESHFIT_FIT_SETTINGS_H
+#define MESHFIT_FIT_SETTINGS_H
+
+#include "codec/codec.h"
+#include "data/table.h"
+#include "fit/schedule.h"
+#include "model/loss.h"
+
+enum delivery { DELIVERY_RESEND, DELIVERY_DEADLINE };
+
+struct method;
+
+enum { MAX_SETTINGS = 64 };
+
+/* A number or schedule that is NaN stands for "auto". */
+struct settings {
+    char *texts[MAX_SETTINGS]; /* each key's value, spelled in one way only */
+
+    const char *data; /* a name, which each node's own configuration maps to a file */
+    const struct model *model;
+    double l2;
+    bool no_intercept;
+    const char *target, *ignore, *categorical, *weights, *positive;
+    unsigned missing;
+
+    const struct method *method;
+    struct codec codec;
+    unsigned delivery;
+    double deadline_ms, tol;
+    uint64_t iterations, max_iterations, check, seed;
+    struct channel_noise noise;
+    bool trace;
+    double digit_cost, gradient_cost;
+
+    struct schedule step;
+    double decay, r, epsilon;
+    uint64_t consensus, gradients;
+    double amplify;
+    struct growth grow;
+    struct schedule beta, gamma, eta, lambda, damping;
+    uint64_t batch, variant;
+    double probability;
+    const char *matrices[4];
+};
+
+struct setting_info {
+    const char *name, *fallback, *help;
+    bool of_method; /* only some methods take it */
+};
+
+/* NULL past the last key. */
+const struct setting_info *setting_at(size_t index);
+size_t setting_find(const char *name);
+
+void settings_start(struct settings *settings);
+bool settings_set(struct settings *settings, const char *name, const char *value,
+                  struct error *error);
+
+/* Takes "key=value". */
+bool settings_assign(struct settings *settings, const char *assignment, struct error *error);
+bool settings_is_default(const struct settings *settings, size_t index);
+
+/* Adds "key=value" for each key that is not at its default. Since the others are left out, a
+ * release with more keys still agrees with an older one on a job that both can run. */
+void settings_list(const struct settings *settings, struct strings *list);
+void settings_free(struct settings *settings);
+
+/* How the job wants its files read. */
+struct reading settings_reading(const struct settings *settings, const struct dialect *dialect);
+
+#endif

@@ -1,0 +1,264 @@
+#include "fit/terms.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+
+void terms_free(struct terms *terms)
+{
+    strings_free(&terms->job);
+    schema_free(&terms->schema);
+    free(terms->rows);
+    free(terms->counted);
+    *terms = (struct terms){0};
+}
+
+/* Writing */
+
+static struct message *pack_terms(void *value, struct mailbox *mailbox, struct error *error)
+{
+    const struct terms *terms = value;
+    const struct schema *schema = &terms->schema;
+    size_t nodes = mailbox->cluster->names.count;
+    Peer__Terms out = PEER__TERMS__INIT;
+    Peer__Terms__Column *columns = NEW(Peer__Terms__Column, schema->column_count);
+    (void)error;
+    out.n_job = terms->job.count;
+    out.job = terms->job.items;
+    out.nodes = NEW(uint32_t, nodes);
+    out.rows = NEW(uint64_t, nodes);
+    for (uint32_t i = 0; i < nodes; i++) {
+        if (terms->counted[i]) {
+            out.nodes[out.n_nodes++] = i;
+            out.rows[out.n_rows++] = terms->rows[i];
+        }
+    }
+    out.witness = (uint32_t)schema->witness;
+    out.layout = (Peer__Terms__Layout)schema->layout;
+    out.source = schema->source;
+    out.target = schema->target;
+    out.columns = NEW(Peer__Terms__Column *, schema->column_count);
+    for (size_t j = 0; j < schema->column_count; j++) {
+        const struct schema_column *column = &schema->columns[j];
+        peer__terms__column__init(&columns[j]);
+        columns[j].name = column->name;
+        columns[j].type = (Peer__Terms__Column__Type)column->type;
+        columns[j].n_levels = column->levels.count;
+        columns[j].levels = column->levels.items;
+        columns[j].place = column->place;
+        out.columns[out.n_columns++] = &columns[j];
+    }
+    out.index_end = (uint32_t)schema->index_end;
+    out.index_zero = schema->index_zero;
+    out.n_notable = schema->notable_count;
+    out.notable = schema->notable;
+    out.n_labels = schema->labels.count;
+    out.labels = schema->labels.items;
+    struct message *message = message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
+    free(out.nodes);
+    free(out.rows);
+    free(out.columns);
+    free(columns);
+    return message;
+}
+
+/* Reading */
+
+static char *copy_printable(const char *text)
+{
+    char *copy = text_copy(text);
+    text_make_printable(copy);
+    return copy;
+}
+
+static void read_levels(struct strings *list, char **names, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (*names[i])
+            text_make_printable(names[i]);
+    levels_unite(list, names, count);
+}
+
+static bool is_well_formed(const Peer__Terms *in, size_t nodes)
+{
+    if (!in || in->n_nodes != in->n_rows || in->witness >= nodes ||
+        (unsigned)in->layout > LAYOUT_INDEXED || in->n_columns > MAX_CSV_COLUMNS ||
+        in->index_end > MAX_FEATURES + 1 || in->n_labels > MAX_LABELS)
+        return false;
+    if ((in->n_columns && in->layout != PEER__TERMS__LAYOUT__NAMED) ||
+        (in->index_end && in->layout != PEER__TERMS__LAYOUT__INDEXED))
+        return false;
+    for (size_t i = 0; i < in->n_nodes; i++)
+        if (in->nodes[i] >= nodes || in->rows[i] >> 48)
+            return false;
+    for (size_t j = 0; j < in->n_columns; j++)
+        if ((unsigned)in->columns[j]->type > COLUMN_CATEGORY ||
+            in->columns[j]->n_levels > MAX_LEVELS)
+            return false;
+    for (size_t i = 0; i < in->n_notable; i++)
+        if (in->notable[i] >= in->index_end ||
+            in->notable[i] < (i ? in->notable[i - 1] + 1 : !in->index_zero))
+            return false;
+    return true;
+}
+
+static void read_schema(const Peer__Terms *in, struct schema *schema)
+{
+    *schema = (struct schema){
+        .layout = (enum layout)in->layout,
+        .witness = in->witness,
+        .source = copy_printable(in->source),
+        .columns = NEW(struct schema_column, in->n_columns),
+        .column_count = in->n_columns,
+        .target = copy_printable(in->target),
+        .index_end = in->index_end,
+        .index_zero = in->index_zero,
+        .notable = memory_copy(in->notable, in->n_notable, sizeof(uint32_t)),
+        .notable_count = in->n_notable,
+    };
+    read_levels(&schema->labels, in->labels, in->n_labels);
+    for (size_t j = 0; j < in->n_columns; j++) {
+        const Peer__Terms__Column *column = in->columns[j];
+        schema->columns[j] = (struct schema_column){.name = copy_printable(column->name),
+                                                    .type = (enum column_type)column->type,
+                                                    .place = copy_printable(column->place)};
+        read_levels(&schema->columns[j].levels, column->levels, column->n_levels);
+    }
+}
+
+/* The entry of `list` with the same key as `setting`, or NULL. */
+static const char *same_key(char *const *list, size_t count, const char *setting)
+{
+    for (size_t i = 0; i < count; i++)
+        if (strncmp(list[i], setting, strcspn(setting, "=") + 1) == 0)
+            return list[i];
+    return NULL;
+}
+
+static bool covers(char *const *a, size_t a_count, const char *a_name, char *const *b,
+                   size_t b_count, const char *b_name, struct error *error)
+{
+    for (size_t i = 0; i < a_count; i++) {
+        const char *other = same_key(b, b_count, a[i]);
+        if (!other || !text_equal(other, a[i]))
+            return FAIL(
+                error,
+                "the jobs differ: %s has %s, but %s has %s; give every node the same [job] section",
+                a_name, a[i], b_name, other ? other : "the default");
+    }
+    return true;
+}
+
+static const Peer__Terms *read_terms(struct terms *terms, struct mailbox *mailbox,
+                                     const struct message *message, const char *from,
+                                     struct error *error)
+{
+    const char *self = mailbox->cluster->names.items[mailbox->self];
+    const struct strings *job = &terms->job;
+    const Peer__Terms *in = message_unpack(message, &mailbox->arena, &peer__terms__descriptor);
+    if (!is_well_formed(in, mailbox->cluster->names.count)) {
+        barrier_refuse(from, error);
+        return NULL;
+    }
+    if (!covers(in->job, in->n_job, from, job->items, job->count, self, error) ||
+        !covers(job->items, job->count, self, in->job, in->n_job, from, error))
+        return NULL;
+    for (size_t i = 0; i < in->n_nodes; i++) {
+        terms->rows[in->nodes[i]] = in->rows[i];
+        terms->counted[in->nodes[i]] = true;
+    }
+    return in;
+}
+
+static bool merge_terms(void *value, struct mailbox *mailbox, const struct message *message,
+                        const char *from, struct error *error)
+{
+    struct terms *terms = value;
+    struct schema other;
+    const Peer__Terms *in = read_terms(terms, mailbox, message, from, error);
+    if (!in)
+        return false;
+    read_schema(in, &other);
+    return schema_merge(&terms->schema, &other, error);
+}
+
+static bool adopt_terms(void *value, struct mailbox *mailbox, const struct message *message,
+                        const char *from, struct error *error)
+{
+    struct terms *terms = value;
+    struct schema agreed;
+    const Peer__Terms *in = read_terms(terms, mailbox, message, from, error);
+    if (!in)
+        return false;
+    read_schema(in, &agreed);
+    bool fits = schema_covers(&agreed, &terms->schema);
+    schema_free(&terms->schema);
+    terms->schema = agreed;
+    return fits || barrier_refuse(from, error);
+}
+
+const struct reducer terms_reducer = {LANE_BARRIER, merge_terms, NULL, pack_terms, adopt_terms};
+
+/* Moments */
+
+static struct message *pack_moments(void *value, struct mailbox *mailbox, struct error *error)
+{
+    const struct moments *moments = value;
+    size_t n = moments->size;
+    for (size_t i = 0; i < n; i++) {
+        if (!isfinite(moments->count[i] + moments->mean[i] * moments->mean[i] +
+                      moments->spread[i])) {
+            error_set(error,
+                      "the values of feature number %u are too large to square; give them in "
+                      "larger units",
+                      moments->features[i] + 1);
+            return NULL;
+        }
+    }
+    Peer__Moments out = PEER__MOMENTS__INIT;
+    out.n_count = out.n_mean = out.n_spread = n;
+    out.n_missing = moments_have_gaps(moments) ? n : 0;
+    out.count = moments->count;
+    out.mean = moments->mean;
+    out.spread = moments->spread;
+    out.missing = moments->missing;
+    out.total = moments->total;
+    return message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
+}
+
+static bool merge_moments(void *value, struct mailbox *mailbox, const struct message *message,
+                          const char *from, struct error *error)
+{
+    struct moments *moments = value;
+    size_t n = moments->size;
+    const Peer__Moments *in = message_unpack(message, &mailbox->arena, &peer__moments__descriptor);
+    if (!in || in->n_count != n || in->n_mean != n || in->n_spread != n ||
+        (in->n_missing && in->n_missing != n) || !vector_is_finite(n, in->count) ||
+        !vector_is_finite(n, in->mean) || !vector_is_finite(n, in->spread) ||
+        !vector_is_finite(in->n_missing, in->missing) || !isfinite(in->total) || in->total < 0)
+        return barrier_refuse(from, error);
+    for (size_t i = 0; i < n; i++)
+        moments_merge(moments, i, in->count[i], in->mean[i], in->spread[i]);
+    vector_add(in->n_missing, moments->missing, 1, in->missing);
+    moments->total += in->total;
+    return true;
+}
+
+/* Merging into nothing copies exactly. */
+static bool adopt_moments(void *value, struct mailbox *mailbox, const struct message *message,
+                          const char *from, struct error *error)
+{
+    struct moments *moments = value;
+    vector_zero(moments->size, moments->count);
+    vector_zero(moments->size, moments->mean);
+    vector_zero(moments->size, moments->spread);
+    vector_zero(moments->size, moments->missing);
+    moments->total = 0;
+    return merge_moments(value, mailbox, message, from, error);
+}
+
+const struct reducer moments_reducer = {LANE_BARRIER, merge_moments, NULL, pack_moments,
+                                        adopt_moments};

@@ -1,0 +1,75 @@
+#include "method/method.h"
+
+#include <math.h>
+#include <strings.h>
+
+#include "base/memory.h"
+
+extern const struct method intsync_method, gd_method, igdds_method;
+
+static const struct method *const methods[] = {
+    &intsync_method,
+    &gd_method,
+    &igdds_method,
+};
+
+const struct method *method_at(size_t index)
+{
+    return index < COUNT_OF(methods) ? methods[index] : NULL;
+}
+
+const struct method *method_find(const char *name, struct error *error)
+{
+    for (size_t i = 0; i < COUNT_OF(methods); i++)
+        if (strcasecmp(methods[i]->name, name) == 0)
+            return methods[i];
+    error_set(error, "'%s' is not one of %s", name, methods[0]->name);
+    for (size_t i = 1; i < COUNT_OF(methods); i++)
+        error_set(error, "%s, %s", error->text, methods[i]->name);
+    return NULL;
+}
+
+static bool check_model(const struct settings *settings, struct error *error)
+{
+    if (!settings->model)
+        return FAIL(error, "the job names no model; give one, such as --model logistic");
+    if (*settings->positive && settings->model->target != TARGET_TWO_CLASSES)
+        return FAIL(error, "positive applies to two-class models, not to %s",
+                    settings->model->name);
+    if (!settings->model->loss &&
+        (*settings->categorical || *settings->weights || settings->missing || settings->batch))
+        return FAIL(error, "a quadratic has no rows of data, so categorical, weights, missing and "
+                           "batch do not apply");
+    return true;
+}
+
+bool method_check_job(const struct settings *settings, const struct topology *topology,
+                      struct error *error)
+{
+    const struct method *method = settings->method;
+    const struct setting_info *info;
+    if (!check_model(settings, error))
+        return false;
+    for (size_t i = 0; (info = setting_at(i)); i++)
+        if (info->of_method && !settings_is_default(settings, i) &&
+            text_choice(info->name, method->keys) == NOT_FOUND)
+            return FAIL(error, "method %s has no key '%s'; its keys are %s", method->name,
+                        info->name, method->keys);
+    if (settings->delivery == DELIVERY_DEADLINE && method->no_deadline)
+        return FAIL(error,
+                    "method %s cannot be right with delivery=deadline: %s; use delivery=resend",
+                    method->name, method->no_deadline);
+    if (settings->codec.kind == CODEC_BOUNDED && settings->codec.size == 0 &&
+        method->codec.kind != CODEC_BOUNDED)
+        return FAIL(error,
+                    "method %s has no epsilon of its own, so the codec needs one: bounded:EPSILON",
+                    method->name);
+    return !method->check || method->check(settings, topology, error) ||
+           FAIL_IN(error, "method %s", method->name);
+}
+
+double method_margin(const struct matrix *matrix, uint64_t times)
+{
+    double least = fmin(matrix->spectrum.least, 0);
+    return times % 2 ? 1 + pow(least, (double)times) : 1;
+}

@@ -1,0 +1,258 @@
+#include "model/glm.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+#include "model/product.h"
+
+enum {
+    BLOCK_ENTRIES = 16384, /* a block of rows is read twice, so it should stay in the cache */
+    BLOCK_ROWS = 256,
+    SHARD_WORK = 200000, /* less than this is not worth waking a thread for */
+    CURVATURE_STEPS = 24,
+};
+
+/* w = u / scale, and b = (u's intercept) - w . centre */
+static void change_variables(const struct glm_terms *terms, size_t features, const double *centre,
+                             const double *x, double *weights, double *biases)
+{
+    size_t classes = terms->classes;
+    const double *scale = terms->scaling->scale;
+    for (size_t j = 0; weights != x && j < features; j++)
+        for (size_t k = 0; k < classes; k++)
+            weights[j * classes + k] = x[j * classes + k] / (scale ? scale[j] : 1);
+    for (size_t k = 0; terms->intercept && k < classes; k++) {
+        biases[k] = x[features * classes + k];
+        for (size_t j = 0; centre && j < features; j++)
+            biases[k] -= centre[j] * weights[j * classes + k];
+    }
+}
+
+void glm_unscale(const struct glm_terms *terms, size_t features, const double *x, double *out)
+{
+    change_variables(terms, features, terms->scaling->centre, x, out,
+                     out + features * terms->classes);
+}
+
+void glm_prepare(struct glm *glm, const double *x)
+{
+    double *weights = glm->unscaled ? glm->unscaled : (double *)x;
+    change_variables(&glm->terms, glm->design.width, glm->shifts, x, weights, glm->biases);
+    glm->weights = weights;
+}
+
+struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard, size_t first,
+                                 size_t count)
+{
+    size_t classes = glm->terms.classes, room = glm->block_rows * classes;
+    struct loss_block block = {.count = count,
+                               .classes = classes,
+                               .targets = glm->design.targets + first,
+                               .scores = shard->block,
+                               .curvatures = shard->block + room,
+                               .losses = shard->block + 2 * room};
+    for (size_t k = 0; k < classes; k++)
+        for (size_t i = 0; i < count; i++)
+            block.scores[i * classes + k] = glm->biases[k];
+    product_forward(&glm->design, first, count, classes, glm->weights, block.scores);
+    glm->loss(&block);
+    return block;
+}
+
+static void add_block(const struct glm *glm, struct glm_shard *shard, size_t first, size_t count)
+{
+    size_t classes = glm->terms.classes;
+    struct loss_block block = glm_apply_loss(glm, shard, first, count);
+    for (size_t i = 0; glm->design.weights && i < count; i++) {
+        double weight = glm->design.weights[first + i];
+        block.losses[i] = weight > 0 ? weight * block.losses[i] : 0;
+        for (size_t k = i * classes; k < (i + 1) * classes; k++)
+            block.scores[k] = weight > 0 ? weight * block.scores[k] : 0;
+    }
+    shard->loss += vector_sum(count, block.losses);
+    if (classes == 1)
+        shard->slopes[0] += vector_sum(count, block.scores);
+    for (size_t i = 0; classes > 1 && i < count; i++)
+        vector_add(classes, shard->slopes, 1, block.scores + i * classes);
+    product_backward(&glm->design, first, count, classes, block.scores, shard->gradient);
+}
+
+static void clear_shard(const struct glm *glm, struct glm_shard *shard)
+{
+    shard->loss = 0;
+    vector_zero(glm->terms.classes, shard->slopes);
+    vector_zero(glm->design.width * glm->terms.classes, shard->gradient);
+}
+
+static void run_shard(void *argument, size_t index)
+{
+    struct glm *glm = argument;
+    struct glm_shard *shard = &glm->shards[index];
+    clear_shard(glm, shard);
+    for (size_t first = shard->first; first < shard->end; first += glm->block_rows)
+        add_block(glm, shard, first, MIN(glm->block_rows, shard->end - first));
+}
+
+/* From the first shard's sums to f_i and its gradient by x, in place. */
+static double finish(const struct glm *glm, double factor)
+{
+    const struct glm_shard *sums = &glm->shards[0];
+    size_t classes = glm->terms.classes, features = glm->design.width, n = features * classes;
+    const double *scale = glm->terms.scaling->scale;
+    double *gradient = sums->gradient;
+    for (size_t j = 0; glm->shifts && j < features; j++)
+        for (size_t k = 0; k < classes; k++)
+            gradient[j * classes + k] -= glm->shifts[j] * sums->slopes[k];
+    vector_blend(n, gradient, factor, gradient, glm->penalty, glm->weights);
+    for (size_t j = 0; scale && j < features; j++)
+        for (size_t k = 0; k < classes; k++)
+            gradient[j * classes + k] /= scale[j];
+    for (size_t k = 0; glm->terms.intercept && k < classes; k++)
+        gradient[n + k] = factor * sums->slopes[k];
+    return factor * sums->loss +
+           (glm->penalty > 0 ? glm->penalty / 2 * vector_dot(n, glm->weights, glm->weights) : 0);
+}
+
+static double evaluate(struct objective *objective, const double *x, double *gradient)
+{
+    struct glm *glm = (struct glm *)objective;
+    struct glm_shard *sums = &glm->shards[0];
+    glm_prepare(glm, x);
+    sums->gradient = gradient;
+    workers_run(&glm->terms.workers, glm->shard_count, run_shard, glm);
+    for (size_t i = 1; i < glm->shard_count; i++) {
+        sums->loss += glm->shards[i].loss;
+        vector_add(glm->terms.classes, sums->slopes, 1, glm->shards[i].slopes);
+        vector_add(glm->design.width * glm->terms.classes, gradient, 1, glm->shards[i].gradient);
+    }
+    return finish(glm, 1 / glm->terms.total);
+}
+
+static void sample(struct objective *objective, const double *x, const size_t *rows, size_t count,
+                   double *gradient)
+{
+    struct glm *glm = (struct glm *)objective;
+    glm_prepare(glm, x);
+    glm->shards[0].gradient = gradient;
+    clear_shard(glm, &glm->shards[0]);
+    for (size_t i = 0; i < count; i++)
+        add_block(glm, &glm->shards[0], rows[i], 1);
+    finish(glm, (double)glm->design.count / (double)count / glm->terms.total);
+}
+
+/* With the loss z^2 / 2, the gradient is a product with the Hessian. */
+static void half_square(const struct loss_block *block)
+{
+    vector_zero(block->count, block->losses);
+}
+
+static void multiply(void *context, const double *x, double *out)
+{
+    evaluate(context, x, out);
+}
+
+static struct spectrum curvature(struct objective *objective)
+{
+    struct glm *glm = (struct glm *)objective;
+    const double *scale = glm->terms.scaling->scale;
+    double bound = glm->terms.model->curvature, penalty = glm->penalty;
+    if (bound == 0)
+        bound = fmax(1, vector_peak(glm->design.count, glm->design.targets));
+    glm->loss = half_square;
+    glm->penalty /= bound;
+    struct spectrum spectrum = spectrum_estimate(objective->size, CURVATURE_STEPS, multiply, glm);
+    glm->loss = glm->terms.model->loss;
+    glm->penalty = penalty;
+    double widest = scale ? vector_peak(glm->design.width, scale) : 1;
+    return (struct spectrum){penalty / (widest * widest), 1.01 * bound * spectrum.greatest};
+}
+
+static void glm_free(struct objective *objective)
+{
+    struct glm *glm = (struct glm *)objective;
+    for (size_t i = 0; i < glm->shard_count; i++) {
+        free(glm->shards[i].block);
+        free(glm->shards[i].slopes);
+        if (i)
+            free(glm->shards[i].gradient);
+    }
+    rows_free(&glm->design);
+    free(glm->shards);
+    free(glm->shifts);
+    free(glm->unscaled);
+    free(glm->biases);
+    free(glm);
+}
+
+/* A feature that every row has is centred in place, so that a large offset cancels only once. */
+static void centre_design(struct glm *glm, const double *centre)
+{
+    struct rows *design = &glm->design;
+    size_t *counts = NEW(size_t, design->width);
+    for (size_t e = 0; design->starts && design->values && e < design->entries; e++)
+        counts[design->indices[e]]++;
+    for (size_t i = 0; design->values && i < design->count; i++) {
+        struct row row = rows_at(design, i);
+        if (!row.indices)
+            vector_add(row.count, row.values, -1, centre);
+        for (size_t k = 0; row.indices && k < row.count; k++)
+            if (counts[row.indices[k]] == design->count)
+                row.values[k] -= centre[row.indices[k]];
+    }
+    if (design->starts) {
+        glm->shifts = NEW(double, design->width);
+        for (size_t j = 0; j < design->width; j++)
+            glm->shifts[j] = counts[j] == design->count ? 0 : centre[j];
+    }
+    free(counts);
+}
+
+static void make_shards(struct glm *glm)
+{
+    size_t rows = glm->design.count, classes = glm->terms.classes;
+    size_t entries_a_row = glm->design.entries / MAX(rows, 1) + 1;
+    size_t worthwhile = glm->design.entries * classes / MAX(SHARD_WORK, 4 * glm->objective.size);
+    glm->block_rows = MIN(MAX(BLOCK_ENTRIES / entries_a_row, 8), BLOCK_ROWS);
+    glm->shard_count = MAX(MIN(glm->terms.workers.count, worthwhile), 1);
+    glm->shards = NEW(struct glm_shard, glm->shard_count);
+    for (size_t i = 0; i < glm->shard_count; i++)
+        glm->shards[i] = (struct glm_shard){
+            .first = rows * i / glm->shard_count,
+            .end = rows * (i + 1) / glm->shard_count,
+            .block = NEW(double, glm->block_rows *(2 * classes + 1)),
+            .gradient = i ? NEW(double, glm->objective.size) : NULL,
+            .slopes = NEW(double, classes),
+        };
+}
+
+struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
+{
+    struct glm *glm = NEW(struct glm, 1);
+    size_t size = (design->width + terms->intercept) * terms->classes;
+    double weight =
+        design->weights ? vector_sum(design->count, design->weights) : (double)design->count;
+    *glm = (struct glm){
+        .objective = {.size = size,
+                      .rows = design->count,
+                      .gradient_work =
+                          (double)((2 * design->entries + 20 * design->count) * terms->classes +
+                                   size),
+                      .evaluate = evaluate,
+                      .sample = sample,
+                      .curvature = curvature,
+                      .free = glm_free},
+        .terms = *terms,
+        .design = *design,
+        .penalty = terms->l2 * (weight / terms->total),
+        .loss = terms->model->loss,
+        .unscaled = terms->scaling->scale ? NEW(double, size) : NULL,
+        .biases = NEW(double, terms->classes),
+    };
+    *design = (struct rows){0};
+    if (terms->scaling->centre)
+        centre_design(glm, terms->scaling->centre);
+    make_shards(glm);
+    return &glm->objective;
+}

@@ -1,0 +1,42 @@
+/* The inside of an objective that is a sum of losses of linear scores. */
+#ifndef MESHFIT_MODEL_GLM_H
+#define MESHFIT_MODEL_GLM_H
+
+#include "model/objective.h"
+
+/* One thread's part of a pass over the rows. */
+struct glm_shard {
+    size_t first, end;
+    double *block;    /* scores, curvatures and losses of one block of rows */
+    double *gradient; /* by the weights */
+    double *slopes;   /* summed for each class: the gradient by the intercepts */
+    double loss;
+};
+
+struct glm {
+    struct objective objective;
+    struct glm_terms terms;
+    struct rows design;
+    double penalty; /* this node's share of l2 */
+
+    /* The centre of each feature that could not be centred in place without filling in its zeros,
+     * or NULL. The intercept makes up for it. */
+    double *shifts;
+
+    size_t block_rows, shard_count;
+    struct glm_shard *shards;
+
+    /* Of the pass under way. */
+    loss_function *loss;
+    const double *weights;
+    double *unscaled, *biases;
+};
+
+/* Sets `weights` and `biases`, for the design as it is stored. */
+void glm_prepare(struct glm *glm, const double *x);
+
+/* Scores some rows, at most `block_rows`, and applies the loss. */
+struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard, size_t first,
+                                 size_t count);
+
+#endif

@@ -1,0 +1,35 @@
+/* The models: a loss of a score z and a target y, and what else there is to know about each. */
+#ifndef MESHFIT_MODEL_LOSS_H
+#define MESHFIT_MODEL_LOSS_H
+
+#include "base/error.h"
+#include "base/text.h"
+
+/* A block of rows, with `classes` numbers a row in `scores` and `curvatures`. */
+struct loss_block {
+    size_t count, classes;
+    const double *targets;
+    double *scores; /* in: z; out: the loss's derivative by z */
+    double *losses;
+    double *curvatures; /* its second derivative; for softmax, the probabilities */
+};
+
+typedef void loss_function(const struct loss_block *block);
+
+enum target { TARGET_NUMBER, TARGET_COUNT, TARGET_TWO_CLASSES, TARGET_MANY_CLASSES, TARGET_NONE };
+
+struct model {
+    const char *name;
+    loss_function *loss; /* NULL if the objective is not a sum of losses of scores */
+    enum target target;
+    double curvature; /* a bound on the second derivative, or 0 if the targets must give one */
+};
+
+const struct model *model_find(const char *name, struct error *error);
+
+static inline bool model_classifies(const struct model *model)
+{
+    return model->target == TARGET_TWO_CLASSES || model->target == TARGET_MANY_CLASSES;
+}
+
+#endif

@@ -1,0 +1,27 @@
+/* The model file: JSON, described in docs/formats.md. */
+#ifndef MESHFIT_MODEL_MODEL_FILE_H
+#define MESHFIT_MODEL_MODEL_FILE_H
+
+#include "data/schema.h"
+#include "model/loss.h"
+
+enum { MODEL_FILE_FORMAT = 1 };
+
+/* Only what every node holds bit for bit may go in here. */
+struct fitted {
+    const struct model *model;
+    const struct schema *schema;
+    size_t classes;
+    bool intercept;
+    const double *coefficients; /* each feature's classes together, and then any intercepts */
+    const double *means;        /* for missing values, or NULL */
+
+    const char *status;
+    double l2, objective;
+    const struct strings *nodes;
+    const uint64_t *rows; /* of each node */
+};
+
+void model_file_write(const struct fitted *fitted, struct buffer *out);
+
+#endif

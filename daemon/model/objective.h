@@ -1,0 +1,47 @@
+/* One node's share f_i of the objective, in the scaled variables that methods work on. */
+#ifndef MESHFIT_MODEL_OBJECTIVE_H
+#define MESHFIT_MODEL_OBJECTIVE_H
+
+#include "base/spectrum.h"
+#include "base/workers.h"
+#include "data/moments.h"
+#include "model/loss.h"
+
+struct objective {
+    size_t size;          /* of x */
+    size_t rows;          /* that `sample` can draw from; 0 if it is NULL */
+    double gradient_work; /* roughly, in multiplications */
+
+    /* Returns f_i(x), and sets its gradient. */
+    double (*evaluate)(struct objective *objective, const double *x, double *gradient);
+
+    /* An unbiased estimate of the gradient from rows drawn uniformly. Optional. */
+    void (*sample)(struct objective *objective, const double *x, const size_t *rows, size_t count,
+                   double *gradient);
+
+    /* Bounds on the eigenvalues of f_i's Hessian. */
+    struct spectrum (*curvature)(struct objective *objective);
+    void (*free)(struct objective *objective);
+};
+
+/* f_i = (1/total) sum of weighted losses + share (l2/2) |w|^2, where share is this node's part of
+ * the total. x holds each feature's `classes` weights together, and then the intercepts. */
+struct glm_terms {
+    const struct model *model;
+    size_t classes;
+    bool intercept;
+    double l2, total;
+    const struct scaling *scaling;
+    struct workers workers;
+};
+
+/* Takes over the design. */
+struct objective *glm_new(struct rows *design, const struct glm_terms *terms);
+
+/* x in the user's units: the same layout, so the intercepts come last. */
+void glm_unscale(const struct glm_terms *terms, size_t features, const double *x, double *out);
+
+/* f_i = x'Ax/2 + b'x + (l2/2) |x|^2, from the rows of [A | b], or from no rows. Takes them over. */
+struct objective *quadratic_new(struct rows *design, double l2);
+
+#endif

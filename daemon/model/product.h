@@ -1,0 +1,21 @@
+/* Products of a block of rows with a matrix of `classes` columns: OpenBLAS for dense rows, and
+ * plain loops for sparse ones. The results may differ in the last bits from machine to machine. */
+#ifndef MESHFIT_MODEL_PRODUCT_H
+#define MESHFIT_MODEL_PRODUCT_H
+
+#include "base/error.h"
+#include "data/rows.h"
+
+/* scores += X weights */
+void product_forward(const struct rows *rows, size_t first, size_t count, size_t classes,
+                     const double *weights, double *scores);
+
+/* gradient += X' slopes */
+void product_backward(const struct rows *rows, size_t first, size_t count, size_t classes,
+                      const double *slopes, double *gradient);
+
+/* Some OpenBLAS builds are wrong on processors newer than they are. This holds the routines that
+ * meshfit uses against plain loops. */
+bool product_self_check(struct error *error);
+
+#endif
