@@ -1,0 +1,78 @@
+cmake_minimum_required(VERSION 3.18)
+project(meshfit LANGUAGES C)
+
+option(MESHFIT_WERROR "Treat warnings as errors" OFF)
+option(MESHFIT_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR})
+
+include(GNUInstallDirs)
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_program(PROTOC_C protoc-c REQUIRED)
+pkg_check_modules(CORE REQUIRED IMPORTED_TARGET libprotobuf-c libsodium openblas zlib inih)
+pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
+# Nodes must get the same bits from the same sums, so the compiler may not fuse a*b+c.
+add_compile_options(-ffp-contract=off -fno-math-errno -fno-trapping-math)
+if(MESHFIT_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+set(GENERATED ${CMAKE_BINARY_DIR}/generated)
+file(MAKE_DIRECTORY ${GENERATED})
+foreach(name peer control)
+  add_custom_command(
+    OUTPUT ${GENERATED}/${name}.pb-c.c ${GENERATED}/${name}.pb-c.h
+    COMMAND ${PROTOC_C} --c_out=${GENERATED} -I ${CMAKE_SOURCE_DIR}/proto ${name}.proto
+    DEPENDS proto/${name}.proto)
+  list(APPEND PROTO_SOURCES ${GENERATED}/${name}.pb-c.c)
+endforeach()
+add_library(meshfit_proto STATIC ${PROTO_SOURCES})
+target_include_directories(meshfit_proto SYSTEM PUBLIC ${GENERATED})
+target_link_libraries(meshfit_proto PUBLIC PkgConfig::CORE)
+
+# From here on, the code is ours.
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla)
+if(MESHFIT_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+file(GLOB CORE_SOURCES CONFIGURE_DEPENDS daemon/*/*.c)
+list(FILTER CORE_SOURCES EXCLUDE REGEX "/daemon/runtime/[^/]*$")
+add_library(meshfit_core STATIC ${CORE_SOURCES})
+target_include_directories(meshfit_core PUBLIC daemon include)
+target_link_libraries(meshfit_core PUBLIC meshfit_proto m)
+
+file(GLOB RUNTIME_SOURCES CONFIGURE_DEPENDS daemon/runtime/*.c)
+add_library(meshfit_runtime STATIC ${RUNTIME_SOURCES})
+target_link_libraries(meshfit_runtime PUBLIC meshfit_core PkgConfig::UV Threads::Threads)
+
+file(GLOB CLIENT_SOURCES CONFIGURE_DEPENDS client/*.c client/*/*.c)
+list(FILTER CLIENT_SOURCES EXCLUDE REGEX "/client/main.c$")
+add_library(meshfit_client STATIC ${CLIENT_SOURCES})
+target_include_directories(meshfit_client PUBLIC client)
+target_link_libraries(meshfit_client PUBLIC meshfit_runtime PkgConfig::JANSSON)
+
+add_executable(meshfitd daemon/main.c)
+target_link_libraries(meshfitd meshfit_runtime)
+add_executable(meshfit client/main.c)
+target_link_libraries(meshfit meshfit_client)
+add_dependencies(meshfit meshfitd)
+install(TARGETS meshfit meshfitd)
+
+option(MESHFIT_TESTS "Build the tests, if cmocka and Python are there" ON)
+if(MESHFIT_TESTS AND EXISTS ${CMAKE_SOURCE_DIR}/tests/CMakeLists.txt)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,19 @@
+/* The subcommands. Each takes the arguments that follow its name. */
+#ifndef MESHFIT_CLIENT_COMMAND_H
+#define MESHFIT_CLIENT_COMMAND_H
+
+#include "base/error.h"
+
+struct command {
+    const char *name, *summary;
+    const char *help;
+    bool takes_job; /* its help goes on with the job's options */
+
+    /* An error is printed if the code is not EXIT_OK and its text is not empty. */
+    enum exit_code (*run)(char **arguments, struct error *error);
+};
+
+extern const struct command init_command, run_command, demo_command, status_command, wait_command,
+    model_command, keygen_command;
+
+#endif

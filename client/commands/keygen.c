@@ -1,0 +1,43 @@
+#include <sodium.h>
+#include <stdio.h>
+
+#include "arguments.h"
+#include "command.h"
+#include "config/key_file.h"
+
+static bool take_public(void *context, const char *name, const char *value, struct error *error)
+{
+    (void)name;
+    return text_parse_flag(value, context, error);
+}
+
+static enum exit_code keygen(char **arguments, struct error *error)
+{
+    static const struct syntax syntax = {"public", "", 1, 1, "the path of the key file"};
+    struct strings operands = {0};
+    struct key_pair pair;
+    bool existing = false;
+    randombytes_buf(&pair.secret, sizeof pair.secret);
+    bool sound = arguments_parse(arguments, &syntax, take_public, &existing, &operands, error) &&
+                 (existing ? key_file_read(operands.items[0], &pair.secret, error)
+                           : key_file_create(operands.items[0], &pair.secret, error));
+    if (sound) {
+        pair = key_pair_from(&pair.secret);
+        puts(key_format(&pair.public).text);
+    }
+    sodium_memzero(&pair, sizeof pair);
+    strings_free(&operands);
+    return sound ? EXIT_OK : EXIT_BAD_INPUT;
+}
+
+const struct command keygen_command = {
+    .name = "keygen",
+    .summary = "make a node's secret key, and print its public key",
+    .help = "Usage: meshfit keygen FILE\n"
+            "       meshfit keygen --public FILE\n\n"
+            "Writes a new secret key to FILE, which must not exist, and prints the public key for\n"
+            "the cluster file. With --public, prints the public key of an existing FILE.\n\n"
+            "Example:\n"
+            "  meshfit keygen /etc/meshfit/node.key\n",
+    .run = keygen,
+};

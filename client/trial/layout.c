@@ -1,0 +1,196 @@
+#include "trial/layout.h"
+
+#include <errno.h>
+#include <ftw.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "base/memory.h"
+#include "base/number.h"
+#include "config/cluster_file.h"
+#include "config/ini.h"
+#include "config/key_file.h"
+#include "runtime/system.h"
+#include "trial/shards.h"
+
+char *scratch_new(struct error *error)
+{
+    const char *base = getenv("TMPDIR");
+    char *directory = text_format("%s/meshfit-XXXXXX", base && *base ? base : "/tmp");
+    if (mkdtemp(directory))
+        return directory;
+    error_set(error, "cannot make %s: %s; set TMPDIR", directory, strerror(errno));
+    free(directory);
+    return NULL;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
+{
+    (void)status;
+    (void)type;
+    (void)walk;
+    remove(path);
+    return 0;
+}
+
+static void remove_tree(const char *directory)
+{
+    nftw(directory, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+}
+
+void scratch_remove(char *directory)
+{
+    if (directory)
+        remove_tree(directory);
+    free(directory);
+}
+
+static void put_value(struct buffer *out, const char *key, const char *value)
+{
+    char *quoted = ini_quote(value);
+    buffer_print(out, "%s = %s\n", key, quoted);
+    free(quoted);
+}
+
+static void format_job(const struct settings *settings, struct buffer *out)
+{
+    struct strings lines = {0};
+    settings_list(settings, &lines);
+    buffer_print(out, "\n[job]\n");
+    for (size_t i = 0; i < lines.count; i++) {
+        char *equals = strchr(lines.items[i], '=');
+        *equals = 0;
+        put_value(out, lines.items[i], equals + 1);
+    }
+    strings_free(&lines);
+}
+
+static void format_config(const struct trial *trial, const struct placement *placement, size_t node,
+                          const char *data_path, struct buffer *out)
+{
+    const struct options *options = trial->options;
+    const struct faults *faults = &options->faults;
+    uint64_t threads =
+        options->threads ? options->threads : MAX(system_cores() / trial->cluster.names.count, 1);
+    buffer_print(out, "[node]\nformat = %d\nname = %s\nkey = node.key\ncluster = cluster.ini\n",
+                 CONFIG_FORMAT, trial->cluster.names.items[node]);
+    buffer_print(out, "listen = %s\ncontrol = control.sock\n",
+                 trial->cluster.addresses.items[node]);
+    buffer_print(out, "threads = %" PRIu64 "\n", MIN(threads, MAX_THREADS));
+    if (placement->lasting || (node == 0 && options->settings.trace))
+        buffer_print(out, "state = state\n");
+    buffer_print(out, "\n[data local]\n");
+    put_value(out, "path", data_path);
+    dialect_format(trial_cuts_a_file(trial) ? &trial->table.dialect : &options->dialect, out);
+    if (faults->drop > 0 || faults->delay_ms > 0)
+        buffer_print(out, "\n[faults]\ndrop = %s\ndelay = %s\nseed = %" PRIu64 "\n",
+                     number_format(faults->drop).text, number_format(faults->delay_ms).text,
+                     options->settings.seed);
+    format_job(&options->settings, out);
+}
+
+static bool write_in(const char *directory, const char *name, const struct buffer *content,
+                     struct error *error)
+{
+    char *path = text_format("%s/%s", directory, name);
+    bool written = system_write_file(path, content->bytes, content->size, false, error);
+    free(path);
+    return written;
+}
+
+/* As the node's configuration names it, in a new string; or NULL. */
+static char *data_path_of(const struct trial *trial, const struct placement *placement, size_t node,
+                          struct error *error)
+{
+    if (trial_cuts_a_file(trial))
+        return text_copy(trial->table.dialect.format == FORMAT_LIBSVM ? "data.svm" : "data.csv");
+    const char *given = trial->options->data.items[node], *slash = strrchr(given, '/');
+    char *path = placement->lasting ? text_format("data-%s", slash ? slash + 1 : given)
+                                    : realpath(given, NULL);
+    if (!path)
+        error_set(error, "%s: %s", given, strerror(errno));
+    return path;
+}
+
+static bool write_node(const struct trial *trial, const struct placement *placement, size_t node,
+                       const char *directory, const struct buffer *cluster_text,
+                       struct strings *shards, struct error *error)
+{
+    char *data_path = data_path_of(trial, placement, node, error);
+    if (!data_path)
+        return false;
+    char *key_path = text_format("%s/node.key", directory),
+         *shard = text_format("%s/%s", directory, data_path);
+    struct buffer config = {0};
+    format_config(trial, placement, node, data_path, &config);
+    strings_add(shards, shard);
+    bool sound = key_file_create(key_path, &trial->secrets[node], error) &&
+                 write_in(directory, "cluster.ini", cluster_text, error) &&
+                 write_in(directory, "meshfit.ini", &config, error) &&
+                 (trial_cuts_a_file(trial) || !placement->lasting ||
+                  shard_copy(trial->options->data.items[node], shard, error));
+    buffer_free(&config);
+    free(data_path);
+    free(key_path);
+    free(shard);
+    return sound;
+}
+
+static bool make_parents(const char *directory, struct error *error)
+{
+    char *path = text_format("%s/", directory);
+    bool sound = true;
+    for (char *slash = strchr(path + 1, '/'); sound && slash; slash = strchr(slash + 1, '/')) {
+        *slash = 0;
+        sound = mkdir(path, 0777) == 0 || errno == EEXIST ||
+                FAIL(error, "%s: %s", path, strerror(errno));
+        *slash = '/';
+    }
+    free(path);
+    return sound;
+}
+
+static bool assign_ports(struct cluster *cluster, uint64_t base_port, struct error *error)
+{
+    if (base_port + cluster->names.count > UINT16_MAX + 1)
+        return FAIL(error, "base-port: %zu nodes from port %" PRIu64 " go past the last port, %d",
+                    cluster->names.count, base_port, UINT16_MAX);
+    for (size_t i = 0; i < cluster->names.count; i++) {
+        free(cluster->addresses.items[i]);
+        cluster->addresses.items[i] = text_format("127.0.0.1:%" PRIu64, base_port + i);
+    }
+    return true;
+}
+
+bool layout_write(struct trial *trial, const struct placement *placement, struct error *error)
+{
+    struct cluster *cluster = &trial->cluster;
+    struct strings made = {0}, shards = {0};
+    struct buffer cluster_text = {0};
+    bool sound = (*placement->directory || FAIL(error, "the directory's name is empty")) &&
+                 assign_ports(cluster, placement->base_port, error) &&
+                 make_parents(placement->directory, error);
+    cluster_file_write(cluster, trial->shape, trial->own_weights, &cluster_text);
+    for (size_t i = 0; sound && i < cluster->names.count; i++) {
+        char *directory = text_format("%s/%s", placement->directory, cluster->names.items[i]);
+        sound = mkdir(directory, 0777) == 0 ||
+                FAIL(error, "%s: %s", directory,
+                     errno == EEXIST ? "this exists already, and its keys are not overwritten; "
+                                       "remove it, or choose another directory"
+                                     : strerror(errno));
+        if (sound)
+            strings_add(&made, directory);
+        sound = sound && write_node(trial, placement, i, directory, &cluster_text, &shards, error);
+        free(directory);
+    }
+    sound = sound && (!trial_cuts_a_file(trial) ||
+                      shards_write(&trial->table, trial->owners, &shards, error));
+    for (size_t i = 0; !sound && i < made.count; i++)
+        remove_tree(made.items[i]);
+    strings_free(&made);
+    strings_free(&shards);
+    buffer_free(&cluster_text);
+    return sound;
+}

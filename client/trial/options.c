@@ -1,0 +1,192 @@
+#include "trial/options.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "arguments.h"
+#include "base/clock.h"
+#include "base/number.h"
+#include "config/ini.h"
+#include "mesh/topology.h"
+#include "query.h"
+
+enum { DEFAULT_BASE_PORT = 7400 };
+
+const char options_help[] =
+    "\nData:\n"
+    "  --data FILE          CSV or LIBSVM; repeat it for one node a file\n"
+    "  --nodes N            cut one file among N nodes,\n"
+    "  --split HOW            by even (default), sorted or dirichlet:A\n"
+    "  --target COLUMN      by name, or by number from 1; the default is the last\n"
+    "  --ignore A,B         columns to leave out\n"
+    "  --categorical A,B    columns of levels that are written as numbers\n"
+    "  --weights COLUMN     how many times each row counts\n"
+    "  --positive A,B       the positive class; the default is the greater of two labels\n"
+    "  --missing HOW        error (default), drop or mean\n"
+    "  --format, --header, --delimiter, --decimal    for a file that is ambiguous\n"
+    "Model:\n"
+    "  --model NAME         linear, logistic or quadratic\n"
+    "  --l2 X               the default is 1/rows for a classifier, else 0\n"
+    "  --no-intercept\n"
+    "Method:\n"
+    "  --method NAME        see `meshfit methods`\n"
+    "  --set KEY=VALUE      see `meshfit help settings`\n"
+    "  --codec CODEC        f64, f32, bits:B, round:STEP, sparse:M, digits:A[,B,C], bounded:E\n"
+    "  --tol X              stop when the gradient has shrunk by this factor; default 1e-7\n"
+    "  --iterations N       run exactly N iterations instead\n"
+    "  --job FILE           an INI file whose [job] section has any of these names\n"
+    "Network:\n"
+    "  --topology SHAPE     " SHAPES ",\n"
+    "                       or a file of edges or weights\n"
+    "  --drop P             drop that share of the datagrams\n"
+    "  --delay MS           one-way delay on both channels\n"
+    "  --noise KIND         gaussian:SIGMA or bounded:EPSILON, added to what nodes hear\n"
+    "  --seed S\n"
+    "Output:\n"
+    "  --out FILE           the model\n"
+    "  --trace FILE         a CSV with a row for each iteration\n"
+    "  --json               the summary as JSON\n";
+
+void options_start(struct options *options, enum purpose purpose)
+{
+    *options = (struct options){.purpose = purpose,
+                                .topology = text_copy("mesh"),
+                                .base_port = purpose == FOR_INIT ? DEFAULT_BASE_PORT : 0,
+                                .timeout_us = NEVER};
+    settings_start(&options->settings);
+}
+
+void options_free(struct options *options)
+{
+    strings_free(&options->operands);
+    strings_free(&options->data);
+    settings_free(&options->settings);
+    free(options->topology);
+    free(options->out);
+    free(options->trace);
+}
+
+/* Found out now, and not after a long fit. */
+static bool set_output(const struct options *options, char **slot, const char *path,
+                       struct error *error)
+{
+    if (options->purpose == FOR_INIT)
+        return FAIL(error, "init runs no job; each node keeps model.json, and with --set trace=yes "
+                           "also trace.csv, in its state directory");
+    struct stat status;
+    char *copy = text_copy(path);
+    bool exists = stat(path, &status) == 0;
+    bool writable = *path && access(exists ? path : dirname(copy), W_OK) == 0;
+    free(copy);
+    text_replace(slot, path);
+    if (exists && S_ISDIR(status.st_mode))
+        return FAIL(error, "%s is a directory", path);
+    return writable || FAIL(error, "cannot write '%s': %s", path, strerror(errno));
+}
+
+#define OWN_NAMES "data|nodes|split|topology|base-port|threads|timeout|out|trace|json"
+
+static bool set_own(struct options *options, size_t which, const char *value, struct error *error)
+{
+    enum { DATA, NODES, SPLIT, TOPOLOGY, BASE_PORT, THREADS, TIMEOUT, OUT, TRACE, JSON };
+    switch (which) {
+    case DATA:
+        strings_add(&options->data, value);
+        return true;
+    case NODES:
+        return number_parse_count(value, 1, MAX_NODES, &options->nodes, error);
+    case SPLIT:
+        options->split_given = true;
+        return split_parse(value, &options->split, error);
+    case TOPOLOGY:
+        text_replace(&options->topology, value);
+        return true;
+    case BASE_PORT:
+        return number_parse_count(value, 1, UINT16_MAX, &options->base_port, error);
+    case THREADS:
+        return number_parse_count(value, 1, MAX_THREADS, &options->threads, error);
+    case TIMEOUT:
+        return timeout_parse(value, &options->timeout_us, error);
+    case OUT:
+        return set_output(options, &options->out, value, error);
+    case TRACE:
+        return set_output(options, &options->trace, value, error) &&
+               settings_set(&options->settings, "trace", "yes", error);
+    default:
+        return text_parse_flag(value, &options->json, error);
+    }
+}
+
+bool options_set(struct options *options, const char *name, const char *value, struct error *error)
+{
+    size_t own = text_choice(name, OWN_NAMES);
+    if (own != NOT_FOUND)
+        return set_own(options, own, value, error) || FAIL_IN(error, "%s", name);
+    if (text_equal(name, "set"))
+        return settings_assign(&options->settings, value, error);
+    if (dialect_has_key(name))
+        return dialect_set(&options->dialect, name, value, error);
+    if (text_equal(name, "drop") || text_equal(name, "delay"))
+        return faults_set(&options->faults, name, value, error);
+    if (setting_find(name) == NOT_FOUND)
+        return FAIL(error, "there is no option '%s'; see --help", name);
+    return settings_set(&options->settings, name, value, error);
+}
+
+struct job_file {
+    struct options *options;
+    const char *path;
+};
+
+static bool visit_job_file(void *context, const struct ini_entry *entry, struct error *error)
+{
+    const struct job_file *file = context;
+    if (!text_equal(entry->section, "job"))
+        return FAIL(error, "a job file has only a [job] section");
+    if (!entry->key)
+        return true;
+    bool is_path = text_choice(entry->key, "data|out|trace") != NOT_FOUND ||
+                   (text_equal(entry->key, "topology") && !shape_is_named(entry->value));
+    char *value = is_path ? ini_resolve(file->path, entry->value) : text_copy(entry->value);
+    bool sound = options_set(file->options, entry->key, value, error);
+    free(value);
+    return sound;
+}
+
+static bool take_option(void *context, const char *name, const char *value, struct error *error)
+{
+    if (text_equal(name, "job"))
+        return ini_read(value, "data|set", visit_job_file, &(struct job_file){context, value},
+                        error);
+    return options_set(context, name, value, error);
+}
+
+static bool check_counts(const struct options *options, struct error *error)
+{
+    size_t files = options->data.count;
+    if (!files)
+        return FAIL(error, "give the data with --data FILE");
+    if (files > MAX_NODES)
+        return FAIL(error, "a cluster has at most %d nodes", MAX_NODES);
+    if (files > 1 && options->nodes && options->nodes != files)
+        return FAIL(error, "--nodes cuts one file; with %zu files, each is a node", files);
+    if (options->split_given && (files > 1 || !options->nodes))
+        return FAIL(error, "--split cuts one file among --nodes N");
+    return !*options->settings.data ||
+           FAIL(error, "here the data is given with --data FILE, not by name");
+}
+
+bool options_parse(struct options *options, char **arguments, enum purpose purpose,
+                   struct error *error)
+{
+    size_t operands = purpose == FOR_INIT;
+    struct syntax syntax = {"json|no-intercept", NULL, operands, operands,
+                            "a directory to write to"};
+    options_start(options, purpose);
+    return arguments_parse(arguments, &syntax, take_option, options, &options->operands, error) &&
+           check_counts(options, error);
+}

@@ -1,0 +1,41 @@
+/* The options that `init`, `run` and `sim` share: a job, and a cluster on this machine to try it
+ * on. */
+#ifndef MESHFIT_CLIENT_TRIAL_OPTIONS_H
+#define MESHFIT_CLIENT_TRIAL_OPTIONS_H
+
+#include "config/config.h"
+#include "data/split.h"
+
+enum purpose { FOR_INIT, FOR_RUN };
+
+struct options {
+    enum purpose purpose;
+    struct strings operands;
+    struct settings settings;
+
+    struct strings data;
+    struct dialect dialect;
+    uint64_t nodes; /* 0: one for each file */
+    struct split split;
+    bool split_given;
+    char *topology;
+    struct faults faults;
+
+    uint64_t base_port, threads, timeout_us;
+    char *out, *trace;
+    bool json;
+};
+
+extern const char options_help[];
+
+void options_start(struct options *options, enum purpose purpose);
+
+/* A name as on the command line, without the dashes, or any job setting. */
+bool options_set(struct options *options, const char *name, const char *value, struct error *error);
+
+/* Starts the options too. They must be freed even after a failure. */
+bool options_parse(struct options *options, char **arguments, enum purpose purpose,
+                   struct error *error);
+void options_free(struct options *options);
+
+#endif

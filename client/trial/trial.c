@@ -1,0 +1,97 @@
+#include "trial/trial.h"
+
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/bytes.h"
+#include "base/memory.h"
+#include "method/method.h"
+#include "trial/graph_file.h"
+
+static void make_nodes(struct trial *trial, size_t count, bool secret_keys)
+{
+    struct cluster *cluster = &trial->cluster;
+    uint8_t seed[randombytes_SEEDBYTES] = {0};
+    trial->secrets = NEW(struct key, count);
+    cluster->keys = NEW(struct key, count);
+    bytes_put(seed, trial->options->settings.seed, sizeof(uint64_t));
+    if (secret_keys)
+        randombytes_buf(seed, sizeof seed);
+    randombytes_buf_deterministic(trial->secrets, count * sizeof(struct key), seed);
+    sodium_memzero(seed, sizeof seed);
+    for (size_t i = 0; i < count; i++) {
+        char name[MAX_NAME_BYTES];
+        snprintf(name, sizeof name, "n%zu", i);
+        strings_add(&cluster->names, name);
+        strings_add(&cluster->addresses, name);
+        cluster->keys[i] = key_pair_from(&trial->secrets[i]).public;
+    }
+}
+
+static bool make_topology(struct trial *trial, struct error *error)
+{
+    struct cluster *cluster = &trial->cluster;
+    const char *given = trial->options->topology;
+    struct graph graph = {0};
+    bool named = shape_is_named(given) || access(given, F_OK) != 0;
+    bool sound = named ? shape_edges(given, cluster->names.count, trial->options->settings.seed,
+                                     &graph.links, error) ||
+                             FAIL(error, "topology: %s%s", error->text,
+                                  shape_is_named(given) ? "" : ", nor a file")
+                       : graph_file_read(given, &cluster->names, &graph, error);
+    trial->shape = named && !text_after(given, "random:") ? given : NULL;
+    trial->own_weights = graph.weights.count > 0;
+    if (sound && (!topology_build(&cluster->topology, &cluster->names, &graph.links, error) ||
+                  (trial->own_weights && !topology_set_matrix(&cluster->topology, &cluster->names,
+                                                              "W", &graph.weights, error))))
+        sound = FAIL_IN(error, "%s", given);
+    graph_free(&graph);
+    return sound;
+}
+
+bool trial_plan(struct trial *trial, struct options *options, bool secret_keys, struct error *error)
+{
+    *trial = (struct trial){.options = options};
+    make_nodes(trial, options->nodes ? options->nodes : options->data.count, secret_keys);
+    if (!make_topology(trial, error) ||
+        !method_check_job(&options->settings, &trial->cluster.topology, error))
+        return false;
+    if (trial_cuts_a_file(trial) && options->settings.model->target == TARGET_NONE)
+        return FAIL(error, "a %s cannot be cut among nodes; give each its own file with --data",
+                    options->settings.model->name);
+    cluster_seal(&trial->cluster);
+    return true;
+}
+
+bool trial_cuts_a_file(const struct trial *trial)
+{
+    return trial->cluster.names.count > trial->options->data.count;
+}
+
+bool trial_read_data(struct trial *trial, struct error *error)
+{
+    const struct options *options = trial->options;
+    struct reading reading = settings_reading(&options->settings, &options->dialect);
+    reading.keep_lines = true;
+    for (size_t i = 0; i < options->data.count; i++) {
+        table_free(&trial->table);
+        if (!table_read(&trial->table, options->data.items[i], &reading, error))
+            return false;
+    }
+    if (trial_cuts_a_file(trial))
+        trial->owners = split_rows(&options->split, &trial->table, trial->cluster.names.count,
+                                   options->settings.seed);
+    return true;
+}
+
+void trial_free(struct trial *trial)
+{
+    if (trial->secrets)
+        sodium_memzero(trial->secrets, trial->cluster.names.count * sizeof(struct key));
+    free(trial->secrets);
+    free(trial->owners);
+    table_free(&trial->table);
+    cluster_free(&trial->cluster);
+}

@@ -1,0 +1,30 @@
+#include "config/address.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/number.h"
+
+bool address_parse(const char *text, struct address *address, struct error *error)
+{
+    const char *colon = strrchr(text, ':'), *host = text;
+    size_t size = colon ? (size_t)(colon - text) : 0;
+    bool bracketed = size >= 2 && *text == '[' && colon[-1] == ']';
+    if (bracketed) {
+        host++;
+        size -= 2;
+    }
+    if (!colon || size >= sizeof address->host ||
+        strcspn(host, bracketed ? " \t/[]" : " \t/[]:") < size)
+        return FAIL(
+            error,
+            "'%s' is not HOST:PORT, such as 192.0.2.1:7400, [2001:db8::1]:7400 or edge1:7400",
+            text);
+    uint64_t port;
+    if (!number_parse_count(colon + 1, 1, UINT16_MAX, &port, error))
+        return FAIL_IN(error, "the port");
+    snprintf(address->host, sizeof address->host, "%.*s", size == 1 && *host == '*' ? 0 : (int)size,
+             host);
+    snprintf(address->port, sizeof address->port, "%u", (uint16_t)port);
+    return true;
+}

@@ -1,0 +1,14 @@
+/* HOST:PORT, where the host is a name, an IPv4 address, or an IPv6 address in brackets. */
+#ifndef MESHFIT_CONFIG_ADDRESS_H
+#define MESHFIT_CONFIG_ADDRESS_H
+
+#include "base/error.h"
+
+struct address {
+    char host[256]; /* empty, from ":PORT" or "*:PORT", for all of this machine's addresses */
+    char port[6];
+};
+
+bool address_parse(const char *text, struct address *address, struct error *error);
+
+#endif

@@ -1,0 +1,48 @@
+/* One node's own configuration, meshfit.ini. See docs/configuration.md. */
+#ifndef MESHFIT_CONFIG_CONFIG_H
+#define MESHFIT_CONFIG_CONFIG_H
+
+#include "fit/settings.h"
+
+enum { CONFIG_FORMAT = 1 };
+
+struct data_set {
+    char *name, *path;
+    struct dialect dialect;
+    size_t line;
+};
+
+/* Injected into what this node sends, for trials. */
+struct faults {
+    double drop, delay_ms;
+    uint64_t seed;
+};
+
+/* The keys are drop, delay and seed. */
+bool faults_set(struct faults *faults, const char *key, const char *value, struct error *error);
+
+/* Paths are resolved. What was not given is NULL. */
+struct config {
+    char *path;
+    char *name, *key_path, *cluster_path, *listen, *control_path, *state_path;
+    uint64_t threads; /* 0: one for each core */
+    struct data_set *data_sets;
+    size_t data_set_count;
+    struct faults faults;
+    size_t job_line; /* 0 if there is no job */
+    struct settings job;
+};
+
+/* The configuration must be freed even after a failure. */
+bool config_read(const char *path, struct config *config, struct error *error);
+
+/* Reads only where the control socket is, so that a mistake elsewhere in the file does not cut a
+ * client off from a running daemon. Returns a new string, or NULL. */
+char *config_control_path(const char *path, struct error *error);
+
+/* The data set that a job names, or NULL. */
+const struct data_set *config_data_set(const struct config *config, const char *name,
+                                       struct error *error);
+void config_free(struct config *config);
+
+#endif

@@ -1,0 +1,33 @@
+/* INI files, read through inih, with errors that name the file and line. */
+#ifndef MESHFIT_CONFIG_INI_H
+#define MESHFIT_CONFIG_INI_H
+
+#include <stddef.h>
+
+#include "base/error.h"
+
+/* "[section argument]", and then "key = value". Sections and keys come in lower case, and values
+ * without any quotes around them. */
+struct ini_entry {
+    const char *section, *argument;
+    const char *key, *value; /* NULL for the section's own line */
+    size_t line;
+};
+
+typedef bool ini_visitor(void *context, const struct ini_entry *entry, struct error *error);
+
+/* A key may not appear twice in a section unless it starts with one of `repeatable`, such as
+ * "links|weights". */
+bool ini_read(const char *path, const char *repeatable, ini_visitor *visit, void *context,
+              struct error *error);
+
+/* Accepts the value of a "format" key if this release can read that format. */
+bool ini_check_format(const char *value, unsigned newest, struct error *error);
+
+/* A path in a file is relative to that file's directory. Returns a new string. */
+char *ini_resolve(const char *file, const char *path);
+
+/* Quotes a value if it would not read back as it is. Returns a new string. */
+char *ini_quote(const char *value);
+
+#endif

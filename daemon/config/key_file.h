@@ -1,0 +1,21 @@
+/* Keys as text. A secret key's file is one line, "meshfit-secret-key-1 BASE64", for its owner only.
+ */
+#ifndef MESHFIT_CONFIG_KEY_FILE_H
+#define MESHFIT_CONFIG_KEY_FILE_H
+
+#include "base/error.h"
+#include "mesh/noise.h"
+
+struct key_text {
+    char text[48];
+};
+
+struct key_text key_format(const struct key *key);
+bool key_parse(const char *text, struct key *key, struct error *error);
+
+bool key_file_read(const char *path, struct key *secret, struct error *error);
+
+/* Never replaces an existing file. */
+bool key_file_create(const char *path, const struct key *secret, struct error *error);
+
+#endif

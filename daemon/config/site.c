@@ -1,0 +1,52 @@
+#include "config/site.h"
+
+#include <sodium.h>
+#include <string.h>
+
+#include "config/cluster_file.h"
+#include "config/key_file.h"
+#include "method/method.h"
+
+static bool check_key(const struct site *site, struct error *error)
+{
+    const struct config *config = &site->config;
+    struct key_pair pair = key_pair_from(&site->secret);
+    sodium_memzero(&pair.secret, sizeof pair.secret);
+    return memcmp(&pair.public, &site->cluster.keys[site->self], KEY_BYTES) == 0 ||
+           FAIL(error, "%s: this is not the key that %s lists for %s; its public key is %s",
+                config->key_path, config->cluster_path, config->name,
+                key_format(&pair.public).text);
+}
+
+bool site_read(struct site *site, const char *config_path, struct error *error)
+{
+    struct config *config = &site->config;
+    *site = (struct site){0};
+    if (!config_read(config_path, config, error) ||
+        !key_file_read(config->key_path, &site->secret, error) ||
+        !cluster_file_read(config->cluster_path, &site->cluster, error))
+        return false;
+    site->self = strings_find(&site->cluster.names, config->name);
+    if (site->self == NOT_FOUND)
+        return FAIL(error, "%s: there is no [node %s], which is this node's name in %s",
+                    config->cluster_path, config->name, config_path);
+    if (!check_key(site, error))
+        return false;
+    if (config->job_line && !method_check_job(&config->job, &site->cluster.topology, error))
+        return FAIL_IN(error, "%s:%zu", config_path, config->job_line);
+
+    /* By default, the port that the others dial, on all addresses. */
+    const char *address =
+        config->listen ? config->listen : site->cluster.addresses.items[site->self];
+    site->listens = *address && address_parse(address, &site->listen, error);
+    if (!config->listen)
+        site->listen.host[0] = 0;
+    return true;
+}
+
+void site_free(struct site *site)
+{
+    config_free(&site->config);
+    cluster_free(&site->cluster);
+    sodium_memzero(site, sizeof *site);
+}

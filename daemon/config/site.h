@@ -1,0 +1,22 @@
+/* A node's configuration, cluster file and secret key, read and checked against each other. */
+#ifndef MESHFIT_CONFIG_SITE_H
+#define MESHFIT_CONFIG_SITE_H
+
+#include "config/address.h"
+#include "config/config.h"
+#include "mesh/cluster.h"
+
+struct site {
+    struct config config;
+    struct cluster cluster;
+    size_t self;
+    struct key secret;
+    struct address listen;
+    bool listens;
+};
+
+/* The site must be freed even after a failure. */
+bool site_read(struct site *site, const char *config_path, struct error *error);
+void site_free(struct site *site);
+
+#endif

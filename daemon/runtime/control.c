@@ -1,0 +1,158 @@
+#include "runtime/control.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "node/report.h"
+#include "runtime/stream.h"
+#include "runtime/system.h"
+
+struct control_client {
+    uv_pipe_t pipe;
+    struct control *control;
+    struct control_client *next;
+    struct buffer input;
+    bool waiting; /* its first request is a WAIT that cannot be answered yet */
+};
+
+static void free_client(uv_handle_t *handle)
+{
+    struct control_client *client = handle->data;
+    buffer_free(&client->input);
+    free(client);
+}
+
+static void drop_client(struct control_client *client)
+{
+    struct control_client **at = &client->control->clients;
+    while (*at != client)
+        at = &(*at)->next;
+    *at = client->next;
+    client->control->client_count--;
+    uv_close((uv_handle_t *)&client->pipe, free_client);
+}
+
+/* Returns false if the answer must wait. */
+static bool answer(struct control *control, const uint8_t *bytes, size_t size, struct buffer *out)
+{
+    const Control__Request *request =
+        wire_unpack(&control->arena, &control__request__descriptor, bytes, size);
+    if (!request)
+        report_refuse("the request is malformed", out);
+    else if (request->version > CONTROL_VERSION ||
+             (unsigned)request->command > CONTROL__REQUEST__COMMAND__MODEL)
+        report_refuse("the daemon is older than this client, and does not know the request; "
+                      "upgrade and restart it",
+                      out);
+    else if (request->command == CONTROL__REQUEST__COMMAND__WAIT && !node_has_ended(control->node))
+        return false;
+    else
+        report_answer(control->node, request->command, out);
+    return true;
+}
+
+/* A client gets its next answer only once it has read the last. */
+static void serve(struct control_client *client)
+{
+    uv_stream_t *stream = (uv_stream_t *)&client->pipe;
+    struct buffer *input = &client->input;
+    while (input->size >= WIRE_PREFIX_BYTES && !uv_stream_get_write_queue_size(stream)) {
+        size_t size = wire_frame_size(input->bytes);
+        if (input->size - WIRE_PREFIX_BYTES < size)
+            return;
+        struct buffer out = {0};
+        client->waiting = !answer(client->control, input->bytes + WIRE_PREFIX_BYTES, size, &out);
+        if (client->waiting)
+            return;
+        write_or_queue(stream, out.bytes, out.size);
+        buffer_free(&out);
+        buffer_consume(input, WIRE_PREFIX_BYTES + size);
+    }
+}
+
+void control_tick(struct control *control)
+{
+    for (struct control_client *client = control->clients; client; client = client->next)
+        if (!client->waiting || node_has_ended(control->node))
+            serve(client);
+}
+
+static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
+{
+    struct control_client *client = stream->data;
+    struct buffer *input = &client->input;
+    buffer_append(input, buffer->base, (size_t)MAX(size, 0));
+    if (size < 0 || input->size > MAX_REQUEST_BYTES + WIRE_PREFIX_BYTES ||
+        (input->size >= WIRE_PREFIX_BYTES && wire_frame_size(input->bytes) > MAX_REQUEST_BYTES))
+        drop_client(client);
+}
+
+static void on_connection(uv_stream_t *listener, int status)
+{
+    struct control *control = listener->data;
+    if (status)
+        return;
+    struct control_client *client = NEW(struct control_client, 1);
+    uv_stream_t *stream = (uv_stream_t *)&client->pipe;
+    uv_pipe_init(listener->loop, &client->pipe, 0);
+    client->pipe.data = client;
+    client->control = control;
+    client->next = control->clients;
+    control->clients = client;
+    control->client_count++;
+    if (uv_accept(listener, stream) || uv_read_start(stream, lend_read_buffer, on_read)) {
+        drop_client(client);
+    } else if (control->client_count > MAX_CONTROL_CLIENTS) {
+        struct buffer out = {0};
+        report_refuse("the daemon has too many clients; close some", &out);
+        write_or_queue(stream, out.bytes, out.size);
+        buffer_free(&out);
+        drop_client(client);
+    }
+}
+
+/* A socket that nobody answers on was left by a daemon that was killed. */
+static bool clear_path(const char *path, struct error *error)
+{
+    struct stat status;
+    if (lstat(path, &status) != 0)
+        return true;
+    if (!S_ISSOCK(status.st_mode))
+        return FAIL(error, "%s: this is in the way of the control socket", path);
+    int other = system_unix_socket(path, false);
+    if (other < 0)
+        return unlink(path) == 0 || FAIL(error, "%s: %s", path, strerror(errno));
+    close(other);
+    return FAIL(error, "%s: another daemon is using this control socket", path);
+}
+
+bool control_open(struct control *control, uv_loop_t *loop, const char *path, struct error *error)
+{
+    if (!clear_path(path, error))
+        return false;
+    int file = system_unix_socket(path, true);
+    if (file < 0)
+        return FAIL(error, "%s: cannot make the control socket: %s", path, strerror(errno));
+    uv_pipe_init(loop, &control->listener, 0);
+    control->listener.data = control;
+    control->path = path;
+    int status = uv_pipe_open(&control->listener, file);
+    status =
+        status ? status : uv_listen((uv_stream_t *)&control->listener, SOMAXCONN, on_connection);
+    return !status || FAIL(error, "%s: %s", path, uv_strerror(status));
+}
+
+void control_close(struct control *control)
+{
+    while (control->clients)
+        drop_client(control->clients);
+    if (control->path) {
+        unlink(control->path);
+        uv_close((uv_handle_t *)&control->listener, NULL);
+    }
+    control->path = NULL;
+    arena_free(&control->arena);
+}

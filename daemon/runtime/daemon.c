@@ -1,0 +1,242 @@
+#include "runtime/daemon.h"
+
+#include <errno.h>
+#include <sodium.h>
+#include <stdlib.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "config/site.h"
+#include "runtime/control.h"
+#include "runtime/log.h"
+#include "runtime/network.h"
+#include "runtime/store.h"
+#include "runtime/system.h"
+#include "runtime/threads.h"
+
+enum { STOP_PATIENCE_US = 1000000 };
+
+struct daemon {
+    struct network network; /* first, so that the driver's context leads back here */
+    uv_loop_t loop;
+    struct site site;
+    struct control control;
+    struct store store;
+    struct threads threads;
+    struct node *node;
+    bool model_saved;
+
+    uv_prepare_t turn;
+    uv_signal_t signals[2];
+    uint64_t stop_by_us;
+
+    /* libuv's timers count whole milliseconds, which is longer than a round on a fast link. */
+    int timer_file;
+    uv_poll_t timer;
+    uint64_t timer_us;
+};
+
+/* The node's callbacks */
+
+static void log_for_node(void *context, const char *line)
+{
+    (void)context;
+    log_line("%s", line);
+}
+
+static uint64_t peak_rss(void *context)
+{
+    (void)context;
+    return system_peak_rss_bytes();
+}
+
+static void write_trace(void *context, const struct trace_row *rows, size_t count)
+{
+    store_trace(&((struct daemon *)context)->store, rows, count);
+}
+
+static bool load(void *context, const struct settings *settings, struct table *table,
+                 struct error *error)
+{
+    const struct data_set *data_set = config_data_set(context, settings->data, error);
+    if (!data_set)
+        return false;
+    struct reading reading = settings_reading(settings, &data_set->dialect);
+    return table_read(table, data_set->path, &reading, error);
+}
+
+static void run_slice(void *context)
+{
+    node_work(((struct daemon *)context)->node);
+}
+
+static void after_slice(void *context)
+{
+    node_work_done(((struct daemon *)context)->node, system_now_us());
+}
+
+/* The loop */
+
+static void on_timer(uv_poll_t *poll, int status, int events)
+{
+    struct daemon *daemon = poll->data;
+    uint64_t expirations;
+    (void)status;
+    (void)events;
+    if (read(daemon->timer_file, &expirations, sizeof expirations) > 0)
+        daemon->timer_us = NEVER;
+}
+
+/* Waking early does no harm, so the timer is only ever moved forward. */
+static void wake_by(struct daemon *daemon, uint64_t deadline_us)
+{
+    if (deadline_us >= daemon->timer_us)
+        return;
+    daemon->timer_us = deadline_us;
+    struct itimerspec when = {.it_value = {(time_t)(deadline_us / SECOND_US),
+                                           (long)(deadline_us % SECOND_US * 1000 + 1)}};
+    timerfd_settime(daemon->timer_file, TFD_TIMER_ABSTIME, &when, NULL);
+}
+
+static void close_all(struct daemon *daemon)
+{
+    threads_close(&daemon->threads);
+    node_free(daemon->node);
+    network_close(&daemon->network);
+    store_close(&daemon->store);
+    uv_close((uv_handle_t *)&daemon->turn, NULL);
+    uv_close((uv_handle_t *)&daemon->timer, NULL);
+    for (size_t i = 0; i < COUNT_OF(daemon->signals); i++)
+        uv_close((uv_handle_t *)&daemon->signals[i], NULL);
+}
+
+/* A slice cannot be interrupted, but it holds nothing that is worth waiting long for. */
+static void wind_down(struct daemon *daemon, uint64_t now_us)
+{
+    control_close(&daemon->control);
+    if (!daemon->node->working)
+        close_all(daemon);
+    else if (now_us >= daemon->stop_by_us && !daemon->store.queue)
+        _exit(EXIT_OK);
+    else
+        wake_by(daemon, MAX(daemon->stop_by_us, now_us + MILLISECOND_US));
+}
+
+/* Runs before the loop sleeps, so one tick serves all the events since it last woke. */
+static void take_turn(uv_prepare_t *prepare)
+{
+    struct daemon *daemon = prepare->data;
+    uint64_t now_us = system_now_us();
+    if (daemon->stop_by_us) {
+        wind_down(daemon, now_us);
+        return;
+    }
+    wake_by(daemon, node_tick(daemon->node, now_us));
+    wake_by(daemon, network_tick(&daemon->network, now_us));
+    if (node_take_work(daemon->node, now_us))
+        threads_run_slice(&daemon->threads);
+    const struct buffer *model = node_model(daemon->node);
+    if (model && !daemon->model_saved)
+        store_save(&daemon->store, "model.json", model);
+    daemon->model_saved = model != NULL;
+    control_tick(&daemon->control);
+}
+
+static void on_signal(uv_signal_t *signal, int number)
+{
+    struct daemon *daemon = signal->data;
+    if (daemon->stop_by_us)
+        return;
+    log_line("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
+    daemon->stop_by_us = system_now_us() + STOP_PATIENCE_US;
+}
+
+/* Starting */
+
+static void start_handles(struct daemon *daemon)
+{
+    uv_loop_t *loop = &daemon->loop;
+    daemon->turn.data = daemon->timer.data = daemon;
+    daemon->timer_us = NEVER;
+    uv_prepare_init(loop, &daemon->turn);
+    uv_prepare_start(&daemon->turn, take_turn);
+    uv_poll_init(loop, &daemon->timer, daemon->timer_file);
+    uv_poll_start(&daemon->timer, UV_READABLE, on_timer);
+    for (size_t i = 0; i < COUNT_OF(daemon->signals); i++) {
+        daemon->signals[i].data = daemon;
+        uv_signal_init(loop, &daemon->signals[i]);
+        uv_signal_start(&daemon->signals[i], on_signal, i ? SIGINT : SIGTERM);
+    }
+}
+
+static void start_node(struct daemon *daemon)
+{
+    struct site *site = &daemon->site;
+    struct config *config = &site->config;
+    threads_open(&daemon->threads, &daemon->loop,
+                 config->threads ? config->threads : system_cores(), run_slice, after_slice,
+                 daemon);
+    struct node_setup setup = {
+        .job = {config->job_line ? &config->job : NULL, &site->cluster, site->self,
+                threads_workers(&daemon->threads), load, config},
+        .secret = site->secret,
+        .driver = network_driver(&daemon->network, log_for_node),
+        .peak_rss_bytes = peak_rss,
+        .trace = write_trace,
+    };
+    randombytes_buf(&setup.entropy, sizeof setup.entropy);
+    daemon->node = daemon->control.node = node_new(&setup, system_now_us());
+    daemon->network.mesh = &daemon->node->mesh;
+    sodium_memzero(&setup, sizeof setup);
+    sodium_memzero(&site->secret, sizeof site->secret);
+}
+
+static bool open_all(struct daemon *daemon, struct error *error)
+{
+    const struct site *site = &daemon->site;
+    const struct config *config = &site->config;
+    if (!network_open(&daemon->network, &daemon->loop, &site->cluster, site->self,
+                      site->listens ? &site->listen : NULL, &config->faults, error))
+        return FAIL_IN(error, "%s: node %s", config->path, config->name);
+    return store_open(&daemon->store, &daemon->loop, config->state_path, error) &&
+           control_open(&daemon->control, &daemon->loop, config->control_path, error);
+}
+
+static enum exit_code serve(struct daemon *daemon, struct error *error)
+{
+    daemon->timer_file = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+    if (daemon->timer_file < 0 || uv_loop_init(&daemon->loop)) {
+        error_set(error, "cannot start the event loop: %s", strerror(errno));
+        return EXIT_FAILED;
+    }
+    bool opened = open_all(daemon, error);
+    if (opened) {
+        start_handles(daemon);
+        start_node(daemon);
+        log_line("node %s is up, one of %zu", daemon->site.config.name,
+                 daemon->site.cluster.names.count);
+    } else {
+        control_close(&daemon->control);
+        network_close(&daemon->network);
+    }
+    uv_run(&daemon->loop, UV_RUN_DEFAULT);
+    uv_loop_close(&daemon->loop);
+    close(daemon->timer_file);
+    return opened ? EXIT_OK : EXIT_BAD_INPUT;
+}
+
+enum exit_code daemon_run(const char *config_path)
+{
+    struct daemon *daemon = NEW(struct daemon, 1);
+    struct error error;
+    enum exit_code code = !system_start(&error)                            ? EXIT_FAILED
+                          : !site_read(&daemon->site, config_path, &error) ? EXIT_BAD_INPUT
+                                                                           : serve(daemon, &error);
+    if (code)
+        log_line("%s", error.text);
+    site_free(&daemon->site);
+    free(daemon);
+    return code;
+}

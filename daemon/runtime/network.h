@@ -1,0 +1,45 @@
+/* The daemon's sockets toward its peers, and the faults that a trial injects into what it sends. */
+#ifndef MESHFIT_RUNTIME_NETWORK_H
+#define MESHFIT_RUNTIME_NETWORK_H
+
+#include "base/random.h"
+#include "config/config.h"
+#include "mesh/mesh.h"
+#include "runtime/stream.h"
+
+/* The sockets of one address family. */
+struct family {
+    uv_tcp_t listener;
+    uv_udp_t udp;
+    bool listening, has_udp;
+};
+
+struct delayed;
+
+struct network {
+    uv_loop_t *loop;
+    struct mesh *mesh; /* set before the loop runs */
+    const struct cluster *cluster;
+    struct family ipv4, ipv6;
+    unsigned *dials; /* for each node */
+
+    struct faults faults;
+    struct random random;
+    struct delayed *first_delayed, *last_delayed;
+};
+
+/* `listen` is NULL for a node that only dials out. network_close is due even after a failure. */
+bool network_open(struct network *network, uv_loop_t *loop, const struct cluster *cluster,
+                  size_t self, const struct address *listen, const struct faults *faults,
+                  struct error *error);
+
+/* Sends what has been delayed long enough, and returns when to call again. */
+uint64_t network_tick(struct network *network, uint64_t now_us);
+void network_close(struct network *network);
+
+/* The driver's callbacks, with the network for their context. */
+struct driver network_driver(struct network *network, void (*log)(void *, const char *));
+void network_close_stream(void *context, void *stream);
+struct endpoint endpoint_of(const struct sockaddr *address);
+
+#endif

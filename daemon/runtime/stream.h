@@ -1,0 +1,30 @@
+/* One TCP connection to a peer. */
+#ifndef MESHFIT_RUNTIME_STREAM_H
+#define MESHFIT_RUNTIME_STREAM_H
+
+#include <uv.h>
+
+#include "config/address.h"
+#include "mesh/driver.h"
+
+struct network;
+struct stream;
+
+/* `turn` picks among the host's addresses, so that successive dials try them all. */
+struct stream *stream_dial(struct network *network, struct connection *connection,
+                           const struct address *address, unsigned turn);
+void stream_accept(struct network *network, uv_stream_t *listener);
+void stream_write(struct stream *stream, const uint8_t *bytes, size_t size);
+size_t stream_backlog(const struct stream *stream);
+
+/* The mesh hears no more of the stream. It may still be written to until stream_close frees it. */
+void stream_disown(struct stream *stream);
+void stream_close(struct stream *stream);
+
+/* Writes what the socket takes now, and queues a copy of the rest. For any libuv stream. */
+void write_or_queue(uv_stream_t *handle, const uint8_t *bytes, size_t size);
+
+/* For uv_read_start and uv_udp_recv_start: one buffer serves all reads, which are used at once. */
+void lend_read_buffer(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer);
+
+#endif

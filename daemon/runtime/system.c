@@ -1,0 +1,129 @@
+#include "runtime/system.h"
+
+#include <cblas.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <sched.h>
+#include <signal.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "model/product.h"
+
+bool system_start(struct error *error)
+{
+    signal(SIGPIPE, SIG_IGN);
+    openblas_set_num_threads(1); /* meshfit divides the rows among threads itself */
+    if (sodium_init() < 0)
+        return FAIL(error, "libsodium could not start");
+    return product_self_check(error);
+}
+
+uint64_t system_now_us(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_nsec / 1000;
+}
+
+/* getrusage would count what the parent had before exec. */
+uint64_t system_peak_rss_bytes(void)
+{
+    char line[128];
+    uint64_t kilobytes = 0;
+    FILE *status = fopen("/proc/self/status", "re");
+    while (status && !kilobytes && fgets(line, sizeof line, status))
+        if (text_after(line, "VmHWM:"))
+            kilobytes = strtoull(text_after(line, "VmHWM:"), NULL, 10);
+    if (status)
+        fclose(status);
+    return kilobytes * 1024;
+}
+
+size_t system_cores(void)
+{
+    cpu_set_t cores;
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
+}
+
+static int open_directory_of(const char *path, int flags)
+{
+    char *copy = text_copy(path);
+    int directory = open(dirname(copy), flags | O_DIRECTORY | O_CLOEXEC);
+    free(copy);
+    return directory;
+}
+
+static bool write_whole(const char *path, const char *bytes, size_t size, bool durable)
+{
+    int file = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    if (file < 0)
+        return false;
+    for (ssize_t count; size && ((count = write(file, bytes, size)) >= 0 || errno == EINTR);) {
+        bytes += count > 0 ? count : 0;
+        size -= count > 0 ? (size_t)count : 0;
+    }
+    bool written = !size && (!durable || fsync(file) == 0);
+    return close(file) == 0 && written;
+}
+
+bool system_write_file(const char *path, const void *bytes, size_t size, bool durable,
+                       struct error *error)
+{
+    struct stat status;
+    if (lstat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return write_whole(path, bytes, size, false) ||
+               FAIL(error, "%s: %s", path, strerror(errno));
+    char *draft = text_format("%s.part", path);
+    bool written = write_whole(draft, bytes, size, durable) && rename(draft, path) == 0;
+    if (!written) {
+        error_set(error, "%s: %s", path, strerror(errno));
+        unlink(draft);
+    }
+    free(draft);
+    int directory = written && durable ? open_directory_of(path, O_RDONLY) : -1;
+    if (directory >= 0) {
+        fsync(directory);
+        close(directory);
+    }
+    return written;
+}
+
+/* A socket's address holds about 100 bytes, so a longer path goes through its open directory. */
+int system_unix_socket(const char *path, bool listening)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    int room = sizeof address.sun_path, directory = -1;
+    int size = snprintf(address.sun_path, (size_t)room, "%s", path);
+    if (size >= room && strchr(path, '/')) {
+        if ((directory = open_directory_of(path, O_PATH)) < 0)
+            return -1;
+        size = snprintf(address.sun_path, (size_t)room, "/proc/self/fd/%d%s", directory,
+                        strrchr(path, '/'));
+    }
+    const struct sockaddr *generic = (struct sockaddr *)&address;
+    errno = ENAMETOOLONG;
+    int socket_file =
+        size < room ? socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0) : -1;
+    bool ready = socket_file >= 0 &&
+                 (listening ? bind(socket_file, generic, sizeof address) == 0 &&
+                                  chmod(path, 0660) == 0 && listen(socket_file, SOMAXCONN) == 0
+                            : connect(socket_file, generic, sizeof address) == 0);
+    int cause = errno;
+    if (!ready && socket_file >= 0)
+        close(socket_file);
+    if (directory >= 0)
+        close(directory);
+    errno = cause;
+    return ready ? socket_file : -1;
+}

@@ -1,0 +1,38 @@
+/* The thread that runs a job's slices, and the helpers that a slice may spread its work over. */
+#ifndef MESHFIT_RUNTIME_THREADS_H
+#define MESHFIT_RUNTIME_THREADS_H
+
+#include <uv.h>
+
+#include "base/workers.h"
+
+struct thread {
+    uv_thread_t id;
+    uv_sem_t wake;
+    struct threads *owner;
+    size_t index;
+};
+
+/* Threads start when they are first needed. Number 0 runs the slices. */
+struct threads {
+    struct thread *threads;
+    size_t count, started;
+    uv_sem_t helper_done;
+    uv_async_t slice_done;
+    void (*slice)(void *context), (*done)(void *context);
+    void *context;
+    worker_task *task;
+    void *argument;
+    _Atomic int stopping;
+};
+
+/* `slice` runs on a thread, and then `done` on the loop. */
+void threads_open(struct threads *threads, uv_loop_t *loop, size_t count, void (*slice)(void *),
+                  void (*done)(void *), void *context);
+void threads_run_slice(struct threads *threads);
+struct workers threads_workers(struct threads *threads);
+
+/* No slice may be running. */
+void threads_close(struct threads *threads);
+
+#endif
