@@ -49,7 +49,7 @@ static void reorder_columns(struct rows *rows, const size_t *places)
         fixed++;
     double *copy = NEW(double, rows->width);
     for (size_t i = 0; fixed < rows->width && i < rows->count; i++) {
-        double *values = rows_at(rows, i).values;
+        double *values = rows_dense(rows, i);
         vector_copy(rows->width, copy, values);
         for (size_t j = 0; j < rows->width; j++)
             values[places[j]] = copy[j];
@@ -87,7 +87,7 @@ static void expand_categories(struct rows *design, const struct table *table,
     }
     rows_start(design, schema->features, true, raw->weights != NULL);
     for (size_t i = 0; i < raw->count; i++) {
-        const double *values = rows_at(raw, i).values;
+        const double *values = rows_dense(raw, i);
         for (size_t j = 0; j < raw->width; j++) {
             if (schema->columns[j].type == COLUMN_CATEGORY)
                 add_category(design, schema, &schema->columns[j], features[j], values[j]);
@@ -120,7 +120,7 @@ void design_build(struct rows *design, struct table *table, const struct schema 
         reorder_columns(&table->rows, places);
     else
         shift_indices(&table->rows, schema);
-    if (has_categories(schema)) {
+    if (table->columns && has_categories(schema)) {
         expand_categories(design, table, schema, places);
         rows_free(&table->rows);
     } else {

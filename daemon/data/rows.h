@@ -28,10 +28,15 @@ struct row {
     double *values;          /* NULL: all 1 */
 };
 
+static inline double *rows_dense(const struct rows *rows, size_t i)
+{
+    return rows->values + i * rows->width;
+}
+
 static inline struct row rows_at(const struct rows *rows, size_t i)
 {
     if (!rows->starts)
-        return (struct row){rows->width, NULL, rows->values + i * rows->width};
+        return (struct row){rows->width, NULL, rows_dense(rows, i)};
     size_t start = rows->starts[i];
     return (struct row){rows->starts[i + 1] - start, rows->indices + start,
                         rows->values ? rows->values + start : NULL};

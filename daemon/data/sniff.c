@@ -61,10 +61,10 @@ static void take_sample(struct sample *sample, const char *path, char delimiter)
  */
 static char choose_delimiter(struct sample *sample, const char *path)
 {
-    char best = 0;
+    char best = ',';
     double best_share = 0;
     for (const char *candidate = "\t;,| "; *candidate && best_share < 1; candidate++) {
-        if (*candidate == ' ' && best_share >= 0.25)
+        if (*candidate == ' ' && best_share >= 0.5)
             break;
         take_sample(sample, path, *candidate);
         double share = (double)sample->votes / (double)MAX(sample->count, 1);
@@ -74,7 +74,7 @@ static char choose_delimiter(struct sample *sample, const char *path)
         }
         sample_free(sample);
     }
-    return best ? best : ',';
+    return best;
 }
 
 static bool is_numeric(const char *cell)

@@ -90,7 +90,8 @@ uint32_t *split_rows(const struct split *split, const struct table *table, size_
         owners[ranked ? ranked[i].row : i] = block_of(i, count, nodes);
 
     struct random random = random_stream(seed, RANDOM_SPLIT, 0);
-    for (size_t start = 0, end = 1; split->kind == SPLIT_DIRICHLET && start < count; end++) {
+    for (size_t start = 0, end = 1; ranked && split->kind == SPLIT_DIRICHLET && start < count;
+         end++) {
         bool same = end < count &&
                     (table->labels.names.count ? ranked[end].key == ranked[start].key
                                                : block_of(end, count, QUANTILE_CLASSES) ==

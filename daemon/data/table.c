@@ -104,7 +104,7 @@ static void renumber(double *number, const struct levels *from, struct levels *t
 void table_take(struct table *part, const struct table *table, const uint32_t *owners, size_t owner)
 {
     const struct rows *from = &table->rows;
-    size_t columns = table->column_count;
+    size_t columns = table->columns ? table->column_count : 0;
     *part = (struct table){.path = text_copy(table->path),
                            .dialect = table->dialect,
                            .target = table->target ? text_copy(table->target) : NULL,

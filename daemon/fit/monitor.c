@@ -10,7 +10,7 @@
 
 enum { VALUE, DISAGREEMENT, WIRE_BYTES, SMOOTHNESS, SCALARS };
 
-enum { LEAST_SPACING = 10, GREATEST_SPACING = 200, PATIENCE = 300 };
+enum { LEAST_SPACING = 10, GREATEST_SPACING = 200, PATIENCE = 200 };
 
 #define BLOWN_UP 1e8 /* times the first gradient */
 
@@ -26,13 +26,11 @@ static void schedule_next(struct run *run)
         spacing = MAX(spacing, monitor->least_spacing);
     monitor->due =
         MIN(done + spacing, settings->iterations ? settings->iterations : settings->max_iterations);
-    if (settings->trace)
-        monitor->due = MIN(monitor->due, done + trace_capacity(run));
 }
 
 bool monitor_is_due(const struct run *run)
 {
-    return run->k > run->monitor.due;
+    return run->k > run->monitor.due || run->trace.held == trace_capacity(run);
 }
 
 /* Adds up the scalars and the gradient at `mean`, of which only the norm comes back. */
@@ -100,7 +98,33 @@ enum outcome monitor_begin(struct run *run)
     END(monitor->at);
 }
 
-/* A stall is a long stretch, and half of the run so far, without a new best of either kind. */
+/* A stall is a long stretch with no new best objective or gradient, in which the gradient's swings
+ * have not died down either. On a graph that mixes slowly, those swings are slow too. */
+static bool has_stalled(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    uint64_t done = run->k - 1;
+    if (monitor->norm < 0.99 * monitor->best_norm) {
+        monitor->best_norm = monitor->norm;
+        monitor->improved = true;
+    }
+    if (monitor->value < monitor->best_value - 1e-10 * fabs(monitor->best_value)) {
+        monitor->best_value = monitor->value;
+        monitor->improved = true;
+    }
+    monitor->peak_norm = fmax(monitor->peak_norm, monitor->norm);
+    if (done < monitor->stretch_end)
+        return false;
+    bool stalled = monitor->stretch_end && !monitor->improved &&
+                   monitor->peak_norm > 0.9 * monitor->earlier_peak_norm;
+    double mixing_time = 1 / (1 - matrix_mixing_rate(run_matrix(run))) / run->settings->probability;
+    monitor->stretch_end = done + MAX(PATIENCE + (uint64_t)(8 * mixing_time), done / 2);
+    monitor->earlier_peak_norm = monitor->earlier_peak_norm == 0 ? HUGE_VAL : monitor->peak_norm;
+    monitor->peak_norm = 0;
+    monitor->improved = false;
+    return stalled;
+}
+
 static enum verdict judge(struct run *run)
 {
     const struct settings *settings = run->settings;
@@ -110,24 +134,18 @@ static enum verdict judge(struct run *run)
         return done >= settings->iterations ? VERDICT_RAN : VERDICT_NONE;
     if (monitor->norm <= settings->tol * monitor->first_norm)
         return VERDICT_CONVERGED;
-    if (monitor->norm < 0.99 * monitor->best_norm) {
-        monitor->best_norm = monitor->norm;
-        monitor->improved_at = done;
-    }
-    if (monitor->value < monitor->best_value - 1e-12 * fabs(monitor->best_value)) {
-        monitor->best_value = monitor->value;
-        monitor->improved_at = done;
-    }
-    if (done - monitor->improved_at >= MAX(PATIENCE, done / 2))
+    if (has_stalled(run))
         return VERDICT_STALLED;
     return done >= settings->max_iterations ? VERDICT_EXHAUSTED : VERDICT_NONE;
 }
 
-static bool has_diverged(const struct monitor *monitor)
+/* A bounded loss cannot blow up: under too long a step it wanders, above where it began. */
+static bool has_diverged(const struct run *run)
 {
+    const struct monitor *monitor = &run->monitor;
     bool gave_up = monitor->verdict == VERDICT_STALLED || monitor->verdict == VERDICT_EXHAUSTED;
     bool worse = monitor->value > monitor->first_value + 1e-6 * fabs(monitor->first_value);
-    return (gave_up && worse) ||
+    return (gave_up && worse && !isnan(run->settings->step.scale)) ||
            (monitor->first_norm > 0 && monitor->norm > BLOWN_UP * monitor->first_norm &&
             monitor->norm > 1);
 }
@@ -135,6 +153,8 @@ static bool has_diverged(const struct monitor *monitor)
 enum outcome monitor_check(struct run *run, enum check check)
 {
     struct monitor *monitor = &run->monitor;
+    if (check == CHECK_ONLY && run->k <= monitor->due)
+        return trace_flush(run);
     BEGIN(monitor->at);
     vector_copy(run->n, monitor->mean, run->x);
     AWAIT(monitor->at,
@@ -149,7 +169,7 @@ enum outcome monitor_check(struct run *run, enum check check)
     AWAIT(monitor->at, trace_flush(run));
 
     monitor->verdict = judge(run);
-    if (has_diverged(monitor)) {
+    if (has_diverged(run)) {
         error_set(run->error,
                   "the fit diverged: after %" PRIu64 " iterations the objective has gone from %.6g "
                   "to %.6g; lower the step, or leave it unset",

@@ -18,8 +18,11 @@ struct monitor {
     bool measured;
     double first_value, first_norm;
     double value, norm, disagreement, wire_bytes;
-    double best_value, best_norm;
-    uint64_t improved_at;
+
+    /* For telling a stall from slow or winding progress. */
+    double best_value, best_norm, peak_norm, earlier_peak_norm;
+    bool improved;
+    uint64_t stretch_end;
 
     uint64_t due;           /* the iteration after which the next check comes */
     uint64_t least_spacing; /* for a method whose own barriers usually come sooner */
@@ -37,7 +40,8 @@ struct run;
 enum outcome monitor_begin(struct run *run);
 bool monitor_is_due(const struct run *run);
 
-/* One barrier. OUTCOME_FINISHED comes with a verdict. */
+/* One barrier. OUTCOME_FINISHED comes with a verdict. If a CHECK_ONLY is due for the trace's sake
+ * alone, the stopping rule is left out, so that tracing does not change the run. */
 enum outcome monitor_check(struct run *run, enum check check);
 
 /* What a verdict means for the user. */

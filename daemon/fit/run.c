@@ -1,6 +1,7 @@
 #include "fit/run.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -58,6 +59,22 @@ void *run_block(struct run *run, size_t count, size_t size)
 double *run_vector(struct run *run)
 {
     return run_block(run, run->n, sizeof(double));
+}
+
+void run_vectors(struct run *run, double **const *vectors)
+{
+    for (; *vectors; vectors++)
+        **vectors = run_vector(run);
+}
+
+const struct matrix *run_matrix(const struct run *run)
+{
+    return &run->topology->matrices[0];
+}
+
+bool run_is_noisy(const struct run *run)
+{
+    return run->settings->noise.kind || run->codec.kind != CODEC_F64;
 }
 
 /* Gradients */
@@ -118,7 +135,21 @@ double run_step(const struct run *run, double automatic)
     return run_step_at(run, automatic, run->k);
 }
 
+void run_plan_step(struct run *run, double automatic)
+{
+    struct buffer codec = {0};
+    codec_format(&run->codec, &codec);
+    snprintf(run->plan, sizeof run->plan, "first step %.3g, codec %s", run_step(run, automatic),
+             buffer_text(&codec));
+    buffer_free(&codec);
+}
+
 /* Exchanges */
+
+const double *run_sent(const struct run *run, unsigned slot)
+{
+    return run->exchange.slots[slot].sent;
+}
 
 enum outcome run_exchange(struct run *run, const struct parcel *parcels, size_t count)
 {
@@ -188,20 +219,21 @@ static enum outcome exchange_mixes(struct run *run, const struct mix *mixes, siz
 static void combine(struct run *run, const struct mix *mix)
 {
     size_t n = run->n, degree = run->mailbox->degree;
-    const struct matrix *matrix = mix->matrix ? mix->matrix : &run->topology->matrices[0];
+    const struct matrix *matrix = mix->matrix ? mix->matrix : run_matrix(run);
+    double share = 1 - mix->laziness;
     const double *weights = matrix->weights + run->topology->start[run->mailbox->self];
     if (mix->own_coded)
-        vector_copy(n, mix->values, run->exchange.slots[mix->slot].sent);
-    vector_scale(n, mix->values, 1 - vector_sum(degree, weights));
+        vector_copy(n, mix->values, run_sent(run, mix->slot));
+    vector_scale(n, mix->values, 1 - share * vector_sum(degree, weights));
     for (size_t port = 0; port < degree; port++) {
         const double *heard = run_heard(run, mix->slot, port);
         if (uses_running_sum(run, mix)) {
             double *used = run->used[mix->slot] + port * n;
             vector_blend(n, used, 1, heard, -1, used);
-            vector_add(n, mix->values, weights[port], used);
+            vector_add(n, mix->values, share * weights[port], used);
             vector_copy(n, used, heard);
         } else {
-            vector_add(n, mix->values, weights[port], heard);
+            vector_add(n, mix->values, share * weights[port], heard);
         }
     }
 }

@@ -26,6 +26,7 @@ struct mix {
     unsigned slot;
     double *values;
     const struct matrix *matrix; /* NULL for W */
+    double laziness;             /* the matrix is blended with this much of I */
     bool own_coded;              /* this node's own value passes through the codec too */
     bool conserved;              /* its sum over the nodes must survive a lost message */
 };
@@ -75,6 +76,15 @@ void run_close(struct run *run);
 void *run_block(struct run *run, size_t count, size_t size);
 double *run_vector(struct run *run);
 
+/* A new vector for each pointer, up to a NULL. */
+void run_vectors(struct run *run, double **const *vectors);
+
+/* W */
+const struct matrix *run_matrix(const struct run *run);
+
+/* Whether what a node hears can differ from what was meant. */
+bool run_is_noisy(const struct run *run);
+
 /* f_i and its gradient. Returns the value. run_evaluate does not count as the method's work. */
 double run_gradient(struct run *run, const double *x, double *gradient);
 double run_evaluate(struct run *run, const double *x, double *gradient);
@@ -87,8 +97,14 @@ void run_batch_gradient(struct run *run, size_t size, const double *x, double *g
 double run_step(const struct run *run, double automatic);
 double run_step_at(const struct run *run, double automatic, uint64_t k);
 
+/* Shows the first step and the codec in `status`. */
+void run_plan_step(struct run *run, double automatic);
+
 /* One round. The values heard are then at hand through run_heard. */
 enum outcome run_exchange(struct run *run, const struct parcel *parcels, size_t count);
+
+/* This node's value, as it came out of the codec. */
+const double *run_sent(const struct run *run, unsigned slot);
 
 /* A neighbour's value, with any channel noise. It lasts until the next call. */
 const double *run_heard(struct run *run, unsigned slot, size_t port);

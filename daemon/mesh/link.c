@@ -8,6 +8,7 @@ enum {
     FRAME_PIECES = 15,
     STREAM_BACKLOG_BYTES = 128 << 10,
     REPAIRED_PIECES = 8, /* a longer stream message is left to TCP */
+    OVERDUE_SLACK_US = 300,
     BLOCKED_TIMEOUTS = 6,
     BLOCKED_AFTER_US = 2000000,
     BLOCKED_PING_US = 1000000,
@@ -305,5 +306,6 @@ uint64_t link_overdue_us(struct link *link, uint64_t since_us)
     if (!link->session || (next && next->states[next->cursor] == PIECE_UNSENT))
         return NEVER;
     const struct flight *flight = &link->flight;
-    return MAX(since_us, link->active_us) + flight_timeout_us(flight) - flight->round_trip_us / 2;
+    uint64_t one_way_us = flight->round_trip_us * 5 / 8 + flight->deviation_us;
+    return MAX(since_us, link->active_us) + one_way_us + OVERDUE_SLACK_US;
 }

@@ -144,7 +144,7 @@ static void add_gradients(struct run *run)
     vector_zero(run->n, s->h);
     for (size_t node = 0; node < run->topology->nodes; node++) {
         const double *g = node != self ? exchange_heard(&run->exchange, 0, node - (node > self))
-                          : same_copy  ? run->exchange.slots[0].sent
+                          : same_copy  ? run_sent(run, 0)
                                        : s->g;
         if (node != self || same_copy)
             g = run_add_noise(run, g, 0, node, same_copy ? node : self, s->noise_bound);

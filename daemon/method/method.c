@@ -5,12 +5,25 @@
 
 #include "base/memory.h"
 
-extern const struct method intsync_method, gd_method, igdds_method;
+extern const struct method intsync_method, gd_method, igdds_method, dgd_method, adc_dgd_method,
+    near_dgd_method, vra_method, robust_push_pull_method, vra_gt_method, gt_hsgd_method,
+    decaying_gt_method, gta_method, ic_gt_method;
 
 static const struct method *const methods[] = {
     &intsync_method,
+    &dgd_method,
+    &adc_dgd_method,
+    &near_dgd_method,
+    &vra_method,
+    &gta_method,
+    /* The papers' baselines */
     &gd_method,
     &igdds_method,
+    &robust_push_pull_method,
+    &vra_gt_method,
+    &gt_hsgd_method,
+    &ic_gt_method,
+    &decaying_gt_method,
 };
 
 const struct method *method_at(size_t index)
@@ -70,6 +83,15 @@ bool method_check_job(const struct settings *settings, const struct topology *to
 
 double method_margin(const struct matrix *matrix, uint64_t times)
 {
-    double least = fmin(matrix->spectrum.least, 0);
-    return times % 2 ? 1 + pow(least, (double)times) : 1;
+    return matrix && times % 2 ? 1 + pow(fmin(matrix->spectrum.least, 0), (double)times) : 1;
+}
+
+double method_lazy_margin(const struct matrix *matrix, double share)
+{
+    return fmin(2 - share + share * matrix->spectrum.least, 1);
+}
+
+struct schedule method_fading(double first, double power)
+{
+    return (struct schedule){first * pow(100, power), 100, power};
 }

@@ -33,4 +33,20 @@ bool method_check_job(const struct settings *settings, const struct topology *to
  * most 1. The stable step of most methods shrinks with it. */
 double method_margin(const struct matrix *matrix, uint64_t times);
 
+/* The same for (1 - share) I + share W. */
+double method_lazy_margin(const struct matrix *matrix, double share);
+
+/* Starts at about `first`, holds for a hundred iterations or so, and then falls as 1/k^power. */
+struct schedule method_fading(double first, double power);
+
+/* What several methods have to say. */
+#define NEIGHBOURHOOD                                                                              \
+    "With a constant step it stops in a neighbourhood of the optimum, which is wider the more "    \
+    "the nodes' data differ; set decay, or use gta."
+#define NOISE_FLOOR                                                                                \
+    "Noise, batches or an inexact codec keep it in a neighbourhood of the optimum; use vra, or "   \
+    "give --iterations."
+#define BROKEN_TRACKER                                                                             \
+    "a lost value breaks its tracker's sum, and only gta has the running sums that mend it"
+
 #endif

@@ -39,11 +39,11 @@ void product_forward(const struct rows *rows, size_t first, size_t count, size_t
 {
     int m = (int)count, n = (int)rows->width, c = (int)classes;
     if (!rows->starts && n && c == 1)
-        cblas_dgemv(CblasRowMajor, CblasNoTrans, m, n, 1, rows_at(rows, first).values, n, weights,
-                    1, 1, scores, 1);
+        cblas_dgemv(CblasRowMajor, CblasNoTrans, m, n, 1, rows_dense(rows, first), n, weights, 1, 1,
+                    scores, 1);
     else if (!rows->starts && n)
-        cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, m, c, n, 1,
-                    rows_at(rows, first).values, n, weights, c, 1, scores, c);
+        cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, m, c, n, 1, rows_dense(rows, first),
+                    n, weights, c, 1, scores, c);
     for (size_t i = 0; rows->starts && i < count; i++) {
         struct row row = rows_at(rows, first + i);
         if (classes == 1)
@@ -59,11 +59,11 @@ void product_backward(const struct rows *rows, size_t first, size_t count, size_
 {
     int m = (int)count, n = (int)rows->width, c = (int)classes;
     if (!rows->starts && n && c == 1)
-        cblas_dgemv(CblasRowMajor, CblasTrans, m, n, 1, rows_at(rows, first).values, n, slopes, 1,
-                    1, gradient, 1);
+        cblas_dgemv(CblasRowMajor, CblasTrans, m, n, 1, rows_dense(rows, first), n, slopes, 1, 1,
+                    gradient, 1);
     else if (!rows->starts && n)
-        cblas_dgemm(CblasRowMajor, CblasTrans, CblasNoTrans, n, c, m, 1,
-                    rows_at(rows, first).values, n, slopes, c, 1, gradient, c);
+        cblas_dgemm(CblasRowMajor, CblasTrans, CblasNoTrans, n, c, m, 1, rows_dense(rows, first), n,
+                    slopes, c, 1, gradient, c);
     for (size_t i = 0; rows->starts && i < count; i++) {
         struct row row = rows_at(rows, first + i);
         if (classes == 1)

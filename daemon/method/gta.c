@@ -1,0 +1,191 @@
+/* Gradient tracking with chosen amounts of communication and computation (Gupta, Bollapragada and
+ * Berahas). With Zi = Wi^nc:
+ *
+ *     start with y = g(0)
+ *     x' = Z1 x - a Z2 y;   y' = Z3 y + Z4 (g(x') - g(x))
+ *     then ng - 1 times:  x' = x - a y;   y' = y + g(x') - g(x)
+ *
+ * Where two matrices are the same, their vectors are added first and sent as one. */
+#include "base/vector.h"
+#include "method/method.h"
+
+extern const struct method ic_gt_method;
+
+enum { X, STEP, TRACKER, CHANGE, MATRICES };
+
+struct gta {
+    const struct matrix *w[MATRICES]; /* NULL is I */
+    double *y, *g, *direction, *change;
+    struct mix mixes[MAX_MIXES];
+    size_t count;
+    double automatic;
+};
+
+static const char *matrix_name(const struct settings *settings, size_t which)
+{
+    static const char *const variants[][MATRICES] = {
+        {"W", "I", "W", "I"}, {"W", "W", "W", "I"}, {"W", "W", "W", "W"}};
+    return *settings->matrices[which]
+               ? settings->matrices[which]
+               : variants[settings->variant ? settings->variant - 1 : 0][which];
+}
+
+static double coupling(const struct run *run)
+{
+    return run->settings->method == &ic_gt_method
+               ? schedule_share(&run->settings->damping, (struct schedule){0.5, 0, 0}, run->k)
+               : 1;
+}
+
+/* Mixing after the step, and not beside it, allows a longer one. Local steps add up, and values
+ * that are out of date overshoot, so both call for a shorter one. */
+static double automatic_step(const struct run *run, const struct matrix *const *w)
+{
+    const struct settings *settings = run->settings;
+    double step = 0.4 + 0.25 * ((w[X] == w[STEP]) + (w[TRACKER] == w[CHANGE]));
+    for (size_t i = X; i < MATRICES; i += 2)
+        step *= coupling(run) < 1 ? method_lazy_margin(w[i], coupling(run))
+                                  : method_margin(w[i], settings->consensus);
+    step *= settings->probability / (double)settings->gradients;
+    return step / run->constants.max_smoothness / (settings->delivery == DELIVERY_DEADLINE ? 2 : 1);
+}
+
+static void start(struct run *run)
+{
+    struct gta *s = run->state;
+    for (size_t i = 0; i < MATRICES; i++)
+        s->w[i] = topology_matrix(run->topology, matrix_name(run->settings, i));
+    run_vectors(run, (double **[]){&s->y, &s->g, &s->direction, &s->change, NULL});
+    s->automatic = automatic_step(run, s->w);
+    run_plan_step(run, s->automatic);
+    run_draw_batch(run, run->settings->batch);
+    run_batch_gradient(run, run->settings->batch, run->x, s->g);
+    vector_copy(run->n, s->y, s->g);
+}
+
+static void want_mixed(struct run *run, unsigned which, double *values)
+{
+    struct gta *s = run->state;
+    if (s->w[which])
+        s->mixes[s->count++] = (struct mix){.slot = which,
+                                            .values = values,
+                                            .matrix = s->w[which],
+                                            .laziness = 1 - coupling(run),
+                                            .conserved = which >= TRACKER};
+}
+
+/* change = g(x') - g(x) */
+static void renew_gradient(struct run *run)
+{
+    struct gta *s = run->state;
+    vector_copy(run->n, s->change, s->g);
+    run_draw_batch(run, run->settings->batch);
+    run_batch_gradient(run, run->settings->batch, run->x, s->g);
+    vector_blend(run->n, s->change, 1, s->g, -1, s->change);
+}
+
+static void step_locally(struct run *run)
+{
+    struct gta *s = run->state;
+    vector_add(run->n, run->x, -run_step(run, s->automatic), s->y);
+    renew_gradient(run);
+    vector_add(run->n, s->y, 1, s->change);
+}
+
+static void before_first_round(struct run *run)
+{
+    struct gta *s = run->state;
+    s->count = 0;
+    want_mixed(run, X, run->x);
+    if (s->w[X] == s->w[STEP]) {
+        vector_add(run->n, run->x, -run_step(run, s->automatic), s->y);
+    } else {
+        vector_copy(run->n, s->direction, s->y);
+        want_mixed(run, STEP, s->direction);
+    }
+    if (s->w[TRACKER] != s->w[CHANGE])
+        want_mixed(run, TRACKER, s->y);
+}
+
+static void before_second_round(struct run *run)
+{
+    struct gta *s = run->state;
+    s->count = 0;
+    if (s->w[X] != s->w[STEP])
+        vector_add(run->n, run->x, -run_step(run, s->automatic), s->direction);
+    renew_gradient(run);
+    if (s->w[TRACKER] == s->w[CHANGE]) {
+        vector_add(run->n, s->y, 1, s->change);
+        want_mixed(run, TRACKER, s->y);
+    } else {
+        want_mixed(run, CHANGE, s->change);
+    }
+}
+
+/* Every node tosses the same coin. */
+static bool communicates(const struct run *run)
+{
+    struct random coin = random_stream(run->settings->seed, RANDOM_COIN, run->k);
+    return random_uniform(&coin) < run->settings->probability;
+}
+
+static enum outcome gta(struct run *run)
+{
+    struct gta *s = run->state;
+    BEGIN(run->at);
+    start(run);
+    for (;;) {
+        if (communicates(run)) {
+            before_first_round(run);
+            AWAIT(run->at, run_mix(run, s->mixes, s->count, run->settings->consensus));
+            before_second_round(run);
+            AWAIT(run->at, run_mix(run, s->mixes, s->count, run->settings->consensus));
+            if (s->w[TRACKER] != s->w[CHANGE])
+                vector_add(run->n, s->y, 1, s->change);
+        } else {
+            step_locally(run);
+        }
+        for (uint64_t i = 1; i < run->settings->gradients; i++)
+            step_locally(run);
+        AWAIT(run->at, run_next(run));
+    }
+    END(run->at);
+}
+
+static bool check(const struct settings *settings, const struct topology *topology,
+                  struct error *error)
+{
+    for (size_t i = 0; i < MATRICES; i++) {
+        const char *name = matrix_name(settings, i);
+        const struct matrix *matrix = topology_matrix(topology, name);
+        if (!matrix && !text_equal(name, "I"))
+            return FAIL(error, "w%zu: '%s' is not W, I, or a matrix in the cluster file", i + 1,
+                        name);
+        if ((i == X || i == TRACKER) && topology->nodes > 1 && (!matrix || !matrix_mixes(matrix)))
+            return FAIL(error, "w%zu must mix all the nodes, or they never agree", i + 1);
+    }
+    return true;
+}
+
+#define SHARED                                                                                     \
+    .codec = {.kind = CODEC_F64}, .state_size = sizeof(struct gta), .run = gta, .check = check
+
+const struct method gta_method = {
+    .name = "gta",
+    .summary = "gradient tracking, with chosen numbers of consensus and gradient steps",
+    .use =
+        "any connected graph, with no step that waits for all nodes; also with delivery=deadline",
+    .keys = "step|decay|variant|consensus|gradients|probability|w1|w2|w3|w4",
+    .stall = "Noise or an inexact codec builds up in its tracker, and too long a step unsettles "
+             "it; use f64 and leave the step unset, or use vra.",
+    SHARED,
+};
+
+const struct method ic_gt_method = {
+    .name = "ic-gt",
+    .summary = "gta variant 1 on (1-c)I + cW",
+    .use = "as a baseline under noise, with `batch`",
+    .keys = "step|decay|c|batch",
+    .stall = NOISE_FLOOR,
+    SHARED,
+};
