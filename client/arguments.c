@@ -3,6 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+bool arguments_take_flag(void *context, const char *name, const char *value, struct error *error)
+{
+    return text_parse_flag(value, context, error) || FAIL_IN(error, "%s", name);
+}
+
 /* Moves `*at` past the option's value if that is the next argument. */
 static bool take_option(char ***at, const struct syntax *syntax, option_handler *handle,
                         void *context, struct error *error)

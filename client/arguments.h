@@ -15,6 +15,9 @@ struct syntax {
     const char *operand; /* what they are, for an error */
 };
 
+/* The handler for a command whose only option is a flag. Its context is a bool. */
+option_handler arguments_take_flag;
+
 /* `operands` may be NULL if there can be none. */
 bool arguments_parse(char **arguments, const struct syntax *syntax, option_handler *handle,
                      void *context, struct strings *operands, struct error *error);

@@ -8,8 +8,8 @@
 #include "trial/options.h"
 
 static const struct command *const commands[] = {
-    &demo_command, &run_command,   &init_command,   &status_command,
-    &wait_command, &model_command, &keygen_command,
+    &demo_command, &run_command,    &sim_command,  &methods_command, &report_command,
+    &init_command, &status_command, &wait_command, &model_command,   &keygen_command,
 };
 
 static void print_overview(FILE *out)

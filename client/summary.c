@@ -195,6 +195,7 @@ void summary_print(const Control__Summary *summary, bool json, bool local)
 
 void summary_show_progress(const Control__Summary *summary)
 {
+    static unsigned glances; /* a log gets fewer lines than a terminal */
     struct error line = {""};
     struct winsize window;
     int width =
@@ -207,7 +208,7 @@ void summary_show_progress(const Control__Summary *summary)
         error_set(&line, "%s", *summary->message ? summary->message : status_name(summary));
     if (isatty(STDERR_FILENO))
         fprintf(stderr, "\r%.*s\033[K", width, line.text);
-    else if (summary)
+    else if (summary && glances++ % 5 == 0)
         fprintf(stderr, "%s\n", line.text);
 }
 

@@ -5,12 +5,6 @@
 #include "command.h"
 #include "config/key_file.h"
 
-static bool take_public(void *context, const char *name, const char *value, struct error *error)
-{
-    (void)name;
-    return text_parse_flag(value, context, error);
-}
-
 static enum exit_code keygen(char **arguments, struct error *error)
 {
     static const struct syntax syntax = {"public", "", 1, 1, "the path of the key file"};
@@ -18,9 +12,10 @@ static enum exit_code keygen(char **arguments, struct error *error)
     struct key_pair pair;
     bool existing = false;
     randombytes_buf(&pair.secret, sizeof pair.secret);
-    bool sound = arguments_parse(arguments, &syntax, take_public, &existing, &operands, error) &&
-                 (existing ? key_file_read(operands.items[0], &pair.secret, error)
-                           : key_file_create(operands.items[0], &pair.secret, error));
+    bool sound =
+        arguments_parse(arguments, &syntax, arguments_take_flag, &existing, &operands, error) &&
+        (existing ? key_file_read(operands.items[0], &pair.secret, error)
+                  : key_file_create(operands.items[0], &pair.secret, error));
     if (sound) {
         pair = key_pair_from(&pair.secret);
         puts(key_format(&pair.public).text);

@@ -1,20 +1,9 @@
-#include <unistd.h>
-
 #include "command.h"
 #include "trial/launch.h"
-#include "trial/result.h"
 
 static enum exit_code run(char **arguments, struct error *error)
 {
-    struct options options;
-    struct result result = {0};
-    enum exit_code code = options_parse(&options, arguments, FOR_RUN, error)
-                              ? launch(&options, isatty(STDERR_FILENO), &result, error)
-                              : EXIT_BAD_INPUT;
-    code = result_deliver(&result, &options, code, error);
-    result_free(&result);
-    options_free(&options);
-    return code;
+    return result_of_trial(arguments, FOR_RUN, launch, error);
 }
 
 const struct command run_command = {

@@ -9,6 +9,7 @@
 
 #include "arguments.h"
 #include "base/clock.h"
+#include "base/memory.h"
 #include "base/number.h"
 #include "config/ini.h"
 #include "mesh/topology.h"
@@ -56,7 +57,8 @@ void options_start(struct options *options, enum purpose purpose)
     *options = (struct options){.purpose = purpose,
                                 .topology = text_copy("mesh"),
                                 .base_port = purpose == FOR_INIT ? DEFAULT_BASE_PORT : 0,
-                                .timeout_us = NEVER};
+                                .timeout_us = NEVER,
+                                .repeat = 1};
     settings_start(&options->settings);
 }
 
@@ -65,6 +67,8 @@ void options_free(struct options *options)
     strings_free(&options->operands);
     strings_free(&options->data);
     settings_free(&options->settings);
+    for (size_t i = 0; i < COUNT_OF(options->matrix_paths); i++)
+        free(options->matrix_paths[i]);
     free(options->topology);
     free(options->out);
     free(options->trace);
@@ -132,6 +136,14 @@ bool options_set(struct options *options, const char *name, const char *value, s
         return dialect_set(&options->dialect, name, value, error);
     if (text_equal(name, "drop") || text_equal(name, "delay"))
         return faults_set(&options->faults, name, value, error);
+    if (conditions_have_key(name) || text_equal(name, "repeat")) {
+        if (options->purpose != FOR_SIM)
+            return FAIL(error, "only `meshfit sim` has the option '%s'", name);
+        if (conditions_have_key(name))
+            return conditions_set(&options->conditions, name, value, error);
+        return number_parse_count(value, 1, 1000000, &options->repeat, error) ||
+               FAIL_IN(error, "repeat");
+    }
     if (setting_find(name) == NOT_FOUND)
         return FAIL(error, "there is no option '%s'; see --help", name);
     return settings_set(&options->settings, name, value, error);

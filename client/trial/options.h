@@ -5,8 +5,9 @@
 
 #include "config/config.h"
 #include "data/split.h"
+#include "sim/conditions.h"
 
-enum purpose { FOR_INIT, FOR_RUN };
+enum purpose { FOR_INIT, FOR_RUN, FOR_SIM };
 
 struct options {
     enum purpose purpose;
@@ -19,7 +20,10 @@ struct options {
     struct split split;
     bool split_given;
     char *topology;
+    char *matrix_paths[4]; /* of w1 to w4, once the job names them otherwise */
     struct faults faults;
+    struct conditions conditions;
+    uint64_t repeat;
 
     uint64_t base_port, threads, timeout_us;
     char *out, *trace;

@@ -1,9 +1,11 @@
 #include "trial/result.h"
 
+#include <unistd.h>
+
 #include "runtime/system.h"
 #include "summary.h"
 
-enum exit_code result_deliver(const struct result *result, const struct options *options,
+static enum exit_code deliver(const struct result *result, const struct options *options,
                               enum exit_code code, struct error *error)
 {
     const Control__Summary *summary = result->answer.summary;
@@ -20,6 +22,20 @@ enum exit_code result_deliver(const struct result *result, const struct options 
     if (options->trace && code != EXIT_BAD_INPUT && result->trace.size &&
         !system_write_file(options->trace, result->trace.bytes, result->trace.size, false, error))
         code = EXIT_FAILED;
+    return code;
+}
+
+enum exit_code result_of_trial(char **arguments, enum purpose purpose, trial_runner *run,
+                               struct error *error)
+{
+    struct options options;
+    struct result result = {0};
+    enum exit_code code = options_parse(&options, arguments, purpose, error)
+                              ? run(&options, isatty(STDERR_FILENO), &result, error)
+                              : EXIT_BAD_INPUT;
+    code = deliver(&result, &options, code, error);
+    result_free(&result);
+    options_free(&options);
     return code;
 }
 

@@ -10,10 +10,12 @@ struct result {
     struct buffer trace;
 };
 
-/* Prints the summary, if there is one, and writes the files that were asked for. `code` is how
- * the trial itself went; the return is the command's exit code. */
-enum exit_code result_deliver(const struct result *result, const struct options *options,
-                              enum exit_code code, struct error *error);
+typedef enum exit_code trial_runner(struct options *options, bool shows_progress,
+                                    struct result *result, struct error *error);
+
+/* A whole command: runs the trial, prints its summary, and writes the files that were asked for. */
+enum exit_code result_of_trial(char **arguments, enum purpose purpose, trial_runner *run,
+                               struct error *error);
 void result_free(struct result *result);
 
 #endif

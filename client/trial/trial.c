@@ -51,11 +51,47 @@ static bool make_topology(struct trial *trial, struct error *error)
     return sound;
 }
 
+/* A job cannot name a file, so a matrix given as one goes into the cluster file under the name of
+ * the first key that it was given for. */
+static bool add_matrix(struct trial *trial, size_t which, struct error *error)
+{
+    struct options *options = trial->options;
+    struct cluster *cluster = &trial->cluster;
+    const char *path = options->matrix_paths[which];
+    size_t first = 0;
+    while (!options->matrix_paths[first] || !text_equal(options->matrix_paths[first], path))
+        first++;
+    char key[] = {'w', (char)('1' + which), 0}, name[] = {'w', (char)('1' + first), 0};
+    struct graph graph;
+    bool sound = graph_file_read(path, &cluster->names, &graph, error) &&
+                 ((graph.weights.count || FAIL(error, "there are no weights")) &&
+                          topology_set_matrix(&cluster->topology, &cluster->names, name,
+                                              &graph.weights, error)
+                      ? true
+                      : FAIL_IN(error, "%s", path));
+    graph_free(&graph);
+    return sound ? settings_set(&options->settings, key, name, error) : FAIL_IN(error, "%s", key);
+}
+
+static bool add_matrices(struct trial *trial, struct error *error)
+{
+    struct options *options = trial->options;
+    for (size_t i = 0; i < COUNT_OF(options->matrix_paths); i++) {
+        const char *given = options->settings.matrices[i];
+        if (!options->matrix_paths[i] && *given && !text_equal(given, "W") &&
+            !text_equal(given, "I"))
+            options->matrix_paths[i] = text_copy(given);
+        if (options->matrix_paths[i] && !add_matrix(trial, i, error))
+            return false;
+    }
+    return true;
+}
+
 bool trial_plan(struct trial *trial, struct options *options, bool secret_keys, struct error *error)
 {
     *trial = (struct trial){.options = options};
     make_nodes(trial, options->nodes ? options->nodes : options->data.count, secret_keys);
-    if (!make_topology(trial, error) ||
+    if (!make_topology(trial, error) || !add_matrices(trial, error) ||
         !method_check_job(&options->settings, &trial->cluster.topology, error))
         return false;
     if (trial_cuts_a_file(trial) && options->settings.model->target == TARGET_NONE)

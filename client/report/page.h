@@ -1,0 +1,11 @@
+/* One HTML page of plots that needs no script and nothing from the network. */
+#ifndef MESHFIT_CLIENT_REPORT_PAGE_H
+#define MESHFIT_CLIENT_REPORT_PAGE_H
+
+#include "report/traces.h"
+
+/* `first` is the x axis that is shown when the page opens. */
+void page_write(const struct recordings *recordings, const struct quantity *first, bool log_x,
+                const char *title, struct buffer *out);
+
+#endif

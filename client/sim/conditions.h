@@ -1,0 +1,37 @@
+/* What the simulator's links are like, and what they do to each packet. */
+#ifndef MESHFIT_CLIENT_SIM_CONDITIONS_H
+#define MESHFIT_CLIENT_SIM_CONDITIONS_H
+
+#include "base/error.h"
+#include "base/random.h"
+
+struct conditions {
+    double delay_ms, jitter_ms;
+    double bandwidth; /* bits a second in each direction of each link, or 0 for no limit */
+    double drop;      /* of datagrams */
+    double loss;      /* of all packets */
+    double burst;     /* the mean length of a run of losses, or 0 for independent ones */
+    double duplicate, reorder;
+};
+
+/* The keys are jitter, bandwidth, loss, burst, duplicate and reorder. */
+bool conditions_have_key(const char *key);
+bool conditions_set(struct conditions *conditions, const char *key, const char *value,
+                    struct error *error);
+
+/* One direction of one link. */
+struct wire {
+    struct random random;
+    uint64_t free_us; /* when it has sent all that is queued */
+    bool in_burst;
+};
+
+/* Sets when each copy of a datagram arrives, and returns how many do: 0, 1 or 2. */
+size_t wire_carry_datagram(struct wire *wire, const struct conditions *conditions, uint64_t now_us,
+                           size_t size, uint64_t arrivals_us[2]);
+
+/* When bytes written to a stream have all arrived, were nothing ahead of them. */
+uint64_t wire_carry_stream(struct wire *wire, const struct conditions *conditions, uint64_t now_us,
+                           size_t size);
+
+#endif

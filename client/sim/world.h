@@ -1,0 +1,49 @@
+/* Many nodes in one process, on virtual time. They run the daemon's own node and protocol code,
+ * encryption included, and everything that is left to chance comes from one seed. */
+#ifndef MESHFIT_CLIENT_SIM_WORLD_H
+#define MESHFIT_CLIENT_SIM_WORLD_H
+
+#include "node/node.h"
+#include "sim/agenda.h"
+#include "sim/conditions.h"
+
+struct world_setup {
+    const struct cluster *cluster;
+    const struct key *secrets;
+    const struct settings *settings;
+    struct conditions conditions;
+    uint64_t seed;
+
+    void *context;
+    bool (*load)(void *context, size_t node, struct table *table, struct error *error);
+
+    /* Optional. The trace is the first node's. */
+    void (*trace)(void *context, const struct trace_row *rows, size_t count);
+};
+
+struct host {
+    struct world *world;
+    size_t index;
+    struct node *node;
+    uint64_t timer_us;
+    bool ended;
+};
+
+struct world {
+    struct world_setup setup;
+    struct host *hosts;
+    struct wire *wires; /* one for each entry of the topology's neighbours */
+    struct agenda agenda;
+    struct pipe *pipes;
+    uint64_t now_us;
+    size_t ended;
+};
+
+struct world *world_new(const struct world_setup *setup);
+void world_free(struct world *world);
+
+/* Carries out the next event, unless it is later than `until_us` or there is none. */
+bool world_step(struct world *world, uint64_t until_us);
+bool world_has_ended(const struct world *world);
+
+#endif
