@@ -1,0 +1,1 @@
+"""What the tests of the programs share: running them, making data, and reference answers."""

@@ -1,0 +1,113 @@
+"""Real daemons on loopback, from `meshfit init`."""
+
+import contextlib
+import json
+import random
+import signal
+import socket
+import subprocess
+import time
+
+from .programs import MESHFITD, meshfit
+
+
+def wait_until(condition, seconds=60):
+    """Polls until the condition gives something true, and returns that."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError("the condition never came true")
+        time.sleep(0.02)
+    return value
+
+
+def reserve_ports(count, stack):
+    """Free ports in a row. They stay bound, so that a test beside this one cannot take them, but
+    in a way that lets a daemon listen on them."""
+    for _ in range(200):
+        base = random.SystemRandom().randrange(10000, 32000 - count)
+        with contextlib.ExitStack() as held, contextlib.suppress(OSError):
+            for port in range(base, base + count):
+                tcp = held.enter_context(socket.socket())
+                tcp.bind(("127.0.0.1", port))
+                tcp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                with socket.socket(type=socket.SOCK_DGRAM) as udp:
+                    udp.bind(("127.0.0.1", port))
+            stack.push(held.pop_all())
+            return base
+    raise AssertionError("no free ports")
+
+
+class Cluster:
+    """Stopped and checked for a clean exit when the test ends."""
+
+    def __init__(self, test, nodes, *options, name="cluster"):
+        self.stack = contextlib.ExitStack()
+        test.addCleanup(self.stack.close)
+        self.stack.callback(self.stop_all)
+        self.directory, self.nodes = test.directory / name, nodes
+        self.port = reserve_ports(nodes, self.stack)
+        self.daemons = {}
+        done = meshfit("init", self.directory, *options, "--base-port", self.port)
+        test.assertEqual(done.returncode, 0, done.stderr)
+
+    def path(self, node, name="meshfit.ini"):
+        return self.directory / f"n{node}" / name
+
+    def edit(self, node, old, new, name="meshfit.ini"):
+        path = self.path(node, name)
+        assert old in path.read_text(), f"{path} has no {old}"
+        path.write_text(path.read_text().replace(old, new))
+
+    def edit_cluster(self, old, new):
+        for node in range(self.nodes):
+            self.edit(node, old, new, "cluster.ini")
+
+    def command(self, node):
+        return [MESHFITD, "--config", str(self.path(node))]
+
+    def start(self, *nodes):
+        for node in nodes or range(self.nodes):
+            with self.path(node, "log").open("a") as log:
+                self.daemons[node] = subprocess.Popen(self.command(node), stderr=log)
+            wait_until(lambda: self.daemons[node].poll() is not None or not self.ask(node, "status").returncode)
+            assert self.daemons[node].poll() is None, self.log(node)
+
+    def try_to_start(self, node):
+        return subprocess.run(self.command(node), capture_output=True, text=True, timeout=60)
+
+    def stop(self, node, how=signal.SIGTERM):
+        daemon = self.daemons.pop(node)
+        daemon.send_signal(signal.SIGCONT)
+        daemon.send_signal(how)
+        try:
+            code = daemon.wait(30)
+        finally:
+            daemon.kill()
+        assert code == (-how if how == signal.SIGKILL else 0), f"exit {code}\n{self.log(node)}"
+
+    def stop_all(self):
+        with contextlib.ExitStack() as stack:
+            for node in list(self.daemons):
+                stack.callback(self.stop, node)
+
+    def log(self, node):
+        return self.path(node, "log").read_text()
+
+    def ask(self, node, command, *options):
+        return meshfit(command, "--config", self.path(node), *options)
+
+    def status(self, node):
+        done = self.ask(node, "status", "--json")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    def wait(self, node=0, code=0):
+        done = self.ask(node, "wait", "--json", "--timeout", 300)
+        assert done.returncode == code and "timed out" not in done.stderr, done.stderr
+        return json.loads(done.stdout)
+
+    def model(self, node=0):
+        done = self.ask(node, "model")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)

@@ -1,0 +1,96 @@
+"""Running meshfit as a user does."""
+
+import csv
+import json
+import os
+import pathlib
+import subprocess
+import tempfile
+import unittest
+
+ROOT = pathlib.Path(__file__).resolve().parents[2]
+BUILD = pathlib.Path(os.environ.get("MESHFIT_BUILD", ROOT / "build")).resolve()
+SHARED = pathlib.Path(os.environ.get("MESHFIT_SHARED", ROOT.parent / "shared")).resolve() / "data"
+SANITIZED = os.environ.get("MESHFIT_SANITIZED", "OFF") == "ON"
+MESHFIT = str(BUILD / "meshfit")
+MESHFITD = str(BUILD / "meshfitd")
+
+
+def meshfit(*arguments, cwd=None, timeout=600):
+    command = [MESHFIT, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=timeout)
+
+
+def settings(**keys):
+    return [word for key, value in keys.items() for word in ("--set", f"{key.replace('_', '-')}={value}")]
+
+
+def data_options(paths):
+    return [word for path in paths for word in ("--data", path)]
+
+
+class Fit(dict):
+    """A summary, with the model, the trace, the exit code and standard error as attributes."""
+
+
+def fit(command, *arguments, trace=False, codes=(0,), cwd=None):
+    with tempfile.TemporaryDirectory() as scratch:
+        out, rows = pathlib.Path(scratch, "model.json"), pathlib.Path(scratch, "trace.csv")
+        tracing = ["--trace", rows] if trace else []
+        done = meshfit(command, *arguments, "--json", "--out", out, *tracing, cwd=cwd)
+        if done.returncode not in codes:
+            raise AssertionError(f"exit {done.returncode} from {' '.join(done.args)}\n{done.stderr}")
+        result = Fit(json.loads(done.stdout))
+        result.code, result.stdout, result.stderr = done.returncode, done.stdout, done.stderr
+        result.model_text = out.read_text() if out.exists() else None
+        result.model = json.loads(result.model_text) if out.exists() else None
+        result.trace_text = rows.read_text() if rows.exists() else ""
+        result.trace = [
+            {key: float(value) for key, value in row.items()}
+            for row in csv.DictReader(result.trace_text.splitlines())
+        ]
+        return result
+
+
+def expected():
+    """The reference answers. A module that calls this at import is skipped without them."""
+    path = SHARED / "expected.json"
+    if not path.exists():
+        raise unittest.SkipTest(f"there is no {path}")
+    return json.loads(path.read_text())
+
+
+def expected_fit(name):
+    return next(case for case in expected()["fits"] if case["name"] == name)
+
+
+class TestCase(unittest.TestCase):
+    def setUp(self):
+        scratch = tempfile.TemporaryDirectory()
+        self.addCleanup(scratch.cleanup)
+        self.directory = pathlib.Path(scratch.name)
+
+    def write(self, name, content):
+        path = self.directory / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    def assert_close(self, actual, wanted, tolerance):
+        self.assertEqual(len(actual), len(wanted))
+        worst = max(abs(a - b) for a, b in zip(actual, wanted))
+        self.assertLessEqual(worst, tolerance, f"{actual} is not {wanted}")
+
+    def assert_relative(self, actual, wanted, tolerance):
+        self.assertLessEqual(abs(actual - wanted), tolerance * abs(wanted), f"{actual} is not {wanted}")
+
+    def assert_one_model(self, summary, nodes):
+        self.assertEqual(len(summary["nodes"]), nodes)
+        hashes = {node["model_sha256"] for node in summary["nodes"]}
+        self.assertEqual([len(text) for text in hashes], [64])
+
+    def assert_refused(self, done, *parts, code=2):
+        """One line on standard error, which has all the parts."""
+        self.assertEqual(done.returncode, code, done.stderr)
+        self.assertEqual(len(done.stderr.splitlines()), 1, done.stderr)
+        for part in parts:
+            self.assertIn(part, done.stderr)
