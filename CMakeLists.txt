@@ -48,7 +48,7 @@ if(MESHFIT_WERROR)
   add_compile_options(-Werror)
 endif()
 
-file(GLOB CORE_SOURCES CONFIGURE_DEPENDS daemon/*/*.c)
+file(GLOB CORE_SOURCES CONFIGURE_DEPENDS daemon/*/*.c daemon/*/*/*.c)
 list(FILTER CORE_SOURCES EXCLUDE REGEX "/daemon/runtime/[^/]*$")
 add_library(meshfit_core STATIC ${CORE_SOURCES})
 target_include_directories(meshfit_core PUBLIC daemon include)

@@ -11,7 +11,7 @@
 
 enum { SITES = 4, ROWS_A_SITE = 2500 };
 
-#define DEMO_DELAY_MS "2"
+#define DEMO_DELAY_MS "50"
 
 static const struct {
     const char *name;

@@ -41,7 +41,7 @@ static void take_turn(struct host *host)
         node_work(node);
         schedule(host, EVENT_WORK_DONE,
                  world->now_us + SLICE_US +
-                     (uint64_t)((node->job->run.work - before) / MULTIPLICATIONS_A_US));
+                     (uint64_t)(MAX(node->job->run.work - before, 0) / MULTIPLICATIONS_A_US));
     }
     world->ended -= host->ended;
     world->ended += host->ended = node_has_ended(node);

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/simd.h"
+
 void vector_zero(size_t n, double *out)
 {
     memset(out, 0, n * sizeof *out);
@@ -13,28 +15,36 @@ void vector_copy(size_t n, double *out, const double *x)
     memmove(out, x, n * sizeof *out);
 }
 
-void vector_scale(size_t n, double *out, double a)
+VECTORISED void vector_scale(size_t n, double *out, double a)
 {
     for (size_t i = 0; i < n; i++)
         out[i] *= a;
 }
 
-void vector_add(size_t n, double *out, double a, const double *x)
+VECTORISED void vector_add(size_t n, double *out, double a, const double *x)
 {
     for (size_t i = 0; i < n; i++)
         out[i] += a * x[i];
 }
 
-void vector_blend(size_t n, double *out, double a, const double *x, double b, const double *y)
+VECTORISED void vector_blend(size_t n, double *out, double a, const double *x, double b,
+                             const double *y)
 {
     for (size_t i = 0; i < n; i++)
         out[i] = a * x[i] + b * y[i];
 }
 
-/* Separate running sums let the compiler use vector registers without reordering anything. */
-enum { LANES = 8 };
+/* Pairwise, which is also the quickest way across a register. */
+static inline double add_lanes(double *lanes)
+{
+#pragma GCC unroll 4
+    for (size_t half = LANES / 2; half; half /= 2)
+        for (size_t lane = 0; lane < half; lane++)
+            lanes[lane] += lanes[lane + half];
+    return lanes[0];
+}
 
-double vector_sum(size_t n, const double *x)
+VECTORISED double vector_sum(size_t n, const double *x)
 {
     double lanes[LANES] = {0}, sum = 0;
     size_t i = 0;
@@ -43,12 +53,10 @@ double vector_sum(size_t n, const double *x)
             lanes[lane] += x[i + lane];
     for (; i < n; i++)
         sum += x[i];
-    for (size_t lane = 0; lane < LANES; lane++)
-        sum += lanes[lane];
-    return sum;
+    return sum + add_lanes(lanes);
 }
 
-double vector_dot(size_t n, const double *x, const double *y)
+VECTORISED double vector_dot(size_t n, const double *x, const double *y)
 {
     double lanes[LANES] = {0}, sum = 0;
     size_t i = 0;
@@ -57,9 +65,7 @@ double vector_dot(size_t n, const double *x, const double *y)
             lanes[lane] += x[i + lane] * y[i + lane];
     for (; i < n; i++)
         sum += x[i] * y[i];
-    for (size_t lane = 0; lane < LANES; lane++)
-        sum += lanes[lane];
-    return sum;
+    return sum + add_lanes(lanes);
 }
 
 double vector_norm(size_t n, const double *x)
@@ -94,7 +100,7 @@ double vector_peak(size_t n, const double *x)
     return peak;
 }
 
-bool vector_is_finite(size_t n, const double *x)
+VECTORISED bool vector_is_finite(size_t n, const double *x)
 {
     size_t finite = 0;
     for (size_t i = 0; i < n; i++)

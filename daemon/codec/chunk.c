@@ -10,12 +10,7 @@
 #include "base/vector.h"
 #include "codec/entropy.h"
 
-enum {
-    DIFFERENCED = 0x40,
-    WHOLE = 0x80,
-    HEAD_MAX_BYTES = 28,
-    BODY_BYTES = MAX_PIECE_BYTES - HEAD_MAX_BYTES
-};
+enum { DIFFERENCED = 0x40, WHOLE = 0x80, HEAD_MAX_BYTES = 28 };
 
 static bool is_lattice(enum form form)
 {
@@ -35,10 +30,11 @@ static unsigned mantissa_bits(unsigned digits)
 
 /* Writing */
 
-static size_t write_floats(const struct coded_vector *vector, size_t *at, uint8_t *body)
+static size_t write_floats(const struct coded_vector *vector, size_t *at, uint8_t *body,
+                           size_t room)
 {
     uint8_t *end = body;
-    size_t stop = MIN(vector->size, *at + BODY_BYTES / float_size(vector->grid.form));
+    size_t stop = MIN(vector->size, *at + room / float_size(vector->grid.form));
     for (size_t i = *at; i < stop; i++)
         end = vector->grid.form == FORM_F64 ? bytes_put_double(end, vector->values[i])
                                             : bytes_put_float(end, (float)vector->values[i]);
@@ -66,22 +62,22 @@ static void write_code(const struct coded_vector *vector, size_t i, size_t first
 
 /* A value's size is known only once it is written. Near the end, a value that overshoots is taken
  * back, along with the carry that it may have put into earlier bytes. */
-static size_t write_codes(const struct coded_vector *vector, size_t *at, uint8_t *body)
+static size_t write_codes(const struct coded_vector *vector, size_t *at, uint8_t *body, size_t room)
 {
-    enum { SURE_BYTES = BODY_BYTES - 1 - ENTROPY_MAX_BYTES, LAST_BYTES = BODY_BYTES - 12 };
-    uint8_t saved[BODY_BYTES];
+    enum { USUAL_MAX_BYTES = 12 };
+    uint8_t saved[MAX_PIECE_BYTES];
     struct encoder encoder = encoder_start(body);
     struct integer_model model = {0};
     size_t first = *at, i = first;
-    for (; i < vector->size && encoder.size < SURE_BYTES; i++)
+    for (; i < vector->size && encoder.size + ENTROPY_MAX_BYTES + 1 < room; i++)
         write_code(vector, i, first, &encoder, &model);
 
     struct encoder sure = encoder;
     size_t sure_end = i;
     memcpy(saved, body, sure.size);
-    for (; i < vector->size && encoder.size < LAST_BYTES; i++)
+    for (; i < vector->size && encoder.size + USUAL_MAX_BYTES < room; i++)
         write_code(vector, i, first, &encoder, &model);
-    if (encoder.size >= BODY_BYTES) {
+    if (encoder.size >= room) {
         memcpy(body, saved, sure.size);
         encoder = sure;
         i = sure_end;
@@ -103,12 +99,13 @@ static uint8_t *write_grid(const struct grid *grid, uint8_t *at)
     return at;
 }
 
-size_t chunk_write(const struct coded_vector *vector, size_t *offset, uint8_t *out)
+size_t chunk_write(const struct coded_vector *vector, size_t *offset, uint8_t *out, size_t room)
 {
-    uint8_t body[BODY_BYTES + ENTROPY_MAX_BYTES];
+    uint8_t body[MAX_PIECE_BYTES + ENTROPY_MAX_BYTES];
     enum form form = vector->grid.form;
     size_t first = *offset;
-    size_t body_size = (float_size(form) ? write_floats : write_codes)(vector, offset, body);
+    size_t body_size = (float_size(form) ? write_floats : write_codes)(vector, offset, body,
+                                                                       room - HEAD_MAX_BYTES);
     bool whole = *offset - first == vector->size;
     unsigned tag = form | vector->slot << 3 | (whole ? WHOLE : 0U) |
                    (vector->previous && is_lattice(form) ? DIFFERENCED : 0U);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/number.h"
+#include "base/simd.h"
 #include "base/vector.h"
 
 static const struct grid exact = {.form = FORM_F64};
@@ -21,10 +22,26 @@ double grid_value(const struct grid *grid, int64_t code)
     return grid->origin + (double)code * grid->step;
 }
 
+/* To the nearest integer, ties to even, for a size below 2^51. Unlike rint, it is never a call. */
+static double nearest(double value)
+{
+    return (value + 0x1.8p52) - 0x1.8p52;
+}
+
 int64_t grid_nearest(const struct grid *grid, double value)
 {
     double steps = value / grid->step;
-    return fabs(steps) < CODE_LIMIT ? llrint(steps) : 0;
+    return fabs(steps) < CODE_LIMIT ? (int64_t)nearest(steps) : 0;
+}
+
+VECTORISED void grid_snap(const struct grid *grid, size_t n, double limit, double *values)
+{
+    double step = grid->step, inverse = 1 / step;
+    for (size_t i = 0; i < n; i++) {
+        double steps = values[i] * inverse;
+        steps = steps < limit ? steps : limit - 1;
+        values[i] = nearest(steps > -limit ? steps : 1 - limit) * step;
+    }
 }
 
 /* Up with probability z - floor z, so that the mean is z. */

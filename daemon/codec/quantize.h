@@ -50,6 +50,9 @@ double grid_value(const struct grid *grid, int64_t code);
 /* The code of a value on a binary or stepped grid, or 0 if it is out of reach. */
 int64_t grid_nearest(const struct grid *grid, double value);
 
+/* Moves each value to the nearest point of a binary grid that is within `limit` steps of zero. */
+void grid_snap(const struct grid *grid, size_t n, double limit, double *values);
+
 /* Fills `codes` (unless the form is a float) and `coded`, which is what a receiver will decode.
  * The values must be finite. A vector that the codec cannot hold goes in float64 instead. */
 struct grid quantize(const struct codec *codec, size_t n, const double *values,

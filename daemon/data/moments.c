@@ -85,7 +85,7 @@ void moments_free(struct moments *moments)
  * a feature that is nearly always there is measured from its centre. The penalty sets a floor,
  * below which scaling up would only make the penalty steep. A power of two costs no rounding. */
 static double choose_scale(const struct moments *moments, size_t i, double present, bool centred,
-                           double l2)
+                           double least)
 {
     double count = moments->count[i], mean = moments->mean[i];
     if (count <= 0)
@@ -93,7 +93,7 @@ static double choose_scale(const struct moments *moments, size_t i, double prese
     double share = fmin(count / present, 1), within = moments->spread[i] / count;
     double size = centred && share >= 0.9 && within > 0 ? sqrt(within + (1 - share) * mean * mean)
                                                         : fabs(mean) + sqrt(within);
-    size = fmax(size, fmin(sqrt(l2), 1));
+    size = fmax(size, least);
     return isnormal(size) ? ldexp(1, ilogb(size * M_SQRT2)) : 1;
 }
 
@@ -102,10 +102,11 @@ void scaling_choose(struct scaling *scaling, const struct moments *moments, size
 {
     *scaling = (struct scaling){intercept && moments->size ? NEW(double, width) : NULL, NULL,
                                 with_means ? NEW(double, width) : NULL};
+    double least = moments->size < width ? fmin(sqrt(l2), 1) : sqrt(l2); /* the others keep 1 */
     for (size_t i = 0; i < moments->size; i++) {
         double present = moments->total - moments->missing[i];
         double mean = present > 0 ? moments->mean[i] * (moments->count[i] / present) : 0;
-        double scale = choose_scale(moments, i, present, intercept, l2);
+        double scale = choose_scale(moments, i, present, intercept, least);
         if (scale != 1 && !scaling->scale) {
             scaling->scale = NEW(double, width);
             for (size_t j = 0; j < width; j++)

@@ -43,7 +43,7 @@ static void resize_rows(struct rows *rows, size_t capacity)
         rows->starts = memory_resize(rows->starts, capacity + 1, sizeof(size_t));
 }
 
-void rows_add_entry(struct rows *rows, size_t index, double value)
+void rows_make_room(struct rows *rows, double value)
 {
     if (rows->entries == rows->entry_capacity)
         resize_entries(rows, 2 * rows->entries + 1024);
@@ -52,9 +52,6 @@ void rows_add_entry(struct rows *rows, size_t index, double value)
         for (size_t i = 0; i < rows->entries; i++)
             rows->values[i] = 1;
     }
-    if (rows->values)
-        rows->values[rows->entries] = value;
-    rows->indices[rows->entries++] = (uint32_t)index;
 }
 
 void rows_end_row(struct rows *rows, double target, double weight)

@@ -62,8 +62,20 @@ void rows_start(struct rows *rows, size_t width, bool sparse, bool weighted);
 /* Room for the next dense row. It becomes part of the matrix with rows_end_row. */
 double *rows_open_dense(struct rows *rows);
 
-/* Adds an entry to the next sparse row. */
-void rows_add_entry(struct rows *rows, size_t index, double value);
+/* rows_add_entry adds to the next sparse row. rows_make_room is its slow path. */
+void rows_make_room(struct rows *rows, double value);
+
+static inline void rows_add_entry(struct rows *rows, size_t index, double value)
+{
+    size_t at = rows->entries;
+    if (at == rows->entry_capacity || (value != 1 && !rows->values))
+        rows_make_room(rows, value);
+    if (rows->values)
+        rows->values[at] = value;
+    rows->indices[at] = (uint32_t)index;
+    rows->entries = at + 1;
+}
+
 void rows_end_row(struct rows *rows, double target, double weight);
 
 /* Gives back spare room, and makes a sparse matrix dense if that is no larger. */

@@ -19,7 +19,7 @@ static void describe_indices(struct schema *schema, const struct rows *rows)
     float *peaks = NEW(float, rows->width);
     for (size_t e = 0; e < rows->entries; e++) {
         uint32_t index = rows->indices[e];
-        float size = rows->values ? (float)fmin(fabs(rows->values[e]), 1e30) : 1;
+        float size = rows->values ? (float)MIN(fabs(rows->values[e]), 1e30) : 1;
         counts[index]++;
         peaks[index] = MAX(peaks[index], size);
     }

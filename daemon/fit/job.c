@@ -46,6 +46,18 @@ void job_free(struct job *job)
     free(job);
 }
 
+bool job_is_light(const struct job *job)
+{
+    const struct settings *settings = job->setup.settings;
+    const struct objective *objective = job->objective;
+    if (job->progress.stage != JOB_FITTING || !job->run.monitor.measured || settings->trace ||
+        !job->mailbox.degree)
+        return false;
+    double n = (double)objective->size;
+    return objective->gradient_work * (double)settings->gradients < 1e6 &&
+           objective->hessian_work + n * n * n / 12 < 1e7;
+}
+
 void job_fail(struct job *job, const char *reason, bool bad_input)
 {
     job->progress.stage = JOB_FAILED;
@@ -166,6 +178,10 @@ static void open_run(struct job *job)
         .error = &job->progress.message,
     };
     run_open(&job->run);
+    const double *scale = job->scaling.scale;
+    double widest = scale ? vector_peak(job->terms.schema.features, scale) : 1;
+    job->run.constants.known_convexity =
+        fmin(job->glm.l2 / (widest * widest), job->glm.intercept ? 1e-3 : HUGE_VAL);
     job->run.barriers = 1;
     job->run.trace.start_us = job->mailbox.readings.clock_us;
     job->progress.bad_input = false;

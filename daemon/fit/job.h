@@ -64,6 +64,9 @@ struct job *job_new(const struct job_setup *setup, struct message_pool *pool);
 /* Runs one slice. */
 void job_advance(struct job *job);
 
+/* Whether it is in its iterations, and none of them takes more than milliseconds. */
+bool job_is_light(const struct job *job);
+
 /* Ends the job from outside, between slices. */
 void job_fail(struct job *job, const char *reason, bool bad_input);
 

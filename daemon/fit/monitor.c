@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <string.h>
 
 #include "base/memory.h"
 #include "base/vector.h"
@@ -11,8 +12,6 @@
 enum { VALUE, DISAGREEMENT, WIRE_BYTES, SMOOTHNESS, SCALARS };
 
 enum { LEAST_SPACING = 10, GREATEST_SPACING = 200, PATIENCE = 200 };
-
-#define BLOWN_UP 1e8 /* times the first gradient */
 
 static void schedule_next(struct run *run)
 {
@@ -34,11 +33,12 @@ bool monitor_is_due(const struct run *run)
 }
 
 /* Adds up the scalars and the gradient at `mean`, of which only the norm comes back. */
-static enum outcome add_up(struct run *run, size_t max_count)
+static enum outcome add_up(struct run *run)
 {
     struct monitor *monitor = &run->monitor;
-    return barrier_tally(run->barrier, (struct tally){monitor->sums, monitor->maxima,
-                                                      SCALARS + run->n, max_count, 1, run->n});
+    return barrier_tally(run->barrier,
+                         (struct tally){monitor->sums, monitor->maxima, SCALARS + run->n,
+                                        COUNT_OF(monitor->maxima), 1, run->n});
 }
 
 static void measure_here(struct run *run)
@@ -82,8 +82,11 @@ enum outcome monitor_begin(struct run *run)
     monitor->sums = run_block(run, SCALARS + run->n, sizeof(double));
     monitor->least_spacing = run->settings->method->least_check_spacing;
     measure_here(run);
-    measure_curvature(run);
-    AWAIT(monitor->at, add_up(run, COUNT_OF(monitor->maxima)));
+    if (!run->settings->method->same_iterates)
+        measure_curvature(run);
+    AWAIT(monitor->at, add_up(run));
+    run->busy_before_us = run->mailbox->readings.busy_us;
+    run->work = run->yielded_work = 0;
     if (constants->smoothness)
         AWAIT(monitor->at,
               barrier_tally(run->barrier, (struct tally){.sums = constants->smoothness,
@@ -134,7 +137,7 @@ static enum verdict judge(struct run *run)
         return done >= settings->iterations ? VERDICT_RAN : VERDICT_NONE;
     if (monitor->norm <= settings->tol * monitor->first_norm)
         return VERDICT_CONVERGED;
-    if (has_stalled(run))
+    if (monitor->stuck || has_stalled(run))
         return VERDICT_STALLED;
     return done >= settings->max_iterations ? VERDICT_EXHAUSTED : VERDICT_NONE;
 }
@@ -150,6 +153,18 @@ static bool has_diverged(const struct run *run)
             monitor->norm > 1);
 }
 
+/* 52 bits of a hash. Nodes whose greatest and least fingerprints are equal hold the same vector. */
+static double fingerprint(size_t n, const double *x)
+{
+    struct random hash = {0};
+    for (size_t i = 0; i < n; i++) {
+        uint64_t bits;
+        memcpy(&bits, &x[i], sizeof bits);
+        hash.state = random_bits(&hash) ^ bits;
+    }
+    return (double)(random_bits(&hash) >> 12);
+}
+
 enum outcome monitor_check(struct run *run, enum check check)
 {
     struct monitor *monitor = &run->monitor;
@@ -157,11 +172,18 @@ enum outcome monitor_check(struct run *run, enum check check)
         return trace_flush(run);
     BEGIN(monitor->at);
     vector_copy(run->n, monitor->mean, run->x);
-    AWAIT(monitor->at,
-          barrier_tally(run->barrier, (struct tally){.sums = monitor->mean, .sum_count = run->n}));
-    vector_scale(run->n, monitor->mean, 1 / run->nodes);
+    if (!run->settings->method->same_iterates) {
+        AWAIT(monitor->at, barrier_tally(run->barrier, (struct tally){.sums = monitor->mean,
+                                                                      .sum_count = run->n}));
+        vector_scale(run->n, monitor->mean, 1 / run->nodes);
+    }
     measure_here(run);
-    AWAIT(monitor->at, add_up(run, 0));
+    monitor->maxima[0] = fingerprint(run->n, monitor->mean);
+    monitor->maxima[1] = -monitor->maxima[0];
+    AWAIT(monitor->at, add_up(run));
+    REQUIRE(monitor->maxima[0] == -monitor->maxima[1] ||
+            FAIL(run->error,
+                 "the nodes no longer hold the same model; check that they run the same release"));
     run->barriers++;
     read_sums(monitor);
     if (check == CHECK_AVERAGE)

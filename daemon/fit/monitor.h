@@ -22,12 +22,15 @@ struct monitor {
     /* For telling a stall from slow or winding progress. */
     double best_value, best_norm, peak_norm, earlier_peak_norm;
     bool improved;
+    bool stuck; /* the method itself has found no way on */
     uint64_t stretch_end;
 
     uint64_t due;           /* the iteration after which the next check comes */
     uint64_t least_spacing; /* for a method whose own barriers usually come sooner */
     enum verdict verdict;
 };
+
+#define BLOWN_UP 1e8 /* times the first gradient */
 
 enum check {
     CHECK_ONLY,    /* the iterates stay as they are */

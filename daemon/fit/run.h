@@ -18,6 +18,7 @@ struct constants {
     double sum_smoothness;  /* L, the sum of the L_i */
     double max_smoothness;  /* the greatest L_i */
     double least_convexity; /* the least l_i */
+    double known_convexity; /* of F: what the penalty gives, and an intercept is likely to have */
     double *smoothness;     /* each node's L_i, under delivery=deadline */
 };
 
@@ -56,6 +57,8 @@ struct run {
     struct trace trace;
     uint64_t barriers, evaluations;
     double work, yielded_work; /* multiplications so far, and when the loop last had a turn */
+
+    uint64_t busy_before_us; /* the node's reading when `work` was 0 */
 
     resume_point inner_at;
     uint64_t mixed;

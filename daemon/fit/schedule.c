@@ -82,6 +82,23 @@ uint64_t growth_at(const struct growth *growth, uint64_t first, uint64_t k)
     return MIN(steps, MAX_CONSENSUS_STEPS);
 }
 
+bool hessian_rule_parse(const char *text, struct hessian_rule *rule, struct buffer *out,
+                        struct error *error)
+{
+    const char *period = text_after(text, "every:");
+    size_t kind = period ? HESSIAN_EVERY : text_choice(text, "auto|never|always");
+    if (kind == NOT_FOUND)
+        return FAIL(error, "'%s' is not one of auto, never, always or every:K", text);
+    *rule = (struct hessian_rule){(unsigned)kind, 1};
+    if (period && !number_parse_count(period, 1, 1000000000, &rule->period, error))
+        return false;
+    if (kind == HESSIAN_EVERY)
+        buffer_print(out, "every:%" PRIu64, rule->period);
+    else
+        buffer_print(out, "%s", kind == HESSIAN_AUTO ? "auto" : "never");
+    return true;
+}
+
 bool channel_noise_parse(const char *text, struct channel_noise *noise, struct buffer *out,
                          struct error *error)
 {

@@ -31,6 +31,14 @@ bool growth_parse(const char *text, struct growth *growth, struct buffer *out, s
 /* t(k), from t(1) = `first`, up to MAX_CONSENSUS_STEPS. */
 uint64_t growth_at(const struct growth *growth, uint64_t first, uint64_t k);
 
+struct hessian_rule {
+    enum { HESSIAN_AUTO, HESSIAN_NEVER, HESSIAN_EVERY } kind;
+    uint64_t period;
+};
+
+bool hessian_rule_parse(const char *text, struct hessian_rule *rule, struct buffer *out,
+                        struct error *error);
+
 struct channel_noise {
     enum { NOISE_NONE, NOISE_GAUSSIAN, NOISE_BOUNDED } kind;
     double size; /* each coordinate's standard deviation, or the whole vector's norm */

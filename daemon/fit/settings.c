@@ -10,7 +10,20 @@
 #include "base/number.h"
 #include "method/method.h"
 
-enum type { REAL, COUNT, FLAG, CHOICE, TEXT, MODEL, METHOD, CODEC, NOISE, SCHEDULE, GROWTH };
+enum type {
+    REAL,
+    COUNT,
+    FLAG,
+    CHOICE,
+    TEXT,
+    MODEL,
+    METHOD,
+    CODEC,
+    NOISE,
+    SCHEDULE,
+    GROWTH,
+    HESSIAN
+};
 
 struct key_spec {
     struct setting_info info;
@@ -43,7 +56,7 @@ static const struct key_spec specs[] = {
     {JOB("missing", "error", "what a missing value means: error, drop or mean"),
      CHOICE, AT(missing), .choices = "error|drop|mean"},
 
-    {JOB("method", "intsync", "see `meshfit methods`"), .type = METHOD},
+    {JOB("method", "auto", "see `meshfit methods`"), .type = METHOD},
     {JOB("codec", "auto", "how exchanged vectors are quantized"), .type = CODEC},
     {JOB("delivery", "resend", "what a lost datagram means: resend or deadline"),
      CHOICE, AT(delivery), .choices = "resend|deadline"},
@@ -67,6 +80,10 @@ static const struct key_spec specs[] = {
     {JOB("gradient-cost", "1", "c_g: what the trace charges for a gradient"),
      REAL, AT(gradient_cost), .most = 1e100},
 
+    {TUNING("hessian", "auto", "when to sum the Hessians: auto, never, always or every:K"),
+     .type = HESSIAN},
+    {TUNING("memory", "auto", "pairs of vectors that L-BFGS keeps"),
+     COUNT, AT(memory), .least = 1, 1000},
     {TUNING("step", "auto", "the step size, or a schedule such as 2/(k+100)"),
      SCHEDULE, AT(step), .most = VAST},
     {TUNING("decay", "0", "divides the step by k to this power"), REAL, AT(decay), .most = 2},
@@ -192,6 +209,8 @@ static bool parse(struct settings *settings, const struct key_spec *spec, const 
         return channel_noise_parse(value, &settings->noise, out, error);
     case GROWTH:
         return growth_parse(value, &settings->grow, out, error);
+    case HESSIAN:
+        return hessian_rule_parse(value, &settings->hessian, out, error);
     case SCHEDULE:
         return schedule_parse(value, spec->most, field, out, error);
     default:

@@ -43,6 +43,8 @@ struct settings {
     uint64_t batch, variant;
     double probability;
     const char *matrices[4];
+    struct hessian_rule hessian;
+    uint64_t memory;
 };
 
 struct setting_info {

@@ -37,13 +37,14 @@ uint64_t exchange_age(const struct exchange *exchange, size_t port)
 
 /* Sending */
 
-void exchange_write(struct message *message, const struct coded_vector *vector)
+void exchange_write(struct message *message, size_t head, const struct coded_vector *vector)
 {
-    for (size_t offset = 0; offset < vector->size;) {
-        size_t index = message->count;
+    for (size_t offset = 0; offset < vector->size; head = 0) {
+        size_t index = message->count - (head > 0);
         message_resize(message, index + 1);
         message->sizes[index] =
-            (uint16_t)chunk_write(vector, &offset, message_piece(message, index));
+            (uint16_t)(head + chunk_write(vector, &offset, message_piece(message, index) + head,
+                                          MAX_PIECE_BYTES - head));
     }
 }
 
@@ -68,7 +69,7 @@ static void write_parcel(struct exchange *exchange, struct message *message,
         vector_distance(n, vector.values, slot->sent) < vector_norm(n, vector.values))
         vector.previous = slot->sent;
     if (exchange->mailbox->degree)
-        exchange_write(message, &vector);
+        exchange_write(message, 0, &vector);
     vector_copy(n, slot->sent, vector.values);
     exchange->digits += grid_digits(&vector.grid, n, vector.codes);
 }

@@ -63,7 +63,8 @@ void exchange_call(struct exchange *exchange);
 /* After that barrier: all nodes count on from the highest round that any had reached. */
 void exchange_realign(struct exchange *exchange, uint64_t round);
 
-/* Appends the vector's chunks to the message. */
-void exchange_write(struct message *message, const struct coded_vector *vector);
+/* Appends the vector's chunks to the message. If `head` is not 0, the first goes into the message's
+ * last piece, after that many bytes. */
+void exchange_write(struct message *message, size_t head, const struct coded_vector *vector);
 
 #endif

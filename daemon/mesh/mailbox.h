@@ -17,6 +17,7 @@ struct port {
     size_t node;
     struct message_queue inbox[LANE_COUNT];
     bool wanted;
+    double us_a_byte; /* what a long message takes on this link, as measured so far */
 };
 
 struct post {
@@ -28,6 +29,7 @@ struct post {
 struct readings {
     uint64_t clock_us;   /* since this node's data was loaded and its sessions were up */
     uint64_t sent_bytes; /* by this node, for this job */
+    uint64_t busy_us;    /* spent in slices */
     uint64_t peak_rss_bytes;
 };
 

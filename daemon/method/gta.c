@@ -30,10 +30,12 @@ static const char *matrix_name(const struct settings *settings, size_t which)
                : variants[settings->variant ? settings->variant - 1 : 0][which];
 }
 
+/* ic-gt's tracker gathers noise in proportion to c. */
 static double coupling(const struct run *run)
 {
     return run->settings->method == &ic_gt_method
-               ? schedule_share(&run->settings->damping, (struct schedule){0.5, 0, 0}, run->k)
+               ? schedule_share(&run->settings->damping,
+                                (struct schedule){run_is_noisy(run) ? 0.05 : 0.5, 0, 0}, run->k)
                : 1;
 }
 

@@ -5,11 +5,12 @@
 
 #include "base/memory.h"
 
-extern const struct method intsync_method, gd_method, igdds_method, dgd_method, adc_dgd_method,
-    near_dgd_method, vra_method, robust_push_pull_method, vra_gt_method, gt_hsgd_method,
-    decaying_gt_method, gta_method, ic_gt_method;
+extern const struct method auto_method, intsync_method, gd_method, igdds_method, dgd_method,
+    adc_dgd_method, near_dgd_method, vra_method, robust_push_pull_method, vra_gt_method,
+    gt_hsgd_method, decaying_gt_method, gta_method, ic_gt_method;
 
 static const struct method *const methods[] = {
+    &auto_method,
     &intsync_method,
     &dgd_method,
     &adc_dgd_method,

@@ -33,10 +33,9 @@ static struct rates rates_of(const struct run *run)
     const struct schedule half = {0.5, 0, 0}, one = {1, 0, 0};
     bool plain = method == &gt_hsgd_method,
          stochastic = settings->batch && method != &robust_push_pull_method;
-    struct schedule beta = plain                      ? one
-                           : method == &vra_gt_method ? method_fading(0.5, 0.6)
-                           : stochastic               ? method_fading(0.5, 1)
-                                                      : half;
+    struct schedule beta = plain                                    ? one
+                           : method == &vra_gt_method || stochastic ? method_fading(0.5, 0.6)
+                                                                    : half;
     struct rates rates = {
         .beta = schedule_share(&settings->beta, beta, run->k),
         .gamma = schedule_share(&settings->gamma, plain ? one : half, run->k),

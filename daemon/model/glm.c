@@ -241,6 +241,7 @@ struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
                                    size),
                       .evaluate = evaluate,
                       .sample = sample,
+                      .hessian = glm_hessian,
                       .curvature = curvature,
                       .free = glm_free},
         .terms = *terms,
@@ -254,5 +255,6 @@ struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
     if (terms->scaling->centre)
         centre_design(glm, terms->scaling->centre);
     make_shards(glm);
+    glm->objective.hessian_work = glm_hessian_work(glm);
     return &glm->objective;
 }

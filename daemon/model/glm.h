@@ -39,4 +39,7 @@ void glm_prepare(struct glm *glm, const double *x);
 struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard, size_t first,
                                  size_t count);
 
+void glm_hessian(struct objective *objective, const double *x, double *hessian);
+double glm_hessian_work(const struct glm *glm);
+
 #endif

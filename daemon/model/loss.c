@@ -4,6 +4,8 @@
 #include <strings.h>
 
 #include "base/memory.h"
+#include "base/simd.h"
+#include "model/elementary.h"
 
 /* (z - y)^2 / 2 */
 static void linear(const struct loss_block *block)
@@ -17,13 +19,17 @@ static void linear(const struct loss_block *block)
 }
 
 /* log(1 + exp(-yz)), by way of e = exp(-|yz|), which cannot overflow. */
-static void logistic(const struct loss_block *block)
+VECTORISED static void logistic(const struct loss_block *block)
 {
-    for (size_t i = 0; i < block->count; i++) {
-        double margin = block->targets[i] * block->scores[i], e = exp(-fabs(margin));
-        block->losses[i] = log1p(e) + (margin < 0 ? -margin : 0);
-        block->scores[i] = -block->targets[i] * (margin < 0 ? 1 : e) / (1 + e);
-        block->curvatures[i] = e / ((1 + e) * (1 + e));
+    const double *restrict targets = block->targets;
+    double *restrict scores = block->scores, *restrict losses = block->losses,
+                     *restrict curvatures = block->curvatures;
+    for (size_t i = 0, count = block->count; i < count; i++) {
+        double margin = targets[i] * scores[i], e = exp_of_negative(fabs(margin)),
+               share = 1 / (1 + e);
+        losses[i] = log1p_of_fraction(e) + (margin < 0 ? -margin : 0);
+        scores[i] = -targets[i] * (margin < 0 ? 1 : e) * share;
+        curvatures[i] = e * share * share;
     }
 }
 

@@ -8,9 +8,9 @@
 #include "model/loss.h"
 
 struct objective {
-    size_t size;          /* of x */
-    size_t rows;          /* that `sample` can draw from; 0 if it is NULL */
-    double gradient_work; /* roughly, in multiplications */
+    size_t size;                        /* of x */
+    size_t rows;                        /* that `sample` can draw from; 0 if it is NULL */
+    double gradient_work, hessian_work; /* roughly, in multiplications */
 
     /* Returns f_i(x), and sets its gradient. */
     double (*evaluate)(struct objective *objective, const double *x, double *gradient);
@@ -18,6 +18,9 @@ struct objective {
     /* An unbiased estimate of the gradient from rows drawn uniformly. Optional. */
     void (*sample)(struct objective *objective, const double *x, const size_t *rows, size_t count,
                    double *gradient);
+
+    /* Sets the Hessian's lower triangle, packed as in base/cholesky.h. Optional. */
+    void (*hessian)(struct objective *objective, const double *x, double *hessian);
 
     /* Bounds on the eigenvalues of f_i's Hessian. */
     struct spectrum (*curvature)(struct objective *objective);

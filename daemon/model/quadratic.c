@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "base/cholesky.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "model/objective.h"
@@ -29,6 +30,18 @@ static double evaluate(struct objective *objective, const double *x, double *gra
     return value;
 }
 
+static void hessian(struct objective *objective, const double *x, double *out)
+{
+    const struct quadratic *quadratic = (struct quadratic *)objective;
+    (void)x;
+    vector_zero(triangle(objective->size), out);
+    for (size_t i = 0; i < objective->size; i++) {
+        if (quadratic->rows.count)
+            vector_copy(i + 1, out + triangle(i), rows_dense(&quadratic->rows, i));
+        out[triangle(i) + i] += quadratic->l2;
+    }
+}
+
 static struct spectrum curvature(struct objective *objective)
 {
     return spectrum_estimate(objective->size, MIN(3 * objective->size, 300), multiply, objective);
@@ -46,7 +59,9 @@ struct objective *quadratic_new(struct rows *design, double l2)
     struct quadratic *quadratic = NEW(struct quadratic, 1);
     *quadratic = (struct quadratic){{.size = n,
                                      .gradient_work = (double)(n * n),
+                                     .hessian_work = (double)(n * n),
                                      .evaluate = evaluate,
+                                     .hessian = hessian,
                                      .curvature = curvature,
                                      .free = quadratic_free},
                                     *design,

@@ -1,0 +1,24 @@
+/* Symmetric positive definite matrices as L L', with the same bits on every machine.
+ * A matrix is its lower triangle, packed row by row. */
+#ifndef MESHFIT_BASE_CHOLESKY_H
+#define MESHFIT_BASE_CHOLESKY_H
+
+#include <stddef.h>
+
+/* Where row i starts, and so also the size of a triangle of i rows. */
+static inline size_t triangle(size_t i)
+{
+    return i * (i + 1) / 2;
+}
+
+/* Factors `matrix` + damping I. Stops at the first row whose pivot is not above `least_pivot` times
+ * its diagonal entry, and returns that row, or n if there is none. */
+size_t cholesky_factor(size_t n, const double *matrix, double damping, double least_pivot,
+                       double *factor);
+
+/* In place: x <- L x, x <- inverse(L) x, and x <- inverse(L') x. */
+void cholesky_multiply(size_t n, const double *factor, double *x);
+void cholesky_solve(size_t n, const double *factor, double *x);
+void cholesky_solve_transposed(size_t n, const double *factor, double *x);
+
+#endif

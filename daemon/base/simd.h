@@ -1,0 +1,23 @@
+/* VECTORISED compiles a function once for each width of vector register, and the loader picks the
+ * widest that the processor has. The arithmetic and its order are the same in each, so the results
+ * are too. Elsewhere than x86-64, and with MESHFIT_PORTABLE, there is the one plain version. */
+#ifndef MESHFIT_BASE_SIMD_H
+#define MESHFIT_BASE_SIMD_H
+
+#include <float.h>
+
+_Static_assert(
+    FLT_EVAL_METHOD == 0,
+    "nodes must round every operation alike; on 32-bit x86, build with -msse2 -mfpmath=sse");
+
+#if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__) &&                        \
+    !defined(MESHFIT_PORTABLE)
+#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define VECTORISED
+#endif
+
+/* Separate running sums let the compiler use vector registers without reordering anything. */
+enum { LANES = 16 };
+
+#endif

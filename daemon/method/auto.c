@@ -1,0 +1,302 @@
+/* The default method: quasi-Newton steps from quantized sums.
+ *
+ *     each round:  F and the change in the gradient, summed along the tree
+ *     each node:   the same L-BFGS step and line search, from those same sums
+ *     if it pays:  a barrier sums the Hessians, which become L-BFGS's starting metric
+ *     at the end:  a barrier confirms the stopping rule on exact gradients
+ *
+ * A node's own gradient reaches the others only as integers, and all that follows from them is in
+ * base/vector.h's arithmetic. So every node holds the same x, to the bit, whatever its BLAS does.
+ */
+#include <math.h>
+
+#include "base/cholesky.h"
+#include "base/memory.h"
+#include "base/vector.h"
+#include "method/auto/lbfgs.h"
+#include "method/auto/planner.h"
+#include "method/auto/search.h"
+#include "method/auto/shared_gradient.h"
+#include "method/method.h"
+
+enum {
+    MEMORY = 30,
+    MEMORY_VALUES = 1 << 25, /* with millions of features, fewer pairs are kept */
+    CHEAP_SIDE = 512,        /* up to here, a few more bits a value cost less than a header */
+    MOST_REFINEMENTS = 8,
+    MOST_FAILURES = 3,
+    PATIENCE = 100,
+};
+
+#define ACCURACY 0.03 /* the summed error, as a share of the gradient */
+#define FINEST_ACCURACY 1e-8
+#define INACCURATE 0.25 /* past this, a round is spent on mending it */
+#define DAMPING 1e-4    /* of the greatest curvature, times how far there is still to go */
+#define LEAST_FLOOR 1e-10
+
+struct automatic {
+    struct shared_gradient shared;
+    struct lbfgs lbfgs;
+    struct search search;
+    struct planner planner;
+    resume_point at;
+
+    double value, size, *gradient; /* at x */
+    double *direction, *trial;
+    double scale;             /* of the starting metric */
+    double curvature;         /* the greatest seen */
+    double shrink;            /* of the gradient, in the last iteration */
+    double accuracy, ceiling; /* of the gradient, as in ACCURACY: for this step, and for any */
+    bool wants_hessian;
+    enum search_result result;
+    unsigned refinements, failures;
+
+    double best_value, best_norm, confirm_below;
+    uint64_t improved_at;
+};
+
+/* Rounds */
+
+static void decide(void *context)
+{
+    struct run *run = context;
+    struct automatic *s = run->state;
+    s->shared.sum.note = planner_wants_hessian(&s->planner, run, s->shared.sum.note);
+}
+
+static double usual_accuracy(const struct run *run)
+{
+    if (run->codec.kind == CODEC_F64 || !run->mailbox->degree)
+        return FINEST_ACCURACY;
+    return run->codec.kind == CODEC_F32 ? 1e-6 : run->n <= CHEAP_SIDE ? ACCURACY / 4 : ACCURACY;
+}
+
+/* The error to allow in a gradient that is about as large as `size`. */
+static double tolerance_for(const struct run *run, double size)
+{
+    const struct automatic *s = run->state;
+    return size * fmax(s->accuracy, FINEST_ACCURACY);
+}
+
+/* F and its gradient at `x`, where the gradient is expected to have about this size. */
+static enum outcome evaluate(struct run *run, const double *x, double expected)
+{
+    struct automatic *s = run->state;
+    struct shared_gradient *shared = &s->shared;
+    BEGIN(s->at);
+    shared_gradient_evaluate(shared, run, x);
+    s->refinements = 0;
+    do {
+        shared->sum.note = planner_compute_us(run);
+        AWAIT(s->at, shared_gradient_round(shared, run,
+                                           s->refinements ? fmax(tolerance_for(run, shared->size),
+                                                                 shared->error * 1e-9)
+                                                          : tolerance_for(run, expected)));
+        planner_time(&s->planner, run, false, shared->sum.bytes);
+        s->wants_hessian = shared->sum.note;
+    } while (
+        shared->value <= s->value + s->search.noise && shared->error > INACCURATE * shared->size &&
+        shared->size + shared->error > s->confirm_below && ++s->refinements < MOST_REFINEMENTS);
+    END(s->at);
+}
+
+static void adopt_sums(struct run *run)
+{
+    struct automatic *s = run->state;
+    s->value = s->shared.value;
+    s->size = s->shared.size;
+    vector_copy(run->n, s->gradient, s->shared.gradient);
+    run->monitor.value = s->value;
+    run->monitor.norm = vector_norm(run->n, s->gradient);
+}
+
+/* Damping that fades with the gradient keeps early steps short in directions that are nearly flat.
+ */
+static enum outcome take_hessian(struct run *run)
+{
+    struct automatic *s = run->state;
+    double damping =
+        s->curvature *
+        fmax(DAMPING * fmin(run->monitor.norm / run->monitor.first_norm, 1), LEAST_FLOOR);
+    return shared_gradient_rebase(&s->shared, run, run->x, damping + run->constants.known_convexity,
+                                  damping);
+}
+
+/* Steps */
+
+static void apply_metric(void *context, double *vector)
+{
+    const struct run *run = context;
+    const struct automatic *s = run->state;
+    if (s->shared.has_factor) {
+        cholesky_solve(run->n, s->shared.factor, vector);
+        cholesky_solve_transposed(run->n, s->shared.factor, vector);
+    }
+    vector_scale(run->n, vector, s->scale);
+}
+
+/* What F's rounding error is in proportion to. */
+static double magnitude(const struct run *run)
+{
+    const struct automatic *s = run->state;
+    return fmax(fabs(s->value), 1e-6 * fabs(run->monitor.first_value));
+}
+
+static void choose_direction(struct run *run)
+{
+    struct automatic *s = run->state;
+    vector_blend(run->n, s->direction, -1, s->gradient, 0, s->gradient);
+    lbfgs_apply(&s->lbfgs, s->direction, apply_metric, run);
+    run->work += (double)(run->n * (1 + s->lbfgs.count));
+    double slope = vector_dot(run->n, s->gradient, s->direction);
+    search_start(&s->search, s->value, slope, 1e-7 * magnitude(run));
+
+    /* On a badly conditioned problem the direction is nearly square to the gradient, and an error
+     * that is small beside the gradient would still swamp the slope. */
+    double cosine = -slope / vector_norm(run->n, s->gradient) / vector_norm(run->n, s->direction);
+    if (!s->shared.has_factor && cosine > 0)
+        s->accuracy = fmin(s->ceiling, cosine * sqrt((double)run->n) / 50);
+}
+
+/* Moves to the trial point, and learns the curvature along the way there. */
+static void accept(struct run *run)
+{
+    struct automatic *s = run->state;
+    size_t n = run->n;
+    double *step = s->direction, *change = s->gradient;
+    vector_blend(n, step, 1, s->trial, -1, run->x);
+    vector_blend(n, change, 1, s->shared.gradient, -1, s->gradient);
+    if (lbfgs_remember(&s->lbfgs, step, change)) {
+        double along = vector_dot(n, step, change);
+        s->curvature = fmax(s->curvature, vector_dot(n, change, change) / along);
+        if (s->shared.has_factor)
+            cholesky_solve(n, s->shared.factor, change);
+        s->scale = along / vector_dot(n, change, change);
+    }
+    s->shrink = s->size > 0 ? s->shared.size / s->size : 1;
+    s->failures = 0;
+    vector_copy(n, run->x, s->trial);
+}
+
+/* Stopping */
+
+static bool has_stalled(struct run *run)
+{
+    struct automatic *s = run->state;
+    if (run->monitor.norm < 0.9 * s->best_norm ||
+        s->value < s->best_value - 1e-12 * magnitude(run)) {
+        s->best_norm = fmin(s->best_norm, run->monitor.norm);
+        s->best_value = fmin(s->best_value, s->value);
+        s->improved_at = run->k;
+    }
+    return s->failures >= MOST_FAILURES || run->k - s->improved_at > PATIENCE;
+}
+
+/* Brings the next check forward if the sums say that it would end the fit. */
+static void consider_stopping(struct run *run)
+{
+    struct automatic *s = run->state;
+    struct monitor *monitor = &run->monitor;
+    bool blown_up = monitor->norm > 2 * BLOWN_UP * monitor->first_norm;
+    bool arrived = monitor->norm <= s->confirm_below;
+    monitor->stuck = has_stalled(run);
+    if (arrived)
+        s->confirm_below = monitor->norm / 4;
+    if (blown_up || (!run->settings->iterations && (arrived || monitor->stuck)))
+        monitor->due = 0;
+}
+
+static void start(struct run *run)
+{
+    struct automatic *s = run->state;
+    const struct monitor *monitor = &run->monitor;
+    size_t memory =
+        run->settings->memory ? run->settings->memory : MIN(MAX(MEMORY_VALUES / run->n, 5), MEMORY);
+    run_vectors(run, (double **[]){&s->gradient, &s->direction, &s->trial, NULL});
+    shared_gradient_start(&s->shared, run);
+    s->shared.sum.decide = decide;
+    s->shared.sum.context = run;
+    lbfgs_start(&s->lbfgs, run, memory);
+    s->value = s->best_value = monitor->first_value;
+    s->best_norm = monitor->first_norm;
+    s->confirm_below = 0.9 * run->settings->tol * monitor->first_norm;
+    s->shrink = 1;
+    s->accuracy = s->ceiling = usual_accuracy(run);
+
+    /* The step that would bring a positive F to zero, or else one of unit length. */
+    double norm = monitor->first_norm > 0 ? monitor->first_norm : 1;
+    s->scale = (s->value > 0 ? s->value / norm : 1) / norm;
+    planner_describe(&s->planner, run);
+}
+
+static enum outcome automatic(struct run *run)
+{
+    struct automatic *s = run->state;
+    size_t n = run->n;
+    BEGIN(run->at);
+    start(run);
+    AWAIT(run->at, evaluate(run, run->x, run->monitor.first_norm));
+    adopt_sums(run);
+    for (;;) {
+        if (s->wants_hessian && s->curvature > 0) {
+            AWAIT(run->at, take_hessian(run));
+            planner_time(&s->planner, run, true, s->shared.sum.bytes);
+            planner_describe(&s->planner, run);
+            adopt_sums(run);
+            s->lbfgs.count = 0;
+            s->scale = 1;
+            s->shrink = 0.1;
+            s->accuracy = s->ceiling;
+        }
+
+        choose_direction(run);
+        s->result = s->search.start.slope < 0 && isfinite(s->search.start.slope) ? SEARCH_AGAIN
+                                                                                 : SEARCH_FAIL;
+        while (s->result == SEARCH_AGAIN) {
+            vector_blend(n, s->trial, 1, run->x, s->search.length, s->direction);
+            AWAIT(run->at, evaluate(run, s->trial, s->size * fmax(fmin(s->shrink, 1), 0.01)));
+            s->result = search_judge(&s->search, s->shared.value,
+                                     vector_dot(n, s->shared.gradient, s->direction));
+        }
+        if (s->result == SEARCH_ACCEPT) {
+            accept(run);
+        } else { /* the memory has misled, or the gradient was too rough: start afresh at x */
+            s->failures++;
+            s->accuracy = s->ceiling /= 30;
+            s->lbfgs.count = 0;
+            AWAIT(run->at, evaluate(run, run->x, s->size));
+        }
+        adopt_sums(run);
+        planner_note(&s->planner, run->monitor.norm);
+        consider_stopping(run);
+        AWAIT(run->at, run_next(run));
+    }
+    END(run->at);
+}
+
+static bool check(const struct settings *settings, const struct topology *topology,
+                  struct error *error)
+{
+    (void)topology;
+    if (settings->codec.kind > CODEC_F32)
+        return FAIL(error, "it chooses its own grid, so that sums are exact; the codec may be "
+                           "auto, or f32 or f64 for a finer one");
+    return !settings->noise.kind ||
+           FAIL(error, "every node must hear the same sums, so it takes no noise; use vra");
+}
+
+const struct method auto_method = {
+    .name = "auto",
+    .summary = "quasi-Newton steps from quantized sums, with Hessian barriers where they pay",
+    .use = "always, unless you are studying the others: it needs far fewer rounds and bytes",
+    .keys = "hessian|memory",
+    .stall = "No step along it lowers the objective any more; if the features are nearly "
+             "dependent, add a small --l2.",
+    .no_deadline = "every node must take the same step from the same sums",
+    .codec = {.kind = CODEC_AUTO},
+    .least_check_spacing = 1000,
+    .same_iterates = true,
+    .state_size = sizeof(struct automatic),
+    .run = automatic,
+    .check = check,
+};

@@ -1,0 +1,129 @@
+#include "method/auto/planner.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "base/cholesky.h"
+#include "base/memory.h"
+
+enum {
+    HEADER_BYTES = 80, /* of a datagram, down to the link */
+    LEAST_SPACING = 3, /* iterations between Hessians, so that there is a rate to go by */
+    FIRST_GUESS_ROUNDS = 40,
+    MOST_ROUNDS = 2000,
+};
+
+bool planner_may_take_hessian(const struct run *run)
+{
+    return run->objective->hessian && run->n <= MAX_HESSIAN_SIDE &&
+           run->settings->hessian.kind != HESSIAN_NEVER;
+}
+
+/* A lone node never waits, so its clock stands still, and arithmetic is all the time there is. */
+static double us_a_multiplication(const struct run *run)
+{
+    double busy_us = (double)(run->mailbox->readings.busy_us - run->busy_before_us);
+    return run->mailbox->degree && busy_us > 0 && run->work > 0 ? busy_us / run->work : 1e-3;
+}
+
+static double now_us(const struct run *run)
+{
+    return run->mailbox->degree ? (double)trace_clock_us(run)
+                                : run->work * us_a_multiplication(run);
+}
+
+uint64_t planner_compute_us(const struct run *run)
+{
+    double n = (double)run->n;
+    if (!planner_may_take_hessian(run))
+        return 0;
+    double work =
+        run->objective->hessian_work + n * n * n / 12 + (run->mailbox->degree ? 40 : 4) * n * n;
+    return (uint64_t)(work * us_a_multiplication(run));
+}
+
+void planner_time(struct planner *planner, const struct run *run, bool hessian, size_t bytes)
+{
+    double took_us = now_us(run) - planner->started_us;
+    bool timed = planner->started_us > 0;
+    planner->started_us = now_us(run);
+    if (hessian) {
+        planner->hessians++;
+        planner->iterations = 0;
+        planner->hessian_us = took_us;
+        planner->hessian_bytes = (double)bytes;
+    } else if (timed) {
+        double weight = 1 / (double)MIN(planner->rounds + 1, PLANNER_HISTORY);
+        planner->rounds++;
+        planner->round_us += weight * (took_us - planner->round_us);
+        planner->round_bytes += weight * ((double)bytes + HEADER_BYTES - planner->round_bytes);
+    }
+}
+
+void planner_note(struct planner *planner, double norm)
+{
+    planner->norms[planner->iterations++ % PLANNER_HISTORY] = norm;
+}
+
+/* If the gradient goes on shrinking as it has lately. Without a Hessian it slows down, if anything.
+ */
+static double rounds_left(const struct planner *planner, const struct run *run)
+{
+    uint64_t span = MIN(planner->iterations, PLANNER_HISTORY) - 1;
+    double norm = planner->norms[(planner->iterations - 1) % PLANNER_HISTORY];
+    double before = planner->norms[(planner->iterations - 1 - span) % PLANNER_HISTORY];
+    double to_go = log(norm / (fmax(run->settings->tol, 1e-14) * run->monitor.first_norm));
+    double left = !span ? 0 : before > norm ? to_go * (double)span / log(before / norm) : HUGE_VAL;
+    if (!planner->hessians)
+        left = fmax(2 * left, FIRST_GUESS_ROUNDS * fmin(to_go / 16, 1));
+    return fmin(left, fmin(MOST_ROUNDS, FIRST_GUESS_ROUNDS + 8 * (double)planner->iterations));
+}
+
+/* The slowest of the root's links stands for all: up the tree and down again. */
+static double transfer_us(const struct run *run, double bytes)
+{
+    double slowest_us = 0;
+    for (size_t port = 0; port < run->mailbox->degree; port++)
+        if (mailbox_is_child(run->mailbox, port))
+            slowest_us = fmax(slowest_us, run->mailbox->ports[port].us_a_byte);
+    return 2 * bytes * slowest_us;
+}
+
+/* A Hessian is taken to halve the rounds that are left. It must save more time than it takes, and
+ * may cost only a few times the bytes that it saves. */
+bool planner_wants_hessian(const struct planner *planner, const struct run *run,
+                           uint64_t compute_us)
+{
+    const struct hessian_rule *rule = &run->settings->hessian;
+    if (!planner_may_take_hessian(run) || !planner->iterations)
+        return false;
+    if (rule->kind == HESSIAN_EVERY)
+        return !planner->hessians || planner->iterations >= rule->period;
+    if (planner->hessians && planner->iterations < LEAST_SPACING)
+        return false;
+    double saved = rounds_left(planner, run) / 2;
+    double bytes = !run->mailbox->degree ? 0
+                   : planner->hessians   ? planner->hessian_bytes
+                                         : 1.5 * (double)triangle(run->n);
+    double cost_us = planner->hessians
+                         ? planner->hessian_us
+                         : planner->round_us + (double)compute_us + transfer_us(run, bytes);
+    return saved > 2 && saved * planner->round_us > cost_us &&
+           4 * saved * planner->round_bytes > bytes;
+}
+
+void planner_describe(const struct planner *planner, struct run *run)
+{
+    const struct hessian_rule *rule = &run->settings->hessian;
+    const char *why = rule->kind != HESSIAN_AUTO  ? "as the job asks"
+                      : !run->objective->hessian  ? "since this model has no Hessian"
+                      : run->n > MAX_HESSIAN_SIDE ? "since a Hessian would be too large"
+                      : planner->hessians         ? "since they pay here"
+                                                  : "since a Hessian would not pay here";
+    if (planner->hessians)
+        snprintf(run->plan, sizeof run->plan,
+                 "L-BFGS rounds with Hessian barriers (%" PRIu64 "), %s", planner->hessians, why);
+    else
+        snprintf(run->plan, sizeof run->plan, "L-BFGS rounds alone, %s", why);
+}

@@ -1,0 +1,166 @@
+#include "method/auto/shared_gradient.h"
+
+#include <math.h>
+
+#include "base/cholesky.h"
+#include "base/memory.h"
+#include "base/vector.h"
+
+enum { GRADIENT, HESSIAN };
+enum {
+    BYTES_EVERY = 16
+}; /* rounds between counts of the bytes sent, which are only for `status` */
+
+void shared_gradient_start(struct shared_gradient *shared, struct run *run)
+{
+    run_vectors(run,
+                (double **[]){&shared->own, &shared->sent, &shared->gradient,
+                              &shared->sum.vectors[GRADIENT].values, &shared->sum.heard, NULL});
+    shared->sum.codes = run_block(run, run->n, sizeof(int64_t));
+    shared->sum.vectors[GRADIENT].size = run->n;
+    shared->error_a_step = sqrt((double)run->n * run->nodes / 12);
+}
+
+void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, const double *x)
+{
+    shared->own_value = run_gradient(run, x, shared->own);
+    if (fabs(shared->own_value) < OUT_OF_RANGE && vector_peak(run->n, shared->own) < 1e150 &&
+        vector_is_finite(run->n, shared->own))
+        return;
+    shared->own_value = OUT_OF_RANGE;
+    vector_copy(run->n, shared->own, shared->sent);
+}
+
+static struct grid grid_below(double step)
+{
+    return grid_binary(step > 0 ? MAX(MIN(ilogb(step), EXPONENT_LIMIT / 2), -EXPONENT_LIMIT / 2)
+                                : -EXPONENT_LIMIT / 2);
+}
+
+/* What is cut off at the limit is sent later, like any other error. Returns the error's norm. */
+static double snap(struct summand *vector, double *scratch)
+{
+    vector_copy(vector->size, scratch, vector->values);
+    grid_snap(&vector->grid, vector->size, SUM_CODE_LIMIT, vector->values);
+    vector_add(vector->size, scratch, -1, vector->values);
+    return vector_norm(vector->size, scratch);
+}
+
+static void add_from_basis(const struct shared_gradient *shared, size_t n, double *total,
+                           double *change)
+{
+    if (shared->has_factor)
+        cholesky_multiply(n, shared->factor, change);
+    vector_add(n, total, 1, change);
+}
+
+static void offer(struct shared_gradient *shared, struct run *run, double tolerance)
+{
+    struct sum *sum = &shared->sum;
+    struct summand *change = &sum->vectors[GRADIENT];
+    size_t n = run->n;
+    vector_blend(n, change->values, 1, shared->own, -1, shared->sent);
+    if (shared->has_factor)
+        cholesky_solve(n, shared->factor, change->values);
+    change->grid = grid_below(M_SQRT2 * tolerance / shared->error_a_step);
+    sum->value = shared->own_value;
+    sum->error = snap(change, sum->heard);
+    sum->count = run->exchange.round % BYTES_EVERY ? 0 : trace_sent_bytes(run);
+    vector_copy(n, sum->heard, change->values);
+    add_from_basis(shared, n, shared->sent, sum->heard);
+    for (size_t i = 0; i < n && run->settings->trace; i++)
+        sum->codes[i] = grid_nearest(&change->grid, change->values[i]);
+    run->exchange.digits += run->settings->trace ? grid_digits(&change->grid, n, sum->codes) : 0;
+}
+
+static void measure(struct shared_gradient *shared, size_t n)
+{
+    vector_copy(n, shared->sum.heard, shared->gradient);
+    if (shared->has_factor)
+        cholesky_solve(n, shared->factor, shared->sum.heard);
+    shared->size = vector_norm(n, shared->sum.heard);
+}
+
+static void take(struct shared_gradient *shared, struct run *run)
+{
+    struct sum *sum = &shared->sum;
+    struct summand *change = &sum->vectors[GRADIENT];
+    double uniform = sqrt((double)run->n * run->nodes / 12);
+    add_from_basis(shared, run->n, shared->gradient, change->values);
+    measure(shared, run->n);
+    shared->value = sum->value;
+    shared->error = sum->error;
+    shared->error_a_step = fmin(
+        fmax(sum->error / change->grid.step, fmax(shared->error_a_step / 2, 1)), fmax(uniform, 1));
+    if (sum->count)
+        run->monitor.wire_bytes = (double)sum->count;
+    run->work += (double)(run->n * (shared->has_factor ? 2 * run->n : 0) +
+                          (run->mailbox->degree ? 20 : 4) * run->n);
+}
+
+enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *run,
+                                   double tolerance)
+{
+    BEGIN(shared->at);
+    offer(shared, run, tolerance);
+    AWAIT(shared->at, sum_round(run->barrier, &shared->sum));
+    take(shared, run);
+    run->exchange.round++;
+    END(shared->at);
+}
+
+/* Independent errors of up to half a step add up to about this much in any one direction. */
+static double spectral_error(const struct run *run, double step)
+{
+    return 2 * step * sqrt((double)run->n * run->nodes / 12);
+}
+
+static void offer_hessian(struct shared_gradient *shared, struct run *run, const double *x,
+                          double floor)
+{
+    struct summand *hessian = &shared->sum.vectors[HESSIAN];
+    size_t size = triangle(run->n);
+    if (!shared->hessian) {
+        shared->hessian = hessian->values = run_block(run, size, sizeof(double));
+        shared->factor = run_block(run, size, sizeof(double));
+        shared->sum.heard = run_block(run, size, sizeof(double));
+        shared->sum.codes = run_block(run, size, sizeof(int64_t));
+    }
+    run->objective->hessian(run->objective, x, hessian->values);
+    run->work += run->objective->hessian_work;
+    if (!vector_is_finite(size, hessian->values))
+        vector_zero(size, hessian->values);
+    hessian->size = size;
+    hessian->grid = grid_below(floor / spectral_error(run, 1));
+    snap(hessian, shared->sum.heard);
+}
+
+/* More damping makes up for quantization, and for an objective that is not convex. */
+static void factor_hessian(struct shared_gradient *shared, struct run *run, double damping)
+{
+    struct summand *hessian = &shared->sum.vectors[HESSIAN];
+    size_t n = run->n;
+    for (double more = spectral_error(run, hessian->grid.step) / 4;
+         cholesky_factor(n, shared->hessian, damping + more, 1e-14, shared->factor) < n;)
+        more *= 8;
+    shared->has_factor = true;
+    hessian->size = 0;
+    run->work += (double)(n * n * n) / 12;
+    measure(shared, n);
+    shared->error = 0;
+    shared->error_a_step = fmax(sqrt((double)n * run->nodes / 12), 1);
+}
+
+/* The gradient goes along very finely, since the new basis may magnify its error. */
+enum outcome shared_gradient_rebase(struct shared_gradient *shared, struct run *run,
+                                    const double *x, double floor, double damping)
+{
+    BEGIN(shared->at);
+    offer_hessian(shared, run, x, floor);
+    offer(shared, run, shared->size * 1e-5);
+    AWAIT(shared->at, sum_round(run->barrier, &shared->sum));
+    take(shared, run);
+    factor_hessian(shared, run, damping);
+    run->barriers++;
+    END(shared->at);
+}

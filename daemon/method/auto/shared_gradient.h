@@ -1,0 +1,43 @@
+/* The gradient that all nodes share, kept near the true one by quantized rounds.
+ *
+ * Each node sends the change in its gradient since what it has sent so far, so errors never build
+ * up. The change is quantized in the basis of the last Hessian, if there is one, where an error
+ * of the same size matters alike in every direction. */
+#ifndef MESHFIT_METHOD_AUTO_SHARED_GRADIENT_H
+#define MESHFIT_METHOD_AUTO_SHARED_GRADIENT_H
+
+#include "fit/run.h"
+#include "mesh/sum.h"
+
+/* What a node reports where its loss overflows. Sums of it are still finite. */
+#define OUT_OF_RANGE 1e300
+
+struct shared_gradient {
+    struct sum sum;
+    resume_point at;
+    double *own, *sent; /* this node's true gradient, and the sum of what it has sent */
+    double own_value;
+
+    double *gradient; /* the sum over the nodes of `sent` */
+    double value;
+    double size;         /* of the gradient, in the basis */
+    double error;        /* how far off it is likely to be, in the same basis */
+    double error_a_step; /* the last round's error over its grid's step */
+
+    double *hessian, *factor; /* NULL before the first */
+    bool has_factor;
+};
+
+void shared_gradient_start(struct shared_gradient *shared, struct run *run);
+void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, const double *x);
+
+/* Brings the shared gradient to within about `tolerance` of the one last evaluated. */
+enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *run,
+                                   double tolerance);
+
+/* The same, but it also adds up the Hessians at x, and makes their sum the new basis. Curvatures
+ * below `floor` are not worth telling apart; `damping` is added to all. */
+enum outcome shared_gradient_rebase(struct shared_gradient *shared, struct run *run,
+                                    const double *x, double floor, double damping);
+
+#endif
