@@ -11,6 +11,7 @@ enum {
     LEAST_WINDOW = 4,
     GREATEST_WINDOW = FLIGHT_SLOTS * 3 / 4,
     BURST = 16,
+    SMALL_BYTES = 100,
     TIMER_SLACK_US = 250,
     LEAST_ACK_DELAY_US = 500,
     GREATEST_ACK_DELAY_US = 25000,
@@ -29,6 +30,7 @@ void flight_start(struct flight *flight, uint64_t round_trip_us)
         .least_trip_us = round_trip_us,
         .window = FIRST_WINDOW,
         .probing = true,
+        .least_us_a_byte = -1,
     };
 }
 
@@ -52,6 +54,17 @@ uint64_t flight_timeout_us(const struct flight *flight)
 {
     return flight->round_trip_us + MAX(4 * flight->deviation_us, TIMER_SLACK_US) +
            flight_ack_delay_us(flight);
+}
+
+unsigned flight_copies(const struct flight *flight)
+{
+    return flight->idle_loss < 0.02 ? 1 : flight->idle_loss < 0.25 ? 2 : 3;
+}
+
+double flight_us_a_byte(const struct flight *flight)
+{
+    double by_window = (double)flight->round_trip_us / (MAX(flight->window, 1) * MAX_PIECE_BYTES);
+    return MAX(by_window, flight->least_us_a_byte);
 }
 
 static uint64_t pace_us(const struct flight *flight)
@@ -78,8 +91,10 @@ static void land(struct flight *flight, struct sent_datagram *datagram, bool los
 static void note_fate(struct flight *flight, const struct sent_datagram *datagram, bool lost)
 {
     flight->loss += (lost - flight->loss) / 32;
-    if (datagram->alone)
-        flight->idle_loss += (lost - flight->idle_loss) / 16;
+    if (datagram->alone) {
+        flight->idle_fates = MIN(flight->idle_fates + 1, 100);
+        flight->idle_loss += (lost - flight->idle_loss) / (flight->idle_fates + 8);
+    }
 }
 
 static void give_up(struct flight *flight, struct outbound *outbound,
@@ -90,12 +105,18 @@ static void give_up(struct flight *flight, struct outbound *outbound,
 }
 
 void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_us,
-                 uint64_t counter, uint64_t sequence, size_t piece)
+                 uint64_t counter, const Peer__Packet *packet, size_t size)
 {
     while (flight->flying && counter - flight->oldest >= FLIGHT_SLOTS)
         give_up(flight, outbound, slot_of(flight, flight->oldest));
-    *slot_of(flight, counter) = (struct sent_datagram){
-        counter, now_us, sequence, (uint32_t)piece, true, true, flight->flying < LEAST_WINDOW};
+    *slot_of(flight, counter) = (struct sent_datagram){counter,
+                                                       now_us,
+                                                       packet->sequence,
+                                                       packet->first,
+                                                       (uint16_t)size,
+                                                       true,
+                                                       true,
+                                                       flight->flying < LEAST_WINDOW};
     if (!flight->flying++)
         flight->oldest = counter;
     flight->newest = counter;
@@ -104,7 +125,8 @@ void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_
 }
 
 /* RFC 6298's estimator. The first sample replaces the handshake's guess. */
-static void sample_round_trip(struct flight *flight, uint64_t elapsed_us, uint64_t held_us)
+static void sample_round_trip(struct flight *flight, uint64_t elapsed_us, uint64_t held_us,
+                              size_t size)
 {
     uint64_t trip_us = elapsed_us - MIN(held_us, elapsed_us);
     if (!flight->sampled) {
@@ -117,6 +139,9 @@ static void sample_round_trip(struct flight *flight, uint64_t elapsed_us, uint64
     flight->round_trip_us = (7 * flight->round_trip_us + trip_us) / 8;
     flight->least_trip_us = MIN(flight->least_trip_us, trip_us);
     flight->latest_trip_us = trip_us;
+    double us_a_byte = (double)(trip_us - flight->least_trip_us) / (double)size;
+    if (size > SMALL_BYTES && (flight->least_us_a_byte < 0 || us_a_byte < flight->least_us_a_byte))
+        flight->least_us_a_byte = us_a_byte;
 }
 
 static bool queue_is_long(const struct flight *flight)
@@ -155,7 +180,8 @@ void flight_acked(struct flight *flight, struct outbound *outbound, uint64_t now
             continue;
         }
         if (!behind)
-            sample_round_trip(flight, now_us - datagram->sent_us, (uint64_t)packet->held * 16);
+            sample_round_trip(flight, now_us - datagram->sent_us, (uint64_t)packet->held * 16,
+                              datagram->size);
         datagram->awaited = false;
         if (datagram->flying)
             land(flight, datagram, false);

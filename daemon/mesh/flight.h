@@ -15,6 +15,7 @@ struct sent_datagram {
     uint64_t counter, sent_us;
     uint64_t sequence; /* 0 for a ping */
     uint32_t piece;
+    uint16_t size;
     bool awaited; /* not acknowledged, though perhaps given up */
     bool flying;  /* not given up either */
     bool alone;   /* sent while the link was nearly idle */
@@ -28,7 +29,9 @@ struct flight {
 
     uint64_t round_trip_us, deviation_us, least_trip_us, latest_trip_us;
     bool sampled;
+    double least_us_a_byte; /* of a datagram's trip beyond the least trip; negative before any */
     double loss, idle_loss;
+    unsigned idle_fates; /* that idle_loss rests on */
 
     double window;
     bool probing; /* the window doubles each round trip until the first congestion */
@@ -48,7 +51,7 @@ void flight_free(struct flight *flight);
 /* When the next datagram may go: NEVER while the window is full. */
 uint64_t flight_next_send_us(const struct flight *flight);
 void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_us,
-                 uint64_t counter, uint64_t sequence, size_t piece);
+                 uint64_t counter, const Peer__Packet *packet, size_t size);
 void flight_acked(struct flight *flight, struct outbound *outbound, uint64_t now_us,
                   const Peer__Packet *packet);
 
@@ -58,6 +61,13 @@ void flight_expire(struct flight *flight, struct outbound *outbound, uint64_t no
 
 /* How long a receiver holds an acknowledgement, in the hope of data for it to ride on. */
 uint64_t flight_ack_delay_us(const struct flight *flight);
+
+/* How many times to send a piece whose loss nothing behind it would reveal. It goes by the loss of
+ * an idle link, so that congestion never calls for more traffic. */
+unsigned flight_copies(const struct flight *flight);
+
+/* The inverse of the bandwidth: what the window allows, or what longer datagrams' trips show. */
+double flight_us_a_byte(const struct flight *flight);
 
 /* How long an acknowledgement can take when nothing is lost. */
 uint64_t flight_timeout_us(const struct flight *flight);

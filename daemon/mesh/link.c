@@ -7,7 +7,9 @@ enum {
     ACK_EVERY = 8,
     FRAME_PIECES = 15,
     STREAM_BACKLOG_BYTES = 128 << 10,
-    REPAIRED_PIECES = 8, /* a longer stream message is left to TCP */
+    REPAIRED_PIECES = FRAME_PIECES, /* for a longer stream message, the receiver must ask */
+    TAIL_PIECES = 4 * FRAME_PIECES, /* and does so only this near its end */
+    COPIED_PIECES = 2,              /* at the end of a message */
     OVERDUE_SLACK_US = 300,
     BLOCKED_TIMEOUTS = 6,
     BLOCKED_AFTER_US = 2000000,
@@ -24,7 +26,7 @@ void link_attach(struct link *link, struct session *session, void *stream,
         link->endpoint = *endpoint;
     link->path_proven = link->udp_blocked = false;
     link->ack_due_us = NEVER;
-    link->unacked = 0;
+    link->unacked = link->tail_arrived = 0;
     flight_start(&link->flight, round_trip_us);
     outbound_rewind(&link->outbound);
 }
@@ -40,7 +42,7 @@ void link_reset(struct link *link)
 {
     inbound_reset(&link->inbound);
     outbound_reset(&link->outbound);
-    link->streamed_through = 0;
+    link->streamed_through = link->tail_sequence = 0;
     link->owe_delivered = link->owe_by_stream = false;
 }
 
@@ -65,6 +67,8 @@ static bool accept_packet(struct link *link, uint64_t now_us, const Peer__Packet
     }
     flight_acked(&link->flight, &link->outbound, now_us, packet);
     outbound_settle(&link->outbound, packet->delivered);
+    if (packet->stalled && !link->udp_blocked)
+        outbound_take_over(&link->outbound, packet->delivered + 1, packet->stalled);
     return true;
 }
 
@@ -99,13 +103,27 @@ enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct en
     return ACCEPTED;
 }
 
+/* The longest recent pause tells a slow stream from a stalled one. */
+void link_on_stream_bytes(struct link *link, uint64_t now_us)
+{
+    uint64_t gap_us = link->tail_sequence > link->inbound.delivered ? now_us - link->stream_us : 0;
+    link->stream_gap_us = MAX(gap_us, link->stream_gap_us / 2);
+    link->stream_us = now_us;
+}
+
 enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *plain, size_t size)
 {
     const Peer__Packet *packet =
         wire_unpack(&link->shared->arena, &peer__packet__descriptor, plain, size);
     if (!accept_packet(link, now_us, packet))
         return REJECT_MALFORMED;
-    if (packet->sequence && packet->first + packet->n_pieces > packet->last) {
+    if (!packet->sequence)
+        return ACCEPTED;
+    uint32_t arrived = packet->first + (uint32_t)packet->n_pieces;
+    link->tail_sequence = packet->sequence;
+    link->tail_arrived =
+        arrived <= packet->last && packet->last - arrived < TAIL_PIECES ? arrived : 0;
+    if (arrived > packet->last) {
         link->streamed_through = MAX(link->streamed_through, packet->sequence);
         link->owe_delivered = true;
         link->owe_by_stream |= packet->ping;
@@ -181,8 +199,8 @@ static void send_datagram(struct link *link, uint64_t now_us, Peer__Packet *pack
     size_t size =
         session_seal_datagram(link->session, plain, peer__packet__pack(packet, plain), sealed);
     if (packet->sequence || packet->ping)
-        flight_sent(&link->flight, &link->outbound, now_us, link->session->datagrams_sent,
-                    packet->sequence, packet->first);
+        flight_sent(&link->flight, &link->outbound, now_us, link->session->datagrams_sent, packet,
+                    size);
     if (link->has_endpoint) {
         count_sent(link, size);
         link->datagrams++;
@@ -193,14 +211,21 @@ static void send_datagram(struct link *link, uint64_t now_us, Peer__Packet *pack
 static void send_piece(struct link *link, uint64_t now_us, struct outgoing *outgoing)
 {
     size_t index = outgoing->cursor;
-    if (outgoing->states[index] == PIECE_UNSENT)
+    const struct message *message = outgoing->message;
+    bool fresh = outgoing->states[index] == PIECE_UNSENT;
+    if (fresh)
         link->active_us = now_us;
     else
         link->resent++;
     outgoing->states[index] = PIECE_SENT;
     ProtobufCBinaryData piece;
-    Peer__Packet packet = packet_of(outgoing, index, 1, &piece);
-    send_datagram(link, now_us, &packet);
+    bool last =
+        !message->expendable && (fresh ? index + COPIED_PIECES >= message->count
+                                       : outgoing->states[message->count - 1] != PIECE_UNSENT);
+    for (unsigned copies = last ? flight_copies(&link->flight) : 1; copies; copies--) {
+        Peer__Packet packet = packet_of(outgoing, index, 1, &piece);
+        send_datagram(link, now_us, &packet);
+    }
 }
 
 static uint64_t pump_datagrams(struct link *link, uint64_t now_us)
@@ -212,6 +237,16 @@ static uint64_t pump_datagrams(struct link *link, uint64_t now_us)
         send_piece(link, now_us, outgoing);
     }
     return NEVER;
+}
+
+/* On a link that is known to lose packets, the shortest messages do not wait to find out. */
+static uint64_t repair_delay_us(const struct link *link, size_t pieces)
+{
+    const struct flight *flight = &link->flight;
+    if (pieces <= COPIED_PIECES && flight_copies(flight) > 1)
+        return 0;
+    return flight_timeout_us(flight) +
+           (uint64_t)(2 * flight_us_a_byte(flight) * (double)((pieces - 1) * MAX_PIECE_BYTES));
 }
 
 /* Returns false when the stream is full. */
@@ -229,7 +264,7 @@ static bool stream_message(struct link *link, uint64_t now_us, struct outgoing *
         send_frame(link, now_us, &packet);
         outgoing->streamed += count;
         if (!packet.ping)
-            outgoing->repair_us = now_us + flight_timeout_us(&link->flight) * (1 + total / 4);
+            outgoing->repair_us = now_us + repair_delay_us(link, total);
     }
     return true;
 }
@@ -285,6 +320,25 @@ static void acknowledge(struct link *link, uint64_t now_us)
         send_datagram(link, now_us, &packet);
 }
 
+/* Nothing follows a message's last segments, so only TCP's timer would notice their loss. */
+static uint64_t watch_tail(struct link *link, uint64_t now_us)
+{
+    if (!link->tail_arrived || link->tail_sequence != link->inbound.delivered + 1)
+        return NEVER;
+    uint64_t stalled_us =
+        link->stream_us + 2 * (flight_timeout_us(&link->flight) + link->stream_gap_us);
+    if (stalled_us > now_us)
+        return stalled_us;
+    for (unsigned copies = flight_copies(&link->flight); copies; copies--) {
+        Peer__Packet packet = PEER__PACKET__INIT;
+        packet.delivered = link->inbound.delivered;
+        packet.stalled = link->tail_arrived;
+        send_datagram(link, now_us, &packet);
+    }
+    link->tail_arrived = 0;
+    return NEVER;
+}
+
 uint64_t link_tick(struct link *link, uint64_t now_us)
 {
     if (!link->session)
@@ -293,11 +347,12 @@ uint64_t link_tick(struct link *link, uint64_t now_us)
     probe_path(link, now_us);
     uint64_t repair_us = pump_stream(link, now_us);
     uint64_t paced_us = pump_datagrams(link, now_us);
+    uint64_t tail_us = watch_tail(link, now_us);
     if (link->ack_due_us <= now_us)
         acknowledge(link, now_us);
     outbound_settle(&link->outbound, 0);
     uint64_t loss_us = flight_deadline_us(&link->flight);
-    return MIN(MIN(repair_us, paced_us), MIN(loss_us, link->ack_due_us));
+    return MIN(MIN(MIN(repair_us, paced_us), tail_us), MIN(loss_us, link->ack_due_us));
 }
 
 uint64_t link_overdue_us(struct link *link, uint64_t since_us)

@@ -1,8 +1,8 @@
 /* An ordered flow of messages to and from one neighbour, carried by a session's two channels.
  *
  * Messages are numbered on the link, not on the channel, so any of them can travel either way:
- * exchanges move to the stream where datagrams are blocked, and a short barrier message that TCP
- * is slow to repair is sent again by datagram. The first copy to arrive counts. */
+ * exchanges move to the stream where datagrams are blocked, and what TCP is slow to repair of a
+ * barrier message is sent again by datagram. The first copy to arrive counts. */
 #ifndef MESHFIT_MESH_LINK_H
 #define MESHFIT_MESH_LINK_H
 
@@ -45,6 +45,10 @@ struct link {
     bool owe_delivered;
     bool owe_by_stream; /* the sender will not repeat one of them, so our answer must not be lost */
 
+    /* While the end of a long message is on its way by stream. */
+    uint32_t tail_arrived; /* its pieces so far, or 0 */
+    uint64_t tail_sequence, stream_us, stream_gap_us;
+
     uint64_t active_us; /* when a piece last arrived, or left for the first time */
     uint64_t sent_bytes, datagrams, resent;
 };
@@ -59,6 +63,7 @@ void link_reset(struct link *link);
 
 enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct endpoint *from,
                              const uint8_t *datagram, size_t size);
+void link_on_stream_bytes(struct link *link, uint64_t now_us);
 enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *plain, size_t size);
 
 /* Sends whatever is due, and returns when to call again. */

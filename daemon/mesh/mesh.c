@@ -231,6 +231,8 @@ void mesh_on_bytes(struct mesh *mesh, uint64_t now_us, struct connection *connec
     struct error problem;
     size_t used = 0;
     buffer_append(input, bytes, size);
+    if (connection->stage == STAGE_LIVE)
+        link_on_stream_bytes(&connection->peer->link, now_us);
     while (input->size - used >= FRAME_PREFIX_BYTES) {
         size_t body = frame_size(input->bytes + used);
         bool fits = connection->stage == STAGE_LIVE || body <= MAX_HANDSHAKE_BYTES;

@@ -92,6 +92,16 @@ void outbound_lost(struct outbound *outbound, uint64_t sequence, size_t piece)
     }
 }
 
+void outbound_take_over(struct outbound *outbound, uint64_t sequence, size_t arrived)
+{
+    struct outgoing *outgoing = find(outbound, sequence);
+    if (!outgoing || outgoing->by_datagram || arrived > outgoing->streamed)
+        return;
+    for (size_t piece = 0; piece < arrived; piece++)
+        outbound_acked(outbound, sequence, piece);
+    outgoing->by_datagram = true;
+}
+
 void outbound_settle(struct outbound *outbound, uint64_t delivered)
 {
     size_t kept = 0;

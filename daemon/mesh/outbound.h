@@ -41,6 +41,9 @@ struct outgoing *outbound_next_piece(struct outbound *outbound);
 void outbound_acked(struct outbound *outbound, uint64_t sequence, size_t piece);
 void outbound_lost(struct outbound *outbound, uint64_t sequence, size_t piece);
 
+/* The stream has delivered only `arrived` pieces of a message, so the rest goes by datagram. */
+void outbound_take_over(struct outbound *outbound, uint64_t sequence, size_t arrived);
+
 /* Drops the messages up to `delivered`, and any others that need no more sending. */
 void outbound_settle(struct outbound *outbound, uint64_t delivered);
 

@@ -245,7 +245,17 @@ bool node_take_work(struct node *node, uint64_t now_us)
     readings->sent_bytes = node->mesh.shared.sent_bytes - node->bytes_before;
     if (job->progress.stage == JOB_SIGNING && node->setup.peak_rss_bytes)
         readings->peak_rss_bytes = node->setup.peak_rss_bytes(node->setup.driver.context);
+    for (size_t port = 0; port < node->mesh.degree; port++)
+        job->mailbox.ports[port].us_a_byte = flight_us_a_byte(&node->mesh.peers[port].link.flight);
+    node->sliced_us = now_us;
     return node->working = true;
+}
+
+/* The clock speaks for a slow processor, and the job for what is to come. */
+bool node_work_is_brief(const struct node *node)
+{
+    enum { BRIEF_US = 500 };
+    return node->slice_us < BRIEF_US && job_is_light(node->job);
 }
 
 void node_work(struct node *node)
@@ -268,6 +278,8 @@ void node_work_done(struct node *node, uint64_t now_us)
         node->posted_us = now_us;
     }
     mailbox->post_count = 0;
+    mailbox->readings.busy_us += now_us - node->sliced_us;
+    node->slice_us = (7 * node->slice_us + now_us - node->sliced_us) / 8;
     if (trace->row_count && node->setup.trace)
         node->setup.trace(node->setup.driver.context, trace->rows, trace->row_count);
     trace->row_count = 0;

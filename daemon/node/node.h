@@ -44,7 +44,7 @@ struct node {
     bool failure_is_input;
     struct error failure;
 
-    uint64_t ready_us, posted_us, bytes_before;
+    uint64_t ready_us, posted_us, sliced_us, slice_us, bytes_before;
 };
 
 struct node *node_new(const struct node_setup *setup, uint64_t now_us);
@@ -56,6 +56,10 @@ void node_free(struct node *node);
 uint64_t node_tick(struct node *node, uint64_t now_us);
 
 bool node_take_work(struct node *node, uint64_t now_us);
+
+/* Whether the slice just taken is sure to be brief. Handing such a one to a thread and back would
+ * take longer than running it, so a driver may run it at once. */
+bool node_work_is_brief(const struct node *node);
 void node_work(struct node *node);
 void node_work_done(struct node *node, uint64_t now_us);
 

@@ -16,7 +16,7 @@
 #include "runtime/system.h"
 #include "runtime/threads.h"
 
-enum { STOP_PATIENCE_US = 1000000 };
+enum { STOP_PATIENCE_US = 1000000, BRIEF_SLICES = 4 };
 
 struct daemon {
     struct network network; /* first, so that the driver's context leads back here */
@@ -124,19 +124,35 @@ static void wind_down(struct daemon *daemon, uint64_t now_us)
         wake_by(daemon, MAX(daemon->stop_by_us, now_us + MILLISECOND_US));
 }
 
+/* Only a few brief slices run in one turn, so that the sockets are never left waiting. */
+static void drive_node(struct daemon *daemon)
+{
+    struct node *node = daemon->node;
+    for (int slices = 0;; slices++) {
+        uint64_t now_us = system_now_us(), deadline_us = node_tick(node, now_us);
+        bool working = node_take_work(node, now_us);
+        if (working && slices < BRIEF_SLICES && node_work_is_brief(node)) {
+            run_slice(daemon);
+            after_slice(daemon);
+            continue;
+        }
+        if (working)
+            threads_run_slice(&daemon->threads);
+        wake_by(daemon, deadline_us);
+        return;
+    }
+}
+
 /* Runs before the loop sleeps, so one tick serves all the events since it last woke. */
 static void take_turn(uv_prepare_t *prepare)
 {
     struct daemon *daemon = prepare->data;
-    uint64_t now_us = system_now_us();
     if (daemon->stop_by_us) {
-        wind_down(daemon, now_us);
+        wind_down(daemon, system_now_us());
         return;
     }
-    wake_by(daemon, node_tick(daemon->node, now_us));
-    wake_by(daemon, network_tick(&daemon->network, now_us));
-    if (node_take_work(daemon->node, now_us))
-        threads_run_slice(&daemon->threads);
+    drive_node(daemon);
+    wake_by(daemon, network_tick(&daemon->network, system_now_us()));
     const struct buffer *model = node_model(daemon->node);
     if (model && !daemon->model_saved)
         store_save(&daemon->store, "model.json", model);

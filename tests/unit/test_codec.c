@@ -35,7 +35,7 @@ static size_t transmit(const struct codec *codec, size_t n, const double *values
     struct coded_vector vector = {5,     n,     quantize(codec, n, values, random, codes, coded),
                                   codes, coded, differenced ? previous : NULL};
     for (size_t offset = 0; offset < n; count++)
-        total += sizes[count] = chunk_write(&vector, &offset, chunks[count]);
+        total += sizes[count] = chunk_write(&vector, &offset, chunks[count], MAX_PIECE_BYTES);
     while (count--) {
         size_t offset = 0;
         assert_in_range(sizes[count], 1, MAX_PIECE_BYTES);

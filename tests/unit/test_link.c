@@ -24,6 +24,7 @@ struct bench {
     struct message_pool pool;
     uint64_t now_us;
     uint8_t handshakes;
+    size_t stalled_frame; /* counts down to a frame that waits for TCP's timer */
 };
 
 static void write_stream(void *context, void *stream, const uint8_t *bytes, size_t size)
@@ -32,6 +33,8 @@ static void write_stream(void *context, void *stream, const uint8_t *bytes, size
     struct bench *bench = side->bench;
     (void)stream;
     uint64_t arrival_us = wire_carry_stream(&side->wire, &bench->conditions, bench->now_us, size);
+    if (bench->stalled_frame && !--bench->stalled_frame)
+        arrival_us += 200 * MILLISECOND_US;
     side->stream_us = MAX(side->stream_us, arrival_us);
     agenda_add(&bench->agenda, side->stream_us,
                &(struct event){.type = EVENT_BYTES, .node = !side->index, .size = size}, bytes);
@@ -170,6 +173,7 @@ static bool step(struct bench *bench)
         assert_true(reject == ACCEPTED || reject == REJECT_REPLAYED);
     } else if (event->type == EVENT_BYTES) {
         uint8_t *body = event->bytes + FRAME_PREFIX_BYTES;
+        link_on_stream_bytes(&side->link, bench->now_us);
         assert_true(session_open_frame(side->link.session, body, frame_size(event->bytes)));
         assert_int_equal(
             link_on_frame(&side->link, bench->now_us, body, frame_size(event->bytes) - TAG_BYTES),
@@ -260,6 +264,34 @@ TEST(a_loss_is_repaired_in_a_few_round_trips_on_either_channel)
     }
 }
 
+TEST(a_lost_tail_of_a_long_stream_message_does_not_wait_for_tcp)
+{
+    struct bench *bench = bench_new((struct conditions){.delay_ms = 2}, 1);
+    settle(bench);
+    bench->stalled_frame = 10;
+    post(&bench->sides[0], PEER__KIND__BARRIER, 150, false);
+    assert_in_range(deliver(bench), 4 * MILLISECOND_US, 30 * MILLISECOND_US);
+    assert_in_range(bench->sides[0].datagram_bytes, MAX_PIECE_BYTES, 20 * MAX_PIECE_BYTES);
+    settle(bench);
+    bench_free(bench);
+}
+
+TEST(redundancy_follows_the_loss)
+{
+    const double drops[] = {0, 0.1};
+    for (size_t i = 0; i < COUNT_OF(drops); i++) {
+        struct bench *bench = bench_new((struct conditions){.delay_ms = 20, .drop = drops[i]}, 1);
+        size_t late = 0;
+        for (size_t round = 0; round < 1000; round++) {
+            post(&bench->sides[0], PEER__KIND__EXCHANGE, 1, false);
+            late += deliver(bench) > 30 * MILLISECOND_US;
+        }
+        assert_in_range(late, 0, 300 * drops[i]);
+        assert_in_range(bench->sides[0].link.datagrams, 1000, drops[i] > 0 ? 2300 : 1002);
+        bench_free(bench);
+    }
+}
+
 TEST(a_long_message_fills_a_slow_link_without_flooding_it)
 {
     const double drops[] = {0, 0.2};
@@ -324,6 +356,8 @@ TEST(a_packet_that_breaks_the_rules_is_malformed)
 RUN_TESTS(CASE(every_message_arrives_once_and_in_order_whatever_the_link_does),
           CASE(a_lost_expendable_message_gives_way_to_the_next_but_the_last_arrives),
           CASE(a_loss_is_repaired_in_a_few_round_trips_on_either_channel),
+          CASE(a_lost_tail_of_a_long_stream_message_does_not_wait_for_tcp),
+          CASE(redundancy_follows_the_loss),
           CASE(a_long_message_fills_a_slow_link_without_flooding_it),
           CASE(blocked_datagrams_fall_back_to_the_stream_and_come_back),
           CASE(a_packet_that_breaks_the_rules_is_malformed))

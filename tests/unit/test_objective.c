@@ -1,3 +1,4 @@
+#include "base/cholesky.h"
 #include "base/random.h"
 #include "base/vector.h"
 #include "check.h"
@@ -72,6 +73,27 @@ TEST(gradients_match_differences_and_sparse_matches_dense)
     }
 }
 
+TEST(hessians_match_differences_of_gradients)
+{
+    for (size_t m = 0; m < 2 * COUNT_OF(models); m++) {
+        struct glm_terms terms = terms_for(models[m / 2]);
+        struct objective *objective = make(&terms, m % 2);
+        double x[MOST], above[MOST], below[MOST], hessian[MOST * MOST];
+        draw_point(objective->size, x);
+        objective->hessian(objective, x, hessian);
+        for (size_t i = 0; i < objective->size; i++) {
+            x[i] += 1e-7;
+            objective->evaluate(objective, x, above);
+            x[i] -= 2e-7;
+            objective->evaluate(objective, x, below);
+            x[i] += 1e-7;
+            for (size_t j = 0; j <= i; j++)
+                assert_near(hessian[triangle(i) + j], (above[j] - below[j]) / 2e-7, 1e-6);
+        }
+        objective->free(objective);
+    }
+}
+
 TEST(a_batch_of_every_row_is_the_gradient)
 {
     size_t rows[ROWS];
@@ -125,6 +147,6 @@ TEST(the_logistic_loss_is_accurate_at_any_margin)
 }
 
 RUN_TESTS(CASE(gradients_match_differences_and_sparse_matches_dense),
-          CASE(a_batch_of_every_row_is_the_gradient),
+          CASE(hessians_match_differences_of_gradients), CASE(a_batch_of_every_row_is_the_gradient),
           CASE(the_curvature_bound_holds_and_is_tight_for_least_squares),
           CASE(the_logistic_loss_is_accurate_at_any_margin))
