@@ -4,7 +4,9 @@
 BUILD_PACKAGES=(gcc libc6-dev make cmake pkg-config protobuf-c-compiler libprotobuf-c-dev libuv1-dev
     libsodium-dev libopenblas-dev libinih-dev libjansson-dev zlib1g-dev)
 TEST_PACKAGES=(libcmocka-dev python3 procps)
-LINT_PACKAGES=(clang-format clang-tidy shellcheck pyflakes3)
+BENCH_PACKAGES=(libopenmpi-dev openmpi-bin liblinear-tools python3-numpy iproute2 nftables ethtool
+    vde-switch vde-wirefilter)
+LINT_PACKAGES=(clang-format clang-tidy shellcheck pyflakes3 libopenmpi-dev)
 
 # Installs those that are missing, through sudo if need be.
 install_packages() {

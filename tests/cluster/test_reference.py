@@ -1,7 +1,7 @@
 """The reference data's right answers, on real daemons and in the simulator."""
 
 from support.daemons import Cluster
-from support.programs import SHARED, TestCase, expected, expected_fit, fit, settings
+from support.programs import SANITIZED, SHARED, TestCase, expected, expected_fit, fit, settings
 
 EXPECTED = expected()
 
@@ -22,6 +22,15 @@ class Reference(TestCase):
         cluster = Cluster(self, 4, *arguments, "--method", "intsync", "--drop", 0.2)
         cluster.start(2, 0, 3, 1)
         self.assert_mushrooms(cluster.wait(3))
+
+    def test_the_default_method_on_mesh_and_ring_with_and_without_loss(self):
+        for name in ("mushrooms-1e-2", "mushrooms-1e-4", "a9a", "news20"):
+            case = expected_fit(name)
+            for topology, drop in (("mesh", 0), ("ring", 0.3), ("mesh", 0.3), ("ring", 0))[: 2 if SANITIZED else 4]:
+                with self.subTest(name, topology=topology, drop=drop):
+                    result = fit("run", *case["args"], "--topology", topology, "--drop", drop, cwd=SHARED)
+                    self.assert_relative(result["objective"], case["objective"], 1e-8)
+                    self.assert_one_model(result, 4)
 
     def test_every_recursion(self):
         for case in EXPECTED["recursions"]:

@@ -125,12 +125,12 @@ def vra_rate(figures, seeds=6):
 
 
 def vra_logistic(figures, name, data, nodes, topology):
-    """The gap after 2,000 iterations of logistic regression on a Dirichlet split."""
-    job = ["--data", SHARED / data, "--model", "logistic", "--l2", 0.01, "--no-intercept"]
+    """The gap after 1,000 iterations of logistic regression on a Dirichlet split."""
+    job = ["--data", SHARED / data, "--model", "logistic", "--l2", 0.1, "--no-intercept"]
     least = fit("sim", *job, "--tol", 1e-10)["objective"]
-    options = [*job, "--nodes", nodes, "--split", "dirichlet:1", "--topology", topology, "--iterations", 2000]
+    options = [*job, "--nodes", nodes, "--split", "dirichlet:1", "--topology", topology, "--iterations", 1000]
     results = {}
-    for channel, how in (("noise", ["--noise", "gaussian:0.003"]), ("quantizer", ["--codec", "round:0.01"])):
+    for channel, how in (("noise", ["--noise", "gaussian:0.01"]), ("quantizer", ["--codec", "round:0.03"])):
         for gradients, keys, methods in (
             ("exact", [], ("vra", "vra-gt", "robust-push-pull", "decaying-gt")),
             ("batch", settings(batch=16), ("vra", "gt-hsgd", "ic-gt")),

@@ -28,7 +28,7 @@ class Links(SimulatorCase):
         self.assertNotEqual(outputs[0][1], outputs[2][1])
 
     def test_resending_gives_the_exact_recursion_whatever_the_links_do(self):
-        for method, codec in (("intsync", "auto"), ("adc-dgd", "round:0.1"), ("vra", "bits:8"), ("gta", "f32")):
+        for method, codec in (("intsync", "auto"), ("igdds", "auto"), ("adc-dgd", "round:0.1"), ("vra", "bits:8"), ("gta", "f32")):
             for seed in range(8):
                 with self.subTest(method, seed=seed):
                     options = ["--codec", codec, "--iterations", 70, "--seed", seed]

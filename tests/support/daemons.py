@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import random
 import signal
 import socket
@@ -47,7 +48,7 @@ class Cluster:
         self.stack.callback(self.stop_all)
         self.directory, self.nodes = test.directory / name, nodes
         self.port = reserve_ports(nodes, self.stack)
-        self.daemons = {}
+        self.daemons, self.environments = {}, {}
         done = meshfit("init", self.directory, *options, "--base-port", self.port)
         test.assertEqual(done.returncode, 0, done.stderr)
 
@@ -69,7 +70,8 @@ class Cluster:
     def start(self, *nodes):
         for node in nodes or range(self.nodes):
             with self.path(node, "log").open("a") as log:
-                self.daemons[node] = subprocess.Popen(self.command(node), stderr=log)
+                environment = {**os.environ, **self.environments.get(node, {})}
+                self.daemons[node] = subprocess.Popen(self.command(node), stderr=log, env=environment)
             wait_until(lambda: self.daemons[node].poll() is not None or not self.ask(node, "status").returncode)
             assert self.daemons[node].poll() is None, self.log(node)
 

@@ -1,0 +1,56 @@
+"""Runs the benchmark's cases: all of them, or those that are named."""
+
+import functools
+import pathlib
+import sys
+import tempfile
+import unittest
+
+from support.network import require_namespaces
+from support.programs import expected
+
+from . import on_one_machine
+from .against_mpi import Contest
+
+contest = functools.cache(Contest)
+
+
+def against_mpi(name, label, **faults):
+    def case(scratch):
+        require_namespaces()
+        contest(name, scratch).compare(label, **faults)
+
+    return case
+
+
+CASES = {
+    "clean": against_mpi("a9a", "clean"),
+    "loss": against_mpi("a9a", "5% loss", loss=0.05),
+    "delay": against_mpi("a9a", "25 ms delay", delay_ms=25),
+    "wide": against_mpi("news20", "clean"),
+    "slow": against_mpi("news20", "10 Mbit/s", rate="10mbit"),
+    "liblinear": on_one_machine.against_liblinear,
+    "memory": on_one_machine.memory,
+    "growth": on_one_machine.growth,
+    "thousand": on_one_machine.thousand_nodes,
+    "status": on_one_machine.responsiveness,
+}
+
+
+def main():
+    names = sys.argv[1:] or list(CASES)
+    if unknown := set(names) - set(CASES):
+        sys.exit(f"there is no case {', '.join(unknown)}; the cases are {', '.join(CASES)}")
+    sys.stdout.reconfigure(line_buffering=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in names:
+            print(name)
+            try:
+                expected()
+                CASES[name](pathlib.Path(scratch))
+            except unittest.SkipTest as reason:
+                print(f"  skipped: {reason}")
+
+
+if __name__ == "__main__":
+    main()
