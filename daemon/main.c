@@ -1,4 +1,5 @@
 #include <cblas.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -47,5 +48,6 @@ int main(int count, char **arguments)
         return EXIT_BAD_INPUT;
     }
     restart_without_blas_threads(arguments);
+    mallopt(M_ARENA_MAX, 1); /* memory that a slice frees can then go back to the system */
     return (int)daemon_run(config);
 }

@@ -11,7 +11,6 @@ enum {
     LEAST_WINDOW = 4,
     GREATEST_WINDOW = FLIGHT_SLOTS * 3 / 4,
     BURST = 16,
-    SMALL_BYTES = 100,
     TIMER_SLACK_US = 250,
     LEAST_ACK_DELAY_US = 500,
     GREATEST_ACK_DELAY_US = 25000,
@@ -28,9 +27,9 @@ void flight_start(struct flight *flight, uint64_t round_trip_us)
         .round_trip_us = round_trip_us,
         .deviation_us = round_trip_us / 8,
         .least_trip_us = round_trip_us,
+        .bare_trip_us = round_trip_us,
         .window = FIRST_WINDOW,
         .probing = true,
-        .least_us_a_byte = -1,
     };
 }
 
@@ -64,7 +63,8 @@ unsigned flight_copies(const struct flight *flight)
 double flight_us_a_byte(const struct flight *flight)
 {
     double by_window = (double)flight->round_trip_us / (MAX(flight->window, 1) * MAX_PIECE_BYTES);
-    return MAX(by_window, flight->least_us_a_byte);
+    double beyond_us = (double)flight->long_trip_us - (double)flight->bare_trip_us;
+    return MAX(by_window, beyond_us / (double)MAX(flight->long_size, 1));
 }
 
 static uint64_t pace_us(const struct flight *flight)
@@ -138,10 +138,14 @@ static void sample_round_trip(struct flight *flight, uint64_t elapsed_us, uint64
     flight->deviation_us = (3 * flight->deviation_us + off_us) / 4;
     flight->round_trip_us = (7 * flight->round_trip_us + trip_us) / 8;
     flight->least_trip_us = MIN(flight->least_trip_us, trip_us);
+    flight->bare_trip_us = MIN(flight->bare_trip_us, trip_us);
     flight->latest_trip_us = trip_us;
-    double us_a_byte = (double)(trip_us - flight->least_trip_us) / (double)size;
-    if (size > SMALL_BYTES && (flight->least_us_a_byte < 0 || us_a_byte < flight->least_us_a_byte))
-        flight->least_us_a_byte = us_a_byte;
+    if (size > 2 * flight->long_size ||
+        (2 * size > flight->long_size &&
+         trip_us * flight->long_size < flight->long_trip_us * size)) {
+        flight->long_size = size;
+        flight->long_trip_us = trip_us;
+    }
 }
 
 static bool queue_is_long(const struct flight *flight)

@@ -29,7 +29,8 @@ struct flight {
 
     uint64_t round_trip_us, deviation_us, least_trip_us, latest_trip_us;
     bool sampled;
-    double least_us_a_byte; /* of a datagram's trip beyond the least trip; negative before any */
+    uint64_t long_size, long_trip_us; /* the least trip of the longest datagrams so far */
+    uint64_t bare_trip_us;            /* and of any; unlike least_trip_us, it never rises */
     double loss, idle_loss;
     unsigned idle_fates; /* that idle_loss rests on */
 

@@ -61,6 +61,7 @@ static void decide(void *context)
 {
     struct run *run = context;
     struct automatic *s = run->state;
+    shared_gradient_coarsen(&s->shared, run);
     s->shared.sum.note = planner_wants_hessian(&s->planner, run, s->shared.sum.note);
 }
 

@@ -1,6 +1,7 @@
 #include "runtime/daemon.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <sys/timerfd.h>
@@ -26,7 +27,7 @@ struct daemon {
     struct store store;
     struct threads threads;
     struct node *node;
-    bool model_saved;
+    bool model_saved, at_rest;
 
     uv_prepare_t turn;
     uv_signal_t signals[2];
@@ -157,6 +158,9 @@ static void take_turn(uv_prepare_t *prepare)
     if (model && !daemon->model_saved)
         store_save(&daemon->store, "model.json", model);
     daemon->model_saved = model != NULL;
+    if (node_has_ended(daemon->node) && !daemon->at_rest)
+        malloc_trim(0); /* an idle daemon should not sit on its last job's memory */
+    daemon->at_rest = node_has_ended(daemon->node);
     control_tick(&daemon->control);
 }
 

@@ -24,6 +24,7 @@ def against_mpi(name, label, **faults):
 
 
 CASES = {
+    "thousand": on_one_machine.thousand_nodes,  # first: a child's peak memory starts from ours
     "clean": against_mpi("a9a", "clean"),
     "loss": against_mpi("a9a", "5% loss", loss=0.05),
     "delay": against_mpi("a9a", "25 ms delay", delay_ms=25),
@@ -32,7 +33,6 @@ CASES = {
     "liblinear": on_one_machine.against_liblinear,
     "memory": on_one_machine.memory,
     "growth": on_one_machine.growth,
-    "thousand": on_one_machine.thousand_nodes,
     "status": on_one_machine.responsiveness,
 }
 

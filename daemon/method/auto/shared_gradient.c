@@ -11,6 +11,13 @@ enum {
     BYTES_EVERY = 16
 }; /* rounds between counts of the bytes sent, which are only for `status` */
 
+/* If every value of every node is off by up to half a step, independently. Values that round to
+ * zero from nearer than that make it less. */
+static double usual_error_a_step(const struct run *run)
+{
+    return fmax(sqrt((double)run->n * run->nodes / 12), 1);
+}
+
 void shared_gradient_start(struct shared_gradient *shared, struct run *run)
 {
     run_vectors(run,
@@ -18,7 +25,7 @@ void shared_gradient_start(struct shared_gradient *shared, struct run *run)
                               &shared->sum.vectors[GRADIENT].values, &shared->sum.heard, NULL});
     shared->sum.codes = run_block(run, run->n, sizeof(int64_t));
     shared->sum.vectors[GRADIENT].size = run->n;
-    shared->error_a_step = sqrt((double)run->n * run->nodes / 12);
+    shared->error_a_step = usual_error_a_step(run);
 }
 
 void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, const double *x)
@@ -37,11 +44,12 @@ static struct grid grid_below(double step)
                                 : -EXPONENT_LIMIT / 2);
 }
 
-/* What is cut off at the limit is sent later, like any other error. Returns the error's norm. */
-static double snap(struct summand *vector, double *scratch)
+/* What is cut off at the limit is sent later, like any other error. Leaves the error in `scratch`,
+ * and returns its norm. */
+static double snap(struct summand *vector, double limit, double *scratch)
 {
     vector_copy(vector->size, scratch, vector->values);
-    grid_snap(&vector->grid, vector->size, SUM_CODE_LIMIT, vector->values);
+    grid_snap(&vector->grid, vector->size, limit, vector->values);
     vector_add(vector->size, scratch, -1, vector->values);
     return vector_norm(vector->size, scratch);
 }
@@ -63,14 +71,28 @@ static void offer(struct shared_gradient *shared, struct run *run, double tolera
     if (shared->has_factor)
         cholesky_solve(n, shared->factor, change->values);
     change->grid = grid_below(M_SQRT2 * tolerance / shared->error_a_step);
+    shared->step = change->grid.step;
     sum->value = shared->own_value;
-    sum->error = snap(change, sum->heard);
+    sum->error = snap(change, SUM_CODE_LIMIT, sum->heard);
     sum->count = run->exchange.round % BYTES_EVERY ? 0 : trace_sent_bytes(run);
     vector_copy(n, sum->heard, change->values);
     add_from_basis(shared, n, shared->sent, sum->heard);
     for (size_t i = 0; i < n && run->settings->trace; i++)
         sum->codes[i] = grid_nearest(&change->grid, change->values[i]);
     run->exchange.digits += run->settings->trace ? grid_digits(&change->grid, n, sum->codes) : 0;
+}
+
+void shared_gradient_coarsen(struct shared_gradient *shared, const struct run *run)
+{
+    struct sum *sum = &shared->sum;
+    struct summand *change = &sum->vectors[GRADIENT];
+    int doublings = ilogb(run->nodes) / 2 - 1;
+    if (doublings <= 0)
+        return;
+    change->grid = grid_binary(change->grid.exponent + doublings);
+    sum->error = vector_norm(2, (double[]){sum->error, snap(change, CODE_LIMIT, sum->heard)});
+    vector_scale(run->n, sum->heard, -1);
+    add_from_basis(shared, run->n, shared->sent, sum->heard);
 }
 
 static void measure(struct shared_gradient *shared, size_t n)
@@ -85,13 +107,12 @@ static void take(struct shared_gradient *shared, struct run *run)
 {
     struct sum *sum = &shared->sum;
     struct summand *change = &sum->vectors[GRADIENT];
-    double uniform = sqrt((double)run->n * run->nodes / 12);
     add_from_basis(shared, run->n, shared->gradient, change->values);
     measure(shared, run->n);
     shared->value = sum->value;
     shared->error = sum->error;
-    shared->error_a_step = fmin(
-        fmax(sum->error / change->grid.step, fmax(shared->error_a_step / 2, 1)), fmax(uniform, 1));
+    shared->error_a_step = fmin(fmax(sum->error / shared->step, fmax(shared->error_a_step / 2, 1)),
+                                usual_error_a_step(run));
     if (sum->count)
         run->monitor.wire_bytes = (double)sum->count;
     run->work += (double)(run->n * (shared->has_factor ? 2 * run->n : 0) +
@@ -109,10 +130,10 @@ enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *r
     END(shared->at);
 }
 
-/* Independent errors of up to half a step add up to about this much in any one direction. */
+/* How far such errors in a matrix's entries can move an eigenvalue. */
 static double spectral_error(const struct run *run, double step)
 {
-    return 2 * step * sqrt((double)run->n * run->nodes / 12);
+    return 2 * step * usual_error_a_step(run);
 }
 
 static void offer_hessian(struct shared_gradient *shared, struct run *run, const double *x,
@@ -132,7 +153,7 @@ static void offer_hessian(struct shared_gradient *shared, struct run *run, const
         vector_zero(size, hessian->values);
     hessian->size = size;
     hessian->grid = grid_below(floor / spectral_error(run, 1));
-    snap(hessian, shared->sum.heard);
+    snap(hessian, SUM_CODE_LIMIT, shared->sum.heard);
 }
 
 /* More damping makes up for quantization, and for an objective that is not convex. */
@@ -148,7 +169,7 @@ static void factor_hessian(struct shared_gradient *shared, struct run *run, doub
     run->work += (double)(n * n * n) / 12;
     measure(shared, n);
     shared->error = 0;
-    shared->error_a_step = fmax(sqrt((double)n * run->nodes / 12), 1);
+    shared->error_a_step = usual_error_a_step(run);
 }
 
 /* The gradient goes along very finely, since the new basis may magnify its error. */

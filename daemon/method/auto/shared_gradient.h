@@ -20,9 +20,9 @@ struct shared_gradient {
 
     double *gradient; /* the sum over the nodes of `sent` */
     double value;
-    double size;         /* of the gradient, in the basis */
-    double error;        /* how far off it is likely to be, in the same basis */
-    double error_a_step; /* the last round's error over its grid's step */
+    double size;               /* of the gradient, in the basis */
+    double error;              /* how far off it is likely to be, in the same basis */
+    double step, error_a_step; /* of the last round's grid, and its error over that */
 
     double *hessian, *factor; /* NULL before the first */
     bool has_factor;
@@ -35,8 +35,12 @@ void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, c
 enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *run,
                                    double tolerance);
 
-/* The same, but it also adds up the Hessians at x, and makes their sum the new basis. Curvatures
- * below `floor` are not worth telling apart; `damping` is added to all. */
+/* At the root, before the sum goes down. The more nodes, the finer the grid that their errors add
+ * up on; but the sum itself needs none so fine. What is rounded off becomes the root's to send. */
+void shared_gradient_coarsen(struct shared_gradient *shared, const struct run *run);
+
+/* The same as a round, but it also adds up the Hessians at x, and makes their sum the new basis.
+ * Curvatures below `floor` are not worth telling apart; `damping` is added to all. */
 enum outcome shared_gradient_rebase(struct shared_gradient *shared, struct run *run,
                                     const double *x, double floor, double damping);
 
