@@ -15,6 +15,8 @@ enum {
     MAX_FEATURES = 1 << 24,
     MAX_CSV_COLUMNS = 1 << 16,
     MAX_LABELS = 1024,
+    MAX_ALL_LEVELS = 1 << 19,
+    MAX_HESSIAN_SIDE = 2048,
     MAX_LEVELS = 1 << 16,          /* of one column */
     FREE_UNPACKED_BYTES = 1 << 27, /* a gzip file may grow past this only ... */
     MAX_UNPACK_RATIO = 500,        /* ... by at most this factor */

@@ -4,10 +4,10 @@
 
 #include "base/vector.h"
 
-size_t cholesky_factor(size_t n, const double *matrix, double damping, double least_pivot,
-                       double *factor)
+size_t cholesky_factor(size_t n, size_t first, const double *matrix, double damping,
+                       double least_pivot, double *factor)
 {
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = first; i < n; i++) {
         double *row = factor + triangle(i);
         vector_copy(i + 1, row, matrix + triangle(i));
         cholesky_solve(i, factor, row);

@@ -11,10 +11,10 @@ static inline size_t triangle(size_t i)
     return i * (i + 1) / 2;
 }
 
-/* Factors `matrix` + damping I. Stops at the first row whose pivot is not above `least_pivot` times
- * its diagonal entry, and returns that row, or n if there is none. */
-size_t cholesky_factor(size_t n, const double *matrix, double damping, double least_pivot,
-                       double *factor);
+/* Factors `matrix` + damping I, from row `first` on. Stops at the first row whose pivot is not
+ * above `least_pivot` times its diagonal entry, and returns that row, or n if there is none. */
+size_t cholesky_factor(size_t n, size_t first, const double *matrix, double damping,
+                       double least_pivot, double *factor);
 
 /* In place: x <- L x, x <- inverse(L) x, and x <- inverse(L') x. */
 void cholesky_multiply(size_t n, const double *factor, double *x);

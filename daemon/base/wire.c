@@ -5,8 +5,9 @@
 
 #include "base/memory.h"
 
-/* Decoding takes about the input's size for numbers and bytes, and up to 40 times that for lists
- * of short strings. Untouched pages cost nothing; the cap keeps the address space in check. */
+/* Decoding takes up to 4 times the input's size for numbers and bytes, and up to 40 times that for
+ * lists of short strings. Untouched pages cost nothing; the cap keeps the address space in check.
+ */
 enum { ARENA_BASE_BYTES = 8192, ARENA_FACTOR = 48, ARENA_LISTS_BYTES = 32 << 20 };
 
 static void *arena_take(void *context, size_t size)
@@ -30,7 +31,7 @@ void *wire_unpack(struct arena *arena, const ProtobufCMessageDescriptor *type, c
 {
     arena->used = 0;
     arena->limit =
-        ARENA_BASE_BYTES + size + MIN(size, ARENA_LISTS_BYTES / ARENA_FACTOR) * ARENA_FACTOR;
+        ARENA_BASE_BYTES + 4 * size + MIN(size, ARENA_LISTS_BYTES / ARENA_FACTOR) * ARENA_FACTOR;
     if (arena->limit > arena->capacity) {
         free(arena->bytes);
         arena->bytes = memory_resize(NULL, arena->limit, 1);

@@ -34,10 +34,11 @@ static bool set_path(const char *file, char **slot, const struct ini_entry *entr
 
 static bool set_node_key(struct config *config, const struct ini_entry *entry, struct error *error)
 {
-    enum { KEY, CLUSTER, CONTROL, STATE, FORMAT, NAME, LISTEN, THREADS };
+    enum { KEY, CLUSTER, CONTROL, STATE, FORMAT, NAME, LISTEN, THREADS, MIN_ROWS };
     char **paths[] = {&config->key_path, &config->cluster_path, &config->control_path,
                       &config->state_path};
-    size_t key = text_choice(entry->key, "key|cluster|control|state|format|name|listen|threads");
+    size_t key =
+        text_choice(entry->key, "key|cluster|control|state|format|name|listen|threads|min-rows");
     struct address address;
     switch (key) {
     case FORMAT:
@@ -52,34 +53,43 @@ static bool set_node_key(struct config *config, const struct ini_entry *entry, s
         return text_choice(entry->value, "auto") == 0 ||
                number_parse_count(entry->value, 1, MAX_THREADS, &config->threads, error) ||
                FAIL_IN(error, "threads");
+    case MIN_ROWS:
+        return number_parse_count(entry->value, 0, UINT32_MAX, &config->min_rows, error) ||
+               FAIL_IN(error, "min-rows");
     case NOT_FOUND:
         return FAIL(error,
                     "[node] has no key '%s'; it has format, name, key, cluster, listen, control, "
-                    "state and threads",
+                    "state, threads and min-rows",
                     entry->key);
     default:
         return set_path(config->path, paths[key], entry, error);
     }
 }
 
-static bool visit_data(struct config *config, const struct ini_entry *entry, struct error *error)
+static bool visit_resource(struct config *config, enum resource_kind kind,
+                           const struct ini_entry *entry, struct error *error)
 {
     const char *name = *entry->argument ? entry->argument : "default";
     if (!entry->key) {
-        if (config_data_set(config, name, error))
-            return FAIL(error, "data set %s is listed twice", name);
-        config->data_sets =
-            memory_resize(config->data_sets, config->data_set_count + 1, sizeof(struct data_set));
-        config->data_sets[config->data_set_count++] =
-            (struct data_set){.name = text_copy(name), .line = entry->line};
+        if (config_resource(config, kind, name, error))
+            return FAIL(error, "[%s %s] is listed twice", entry->section, name);
+        config->resources =
+            memory_resize(config->resources, config->resource_count + 1, sizeof(struct resource));
+        config->resources[config->resource_count++] =
+            (struct resource){.kind = kind, .name = text_copy(name), .line = entry->line};
         return name_check(name, error);
     }
-    struct data_set *data_set = &config->data_sets[config->data_set_count - 1];
+    struct resource *resource = &config->resources[config->resource_count - 1];
     if (text_equal(entry->key, "path"))
-        return set_path(config->path, &data_set->path, entry, error);
+        return set_path(config->path, &resource->path, entry, error);
+    if (kind == RESOURCE_PLUGIN)
+        return FAIL(error, "[plugin] has no key '%s'; it has only path", entry->key);
+    if (text_equal(entry->key, "test"))
+        return set_path(config->path, &resource->test_path, entry, error);
     if (dialect_has_key(entry->key))
-        return dialect_set(&data_set->dialect, entry->key, entry->value, error);
-    return FAIL(error, "[data] has no key '%s'; it has path, format, header, delimiter and decimal",
+        return dialect_set(&resource->dialect, entry->key, entry->value, error);
+    return FAIL(error,
+                "[data] has no key '%s'; it has path, test, format, header, delimiter and decimal",
                 entry->key);
 }
 
@@ -87,13 +97,13 @@ static bool visit(void *context, const struct ini_entry *entry, struct error *er
 {
     enum { NODE, JOB, FAULTS };
     struct config *config = context;
-    if (text_equal(entry->section, "data"))
-        return visit_data(config, entry, error);
+    size_t kind = text_choice(entry->section, "data|plugin");
+    if (kind != NOT_FOUND)
+        return visit_resource(config, (enum resource_kind)kind, entry, error);
     size_t section = text_choice(entry->section, "node|job|faults");
     if (section == NOT_FOUND || *entry->argument)
-        return FAIL(
-            error,
-            "there is no such section; the sections are [node], [data NAME], [job] and [faults]");
+        return FAIL(error, "there is no such section; the sections are [node], [data NAME], "
+                           "[plugin NAME], [job] and [faults]");
     if (!entry->key) {
         config->job_line = section == JOB ? entry->line : config->job_line;
         return true;
@@ -118,11 +128,15 @@ bool config_read(const char *path, struct config *config, struct error *error)
                                                   : NULL;
     if (lacking)
         return FAIL(error, "%s: [node] needs a %s", path, lacking);
-    for (size_t i = 0; i < config->data_set_count; i++)
-        if (!config->data_sets[i].path)
-            return FAIL(error, "%s:%zu: this data set needs a path", path,
-                        config->data_sets[i].line);
-    return !config->job_line || config_data_set(config, config->job.data, error) ||
+    for (size_t i = 0; i < config->resource_count; i++)
+        if (!config->resources[i].path)
+            return FAIL(error, "%s:%zu: this section needs a path", path,
+                        config->resources[i].line);
+    const struct settings *job = &config->job;
+    bool needs_plugin = job->model && job->model->target == TARGET_PLUGIN;
+    return !config->job_line ||
+           (config_resource(config, RESOURCE_DATA, job->data, error) &&
+            (!needs_plugin || config_resource(config, RESOURCE_PLUGIN, job->plugin, error))) ||
            FAIL_IN(error, "%s:%zu", path, config->job_line);
 }
 
@@ -143,26 +157,36 @@ char *config_control_path(const char *path, struct error *error)
     return resolved;
 }
 
-const struct data_set *config_data_set(const struct config *config, const char *name,
-                                       struct error *error)
+const struct resource *config_resource(const struct config *config, enum resource_kind kind,
+                                       const char *name, struct error *error)
 {
-    for (size_t i = 0; i < config->data_set_count; i++)
-        if (*name ? text_equal(config->data_sets[i].name, name) : config->data_set_count == 1)
-            return &config->data_sets[i];
-    if (*name || !config->data_set_count)
-        error_set(error, "the job needs a [data %s] section with a path", *name ? name : "NAME");
-    else
-        error_set(error, "there are several data sets, so the job must name one: data = NAME");
-    return NULL;
+    const char *section = kind == RESOURCE_DATA ? "data" : "plugin";
+    const struct resource *found = NULL;
+    size_t matches = 0;
+    for (size_t i = 0; i < config->resource_count; i++) {
+        if (config->resources[i].kind == kind &&
+            (!*name || text_equal(config->resources[i].name, name))) {
+            found = &config->resources[i];
+            matches++;
+        }
+    }
+    if (matches > 1)
+        error_set(error, "there are several [%s] sections, so the job must name one: %s = NAME",
+                  section, section);
+    else if (!matches)
+        error_set(error, "the job needs a [%s %s] section with a path", section,
+                  *name ? name : "NAME");
+    return matches == 1 ? found : NULL;
 }
 
 void config_free(struct config *config)
 {
-    for (size_t i = 0; i < config->data_set_count; i++) {
-        free(config->data_sets[i].name);
-        free(config->data_sets[i].path);
+    for (size_t i = 0; i < config->resource_count; i++) {
+        free(config->resources[i].name);
+        free(config->resources[i].path);
+        free(config->resources[i].test_path);
     }
-    free(config->data_sets);
+    free(config->resources);
     free(config->path);
     free(config->name);
     free(config->key_path);

@@ -6,8 +6,12 @@
 
 enum { CONFIG_FORMAT = 1 };
 
-struct data_set {
-    char *name, *path;
+enum resource_kind { RESOURCE_DATA, RESOURCE_PLUGIN };
+
+/* A [data NAME] or a [plugin NAME] section. */
+struct resource {
+    enum resource_kind kind;
+    char *name, *path, *test_path;
     struct dialect dialect;
     size_t line;
 };
@@ -26,8 +30,9 @@ struct config {
     char *path;
     char *name, *key_path, *cluster_path, *listen, *control_path, *state_path;
     uint64_t threads; /* 0: one for each core */
-    struct data_set *data_sets;
-    size_t data_set_count;
+    uint64_t min_rows;
+    struct resource *resources;
+    size_t resource_count;
     struct faults faults;
     size_t job_line; /* 0 if there is no job */
     struct settings job;
@@ -40,9 +45,9 @@ bool config_read(const char *path, struct config *config, struct error *error);
  * client off from a running daemon. Returns a new string, or NULL. */
 char *config_control_path(const char *path, struct error *error);
 
-/* The data set that a job names, or NULL. */
-const struct data_set *config_data_set(const struct config *config, const char *name,
-                                       struct error *error);
+/* The one that a job names, or NULL. An empty name stands for the only one of its kind. */
+const struct resource *config_resource(const struct config *config, enum resource_kind kind,
+                                       const char *name, struct error *error);
 void config_free(struct config *config);
 
 #endif

@@ -15,6 +15,8 @@ struct reader {
     struct records records;
     struct strings names;
     enum role *roles;
+    size_t levels, last_line;
+    size_t totals, total_line; /* rows that start with the word "total", and the last one's line */
 };
 
 static void name_columns(struct reader *reader, size_t width, bool has_header)
@@ -59,8 +61,8 @@ static bool start_table(struct reader *reader, size_t width, struct error *error
     return true;
 }
 
-static bool read_feature(const struct reader *reader, struct column *column, char *cell,
-                         double *value, struct error *error)
+static bool read_feature(struct reader *reader, struct column *column, char *cell, double *value,
+                         struct error *error)
 {
     bool is_number = cell_read_number(cell, reader->table->dialect.decimal, value);
     if (is_number && column->type == COLUMN_NUMBER)
@@ -84,8 +86,11 @@ static bool read_feature(const struct reader *reader, struct column *column, cha
                     "column in --categorical",
                     cell, column->line, column->levels.names.items[0]);
     }
+    size_t known = column->levels.names.count;
     if (column->type == COLUMN_CATEGORY)
         *value = (double)levels_number(&column->levels, cell);
+    if ((reader->levels += column->levels.names.count - known) > MAX_ALL_LEVELS)
+        return FAIL(error, "the columns have more than %d levels in all", MAX_ALL_LEVELS);
     return column->levels.names.count <= MAX_LEVELS ||
            FAIL(error,
                 "there are more than %d different levels; leave the column out with --ignore",
@@ -132,6 +137,8 @@ static bool read_row(struct reader *reader, struct error *error)
 {
     const struct records *records = &reader->records;
     size_t width = reader->names.count, count = records->count;
+    if (!reader->table->body_line)
+        reader->table->body_line = records->line;
     while (count > width && !*records->cells[count - 1])
         count--;
     if (count != width)
@@ -158,6 +165,12 @@ static bool read_row(struct reader *reader, struct error *error)
             return FAIL_IN(error, "column '%s'", reader->names.items[j]);
         feature += role < ROLE_IGNORED;
     }
+    const char *first = records->cells[0];
+    if (*first > '9' && text_choice(first, "total|totals|total:|sum|grand total") != NOT_FOUND) {
+        reader->totals++;
+        reader->total_line = records->line;
+    }
+    reader->last_line = records->line;
     table_end_row(reader->table, reader->reading, records->line, target, weight);
     return true;
 }
@@ -183,6 +196,10 @@ bool csv_read(struct table *table, const struct reading *reading, struct error *
             sound = read_record(&reader, &outline, error) ||
                     FAIL_IN(error, "%s:%zu", table->path, records->line);
     sound &= !records->source.failed;
+    if (sound && reader.totals == 1 && reader.total_line == reader.last_line &&
+        table->rows.count > 2)
+        sound = FAIL(error, "%s:%zu: this last row looks like a total of the others; remove it",
+                     table->path, reader.last_line);
     if (!table->rows.targets)
         rows_start(&table->rows, 0, false, false);
     records_close(records);

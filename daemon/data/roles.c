@@ -6,22 +6,18 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "data/schema.h"
+#include "data/source.h"
 
 char *column_key(const char *name)
 {
     /* The prefix keeps a key that is a number from being respelled as a level. */
     struct buffer key = {0};
     buffer_append(&key, "=", 1);
-    for (const uint8_t *c = (const uint8_t *)name; *c; c++) {
-        bool latin_capital = c > (const uint8_t *)name && c[-1] == 0xc3 && *c < 0x9f && *c != 0x97;
-        uint8_t folded = (*c >= 'A' && *c <= 'Z') || latin_capital ? (uint8_t)(*c + 32) : *c;
-        if (c[0] == 0xc2 && c[1] == 0xa0) {
-            folded = ' ';
-            c++;
-        }
-        if (folded != ' ' || key.bytes[key.size - 1] != ' ')
-            buffer_append(&key, &folded, 1);
-    }
+    char *folded = source_normalise(name, true);
+    for (const char *c = folded; *c; c++)
+        if (*c != ' ' || key.bytes[key.size - 1] != ' ')
+            buffer_append(&key, c, 1);
+    free(folded);
     return buffer_text(&key);
 }
 

@@ -40,7 +40,7 @@ void schema_describe(struct schema *schema, const struct table *table, size_t no
     *schema = (struct schema){.witness = node};
     if (!table->rows.count)
         return;
-    schema->source = text_format("%s (%s)", name, table->path);
+    schema->source = text_format("%s (%s:%zu)", name, table->path, MAX(table->header_line, 1));
     levels_unite(&schema->labels, table->labels.names.items, table->labels.names.count);
     schema->layout = table->columns ? LAYOUT_NAMED : LAYOUT_INDEXED;
     if (!table->columns) {
@@ -126,6 +126,12 @@ static bool merge_column(struct schema_column *column, const struct schema_colum
            FAIL(error, "column '%s' has more than %d different levels", column->name, MAX_LEVELS);
 }
 
+static bool check_level_count(size_t levels, struct error *error)
+{
+    return levels <= MAX_ALL_LEVELS ||
+           FAIL(error, "the columns have more than %d levels in all", MAX_ALL_LEVELS);
+}
+
 static bool lacks(const struct schema *lacking, const struct schema *having, const char *name,
                   struct error *error)
 {
@@ -137,7 +143,7 @@ static bool merge_columns(struct schema *schema, const struct schema *other, str
 {
     struct levels keys = keys_of(schema), targets = {0};
     bool *seen = NEW(bool, schema->column_count), sound = true;
-    size_t extra = NOT_FOUND;
+    size_t extra = NOT_FOUND, levels = 0;
     for (size_t j = 0; sound && j < other->column_count; j++) {
         size_t place = place_of(&keys, other->columns[j].name);
         if (place >= schema->column_count) {
@@ -145,7 +151,8 @@ static bool merge_columns(struct schema *schema, const struct schema *other, str
             continue;
         }
         seen[place] = true;
-        sound = merge_column(&schema->columns[place], &other->columns[j], error);
+        sound = merge_column(&schema->columns[place], &other->columns[j], error) &&
+                check_level_count(levels += schema->columns[place].levels.count, error);
     }
     place_of(&targets, schema->target);
     if (place_of(&targets, other->target))

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <utf8proc.h>
 
 #include "base/bounds.h"
 #include "base/memory.h"
@@ -181,6 +182,26 @@ char *source_line(struct source *source, struct error *error)
     return line;
 }
 
+const struct buffer *source_rest(struct source *source, struct error *error)
+{
+    while (!source->ended) {
+        if (!read_more(source, error)) {
+            error_wrap(error, "%s", source->path);
+            return NULL;
+        }
+    }
+    return &source->text;
+}
+
+char *source_normalise(const char *text, bool fold)
+{
+    utf8proc_uint8_t *normal = NULL;
+    utf8proc_option_t options = UTF8PROC_NULLTERM | UTF8PROC_STABLE | UTF8PROC_COMPOSE |
+                                (fold ? UTF8PROC_CASEFOLD | UTF8PROC_COMPAT : 0);
+    return utf8proc_map((const utf8proc_uint8_t *)text, 0, &normal, options) < 0 ? text_copy(text)
+                                                                                 : (char *)normal;
+}
+
 char *source_to_utf8(const char *text)
 {
     iconv_t converter;
@@ -197,5 +218,7 @@ char *source_to_utf8(const char *text)
         if (*c == '\n' || *c == '\t')
             *c = ' ';
     text_make_printable(buffer_text(&out));
-    return buffer_text(&out);
+    char *normal = source_normalise(buffer_text(&out), false);
+    buffer_free(&out);
+    return normal;
 }

@@ -26,12 +26,19 @@ bool source_open(struct source *source, const char *path, struct error *error);
 /* The next line, which the caller may change and which lasts until the next call. NULL at the end
  * of the file, or on an error, which sets `failed`. */
 char *source_line(struct source *source, struct error *error);
+/* All the text at once, in place of lines. NULL on an error. */
+const struct buffer *source_rest(struct source *source, struct error *error);
 void source_close(struct source *source);
 
 /* Puts "path:line: " before the error, and returns false. */
 bool source_blame(const struct source *source, struct error *error);
 
-/* A copy of a name or label in UTF-8. Text that is not UTF-8 is taken to be Windows-1252. */
+/* A copy with accents composed (NFC), as systems differ in that. With `fold`, letter case and
+ * variant forms, such as a no-break space, are evened out too. */
+char *source_normalise(const char *text, bool fold);
+
+/* A normalised copy of a name or label in UTF-8. Text that is not UTF-8 is taken to be
+ * Windows-1252. */
 char *source_to_utf8(const char *text);
 
 #endif

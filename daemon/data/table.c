@@ -109,12 +109,14 @@ void table_take(struct table *part, const struct table *table, const uint32_t *o
                            .dialect = table->dialect,
                            .target = table->target ? text_copy(table->target) : NULL,
                            .columns = table->columns ? NEW(struct column, columns) : NULL,
-                           .column_count = columns};
+                           .column_count = columns,
+                           .header_line = table->header_line};
     for (size_t j = 0; j < columns; j++) {
         const struct column *column = &table->columns[j];
         part->columns[j] = (struct column){
             .name = text_copy(column->name), .type = column->type, .line = column->line};
     }
+    part->dropped = owner ? 0 : table->dropped;
     struct rows *to = &part->rows;
     rows_start(to, from->width, from->starts != NULL, from->weights != NULL);
     for (size_t i = 0; i < from->count; i++) {

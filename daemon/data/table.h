@@ -8,6 +8,7 @@
 enum format { FORMAT_AUTO, FORMAT_CSV, FORMAT_LIBSVM };
 enum header { HEADER_AUTO, HEADER_YES, HEADER_NO };
 enum missing { MISSING_ERROR, MISSING_DROP, MISSING_MEAN };
+#define MISSING_NAMES "error|drop|mean"
 enum column_type { COLUMN_EMPTY, COLUMN_NUMBER, COLUMN_CATEGORY }; /* as on the wire */
 
 /* How a file is written. Whatever is zero is worked out from the file. */
@@ -60,8 +61,8 @@ struct table {
     struct levels labels;
     size_t dropped; /* rows left out for a missing value */
 
-    /* With keep_lines: where the header, if any, and each row start. */
-    size_t header_line;
+    /* With keep_lines: where the header, if any, the record after it, and each row start. */
+    size_t header_line, body_line;
     size_t *lines;
     size_t lines_capacity;
 };

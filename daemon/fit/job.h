@@ -1,24 +1,19 @@
 /* One attempt at a job on one node, from reading its data to the model file.
  *
- * All of it runs off the loop thread, in slices that end whenever the job must wait for a message.
- * The node looks at a job only between slices. */
+ * It runs in slices, normally off the loop thread, which end whenever the job must wait for a
+ * message. The node looks at a job only between slices. */
 #ifndef MESHFIT_FIT_JOB_H
 #define MESHFIT_FIT_JOB_H
 
+#include "fit/inference.h"
+#include "fit/problem.h"
 #include "fit/roll.h"
-#include "fit/run.h"
-#include "fit/terms.h"
 
 struct job_setup {
     const struct settings *settings;
     const struct cluster *cluster;
     size_t self;
-    struct workers workers;
-
-    /* Reads this node's rows. It is called from a slice, and the job frees the table. */
-    bool (*load)(void *context, const struct settings *settings, struct table *table,
-                 struct error *error);
-    void *context;
+    struct resources resources;
 };
 
 /* A copy of this is what `status` reports while a slice is running. */
@@ -33,9 +28,10 @@ struct progress {
     double objective, gradient_ratio;
     uint64_t iterations, rounds, barriers, gradient_evaluations, wire_bytes, solve_us;
 
-    /* Of each node. They do not change once they are here. */
-    const uint64_t *rows;
-    const struct roll_entry *roll;
+    /* These do not change once they are here. */
+    const uint64_t *rows; /* of each node */
+    const struct roll *roll;
+    const struct strings *warnings;
 };
 
 struct job {
@@ -48,14 +44,10 @@ struct job {
     resume_point at;
     bool paused;
     struct barrier barrier;
-    struct table table;
-    struct terms terms;
-    struct rows design;
-    struct moments moments;
-    struct scaling scaling;
-    struct glm_terms glm;
-    struct objective *objective;
+    struct problem problem;
     struct run run;
+    struct inference inference;
+    struct strings warnings;
     struct roll roll;
 };
 
@@ -69,6 +61,9 @@ bool job_is_light(const struct job *job);
 
 /* Ends the job from outside, between slices. */
 void job_fail(struct job *job, const char *reason, bool bad_input);
+
+/* What the other nodes are told of a failure. */
+const char *job_shareable_reason(const struct job *job);
 
 /* Frees all that an ended job no longer needs: its progress and model file stay. */
 void job_shed(struct job *job);

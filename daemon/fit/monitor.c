@@ -8,6 +8,7 @@
 #include "base/vector.h"
 #include "fit/run.h"
 #include "method/method.h"
+#include "model/lasso.h"
 
 enum { VALUE, DISAGREEMENT, WIRE_BYTES, SMOOTHNESS, SCALARS };
 
@@ -32,13 +33,20 @@ bool monitor_is_due(const struct run *run)
     return run->k > run->monitor.due || run->trace.held == trace_capacity(run);
 }
 
+static void to_subgradient(const void *context, size_t index, double *gradient)
+{
+    const struct run *run = context;
+    (void)index;
+    lasso_least_subgradient(run->n, run->thresholds, run->monitor.mean, gradient);
+}
+
 /* Adds up the scalars and the gradient at `mean`, of which only the norm comes back. */
 static enum outcome add_up(struct run *run)
 {
     struct monitor *monitor = &run->monitor;
     return barrier_tally(run->barrier,
                          (struct tally){monitor->sums, monitor->maxima, SCALARS + run->n,
-                                        COUNT_OF(monitor->maxima), 1, run->n});
+                                        COUNT_OF(monitor->maxima), 1, run->n, to_subgradient, run});
 }
 
 static void measure_here(struct run *run)
@@ -51,10 +59,11 @@ static void measure_here(struct run *run)
     monitor->sums[SMOOTHNESS] = 0;
 }
 
-static void read_sums(struct monitor *monitor)
+static void read_sums(struct run *run)
 {
+    struct monitor *monitor = &run->monitor;
     monitor->measured = true;
-    monitor->value = monitor->sums[VALUE];
+    monitor->value = monitor->sums[VALUE] + lasso_value(run->n, run->thresholds, monitor->mean);
     monitor->disagreement = sqrt(monitor->sums[DISAGREEMENT]);
     monitor->wire_bytes = monitor->sums[WIRE_BYTES];
     monitor->norm = monitor->sums[SCALARS];
@@ -79,9 +88,14 @@ enum outcome monitor_begin(struct run *run)
     struct constants *constants = &run->constants;
     BEGIN(monitor->at);
     monitor->mean = run_vector(run);
+    vector_copy(run->n, monitor->mean, run->x);
     monitor->sums = run_block(run, SCALARS + run->n, sizeof(double));
     monitor->least_spacing = run->settings->method->least_check_spacing;
     measure_here(run);
+    REQUIRE(vector_is_finite(SCALARS + run->n, monitor->sums) ||
+            FAIL(run->error,
+                 "%s: the objective is not finite at the start; its values may be too large",
+                 run->mailbox->cluster->names.items[run->mailbox->self]));
     if (!run->settings->method->same_iterates)
         measure_curvature(run);
     AWAIT(monitor->at, add_up(run));
@@ -91,7 +105,7 @@ enum outcome monitor_begin(struct run *run)
         AWAIT(monitor->at,
               barrier_tally(run->barrier, (struct tally){.sums = constants->smoothness,
                                                          .sum_count = run->topology->nodes}));
-    read_sums(monitor);
+    read_sums(run);
     monitor->first_value = monitor->best_value = monitor->value;
     monitor->first_norm = monitor->best_norm = monitor->norm;
     constants->sum_smoothness = monitor->sums[SMOOTHNESS] > 0 ? monitor->sums[SMOOTHNESS] : 1;
@@ -185,7 +199,7 @@ enum outcome monitor_check(struct run *run, enum check check)
             FAIL(run->error,
                  "the nodes no longer hold the same model; check that they run the same release"));
     run->barriers++;
-    read_sums(monitor);
+    read_sums(run);
     if (check == CHECK_AVERAGE)
         vector_copy(run->n, run->x, monitor->mean);
     AWAIT(monitor->at, trace_flush(run));

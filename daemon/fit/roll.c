@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/vector.h"
 
 static struct message *pack_roll(void *value, struct mailbox *mailbox, struct error *error)
 {
@@ -21,6 +22,7 @@ static struct message *pack_roll(void *value, struct mailbox *mailbox, struct er
         peer__roll__entry__init(&entries[i]);
         entries[i].node = i;
         entries[i].peak_rss_bytes = entry->peak_rss_bytes;
+        entries[i].dropped_rows = entry->dropped_rows;
         if (!previous || memcmp(previous, entry->model_sha256, DIGEST_BYTES) != 0)
             entries[i].model_sha256 = (ProtobufCBinaryData){DIGEST_BYTES, entry->model_sha256};
         previous = entry->model_sha256;
@@ -29,6 +31,8 @@ static struct message *pack_roll(void *value, struct mailbox *mailbox, struct er
     out.wire_bytes = roll->wire_bytes;
     out.gradient_evaluations = roll->gradient_evaluations;
     out.solve_us = roll->solve_us;
+    out.n_held_out = vector_peak(SCORE_SUMS, roll->held_out) > 0 ? SCORE_SUMS : 0;
+    out.held_out = roll->held_out;
     struct message *message = message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
     free(out.entries);
     free(entries);
@@ -41,7 +45,7 @@ static bool merge_roll(void *value, struct mailbox *mailbox, const struct messag
     struct roll *roll = value;
     const Peer__Roll *in = message_unpack(message, &mailbox->arena, &peer__roll__descriptor);
     const uint8_t *digest = NULL;
-    if (!in)
+    if (!in || !vector_is_finite(in->n_held_out, in->held_out))
         return barrier_refuse(from, error);
     for (size_t i = 0; i < in->n_entries; i++) {
         const Peer__Roll__Entry *entry = in->entries[i];
@@ -49,10 +53,12 @@ static bool merge_roll(void *value, struct mailbox *mailbox, const struct messag
             digest = entry->model_sha256.len == DIGEST_BYTES ? entry->model_sha256.data : NULL;
         if (!digest || entry->node >= mailbox->cluster->names.count)
             return barrier_refuse(from, error);
-        roll->entries[entry->node] =
-            (struct roll_entry){.present = true, .peak_rss_bytes = entry->peak_rss_bytes};
+        roll->entries[entry->node] = (struct roll_entry){.present = true,
+                                                         .peak_rss_bytes = entry->peak_rss_bytes,
+                                                         .dropped_rows = entry->dropped_rows};
         memcpy(roll->entries[entry->node].model_sha256, digest, DIGEST_BYTES);
     }
+    vector_add(MIN(in->n_held_out, SCORE_SUMS), roll->held_out, 1, in->held_out);
     roll->wire_bytes += in->wire_bytes;
     roll->gradient_evaluations = MAX(roll->gradient_evaluations, in->gradient_evaluations);
     roll->solve_us = MIN(roll->solve_us, in->solve_us);
@@ -62,7 +68,9 @@ static bool merge_roll(void *value, struct mailbox *mailbox, const struct messag
 static bool adopt_roll(void *value, struct mailbox *mailbox, const struct message *message,
                        const char *from, struct error *error)
 {
-    ((struct roll *)value)->wire_bytes = 0;
+    struct roll *roll = value;
+    roll->wire_bytes = 0;
+    vector_zero(SCORE_SUMS, roll->held_out);
     return merge_roll(value, mailbox, message, from, error);
 }
 

@@ -3,16 +3,18 @@
 #define MESHFIT_FIT_ROLL_H
 
 #include "mesh/barrier.h"
+#include "model/predict.h"
 
 struct roll_entry {
     bool present;
     uint8_t model_sha256[DIGEST_BYTES];
-    uint64_t peak_rss_bytes;
+    uint64_t peak_rss_bytes, dropped_rows;
 };
 
 struct roll {
     struct roll_entry *entries; /* of each node */
     uint64_t wire_bytes, gradient_evaluations, solve_us;
+    double held_out[SCORE_SUMS];
 };
 
 extern const struct reducer roll_reducer;

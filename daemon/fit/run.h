@@ -38,6 +38,7 @@ struct run {
     const struct settings *settings;
     const struct topology *topology;
     struct objective *objective;
+    const double *thresholds; /* of the l1 penalty, as in model/lasso.h */
     struct mailbox *mailbox;
     struct barrier *barrier;
     struct error *error;

@@ -45,6 +45,10 @@ static const struct key_spec specs[] = {
     {JOB("model", "", "the loss"), .type = MODEL},
     {JOB("l2", "auto", "ridge penalty; auto is 1/rows for a classifier, else 0"),
      REAL, AT(l2), .most = VAST},
+    {JOB("l1", "0", "lasso penalty"), REAL, AT(l1), .most = VAST},
+    {JOB("plugin", "", "the name of the library, for model=plugin"), .type = TEXT, AT(plugin)},
+    {JOB("inference", "yes", "after an unpenalised fit: standard errors, and checks for collinear\n"
+         "                  features and separable classes"), .type = FLAG, AT(inference)},
     {JOB("no-intercept", "no", "fit no intercept"), .type = FLAG, AT(no_intercept)},
     {JOB("target", "", "the column to predict; the last if empty"), .type = TEXT, AT(target)},
     {JOB("ignore", "", "columns to leave out"), .type = TEXT, AT(ignore)},
@@ -54,7 +58,7 @@ static const struct key_spec specs[] = {
      .type = TEXT, AT(weights)},
     {JOB("positive", "", "the labels of the positive class"), .type = TEXT, AT(positive)},
     {JOB("missing", "error", "what a missing value means: error, drop or mean"),
-     CHOICE, AT(missing), .choices = "error|drop|mean"},
+     CHOICE, AT(missing), .choices = MISSING_NAMES},
 
     {JOB("method", "auto", "see `meshfit methods`"), .type = METHOD},
     {JOB("codec", "auto", "how exchanged vectors are quantized"), .type = CODEC},
@@ -292,7 +296,19 @@ struct reading settings_reading(const struct settings *settings, const struct di
         .categorical = settings->categorical,
         .weights = settings->weights,
         .missing = settings->missing,
-        .labelled = model_classifies(settings->model),
-        .counted = settings->model->target == TARGET_COUNT,
+        .labelled = settings->model && model_classifies(settings->model),
+        .counted = settings->model && settings->model->target == TARGET_COUNT,
+    };
+}
+
+struct settling settings_settling(const struct settings *settings)
+{
+    const struct model *model = settings->model;
+    return (struct settling){
+        .two_classes = model->target == TARGET_TWO_CLASSES,
+        .many_classes = model->target == TARGET_MANY_CLASSES,
+        .references = model->loss && settings->l1 == 0 &&
+                      (isnan(settings->l2) ? !model_classifies(model) : settings->l2 == 0),
+        .positive = settings->positive,
     };
 }

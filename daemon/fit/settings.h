@@ -4,7 +4,7 @@
 #define MESHFIT_FIT_SETTINGS_H
 
 #include "codec/codec.h"
-#include "data/table.h"
+#include "data/schema.h"
 #include "fit/schedule.h"
 #include "model/loss.h"
 
@@ -20,8 +20,9 @@ struct settings {
 
     const char *data; /* a name, which each node's own configuration maps to a file */
     const struct model *model;
-    double l2;
-    bool no_intercept;
+    const char *plugin; /* likewise a name */
+    double l2, l1;
+    bool no_intercept, inference;
     const char *target, *ignore, *categorical, *weights, *positive;
     unsigned missing;
 
@@ -71,5 +72,8 @@ void settings_free(struct settings *settings);
 
 /* How the job wants its files read. */
 struct reading settings_reading(const struct settings *settings, const struct dialect *dialect);
+
+/* What it asks of their schema, but for the rows. It must have a model. */
+struct settling settings_settling(const struct settings *settings);
 
 #endif

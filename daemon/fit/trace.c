@@ -7,6 +7,7 @@
 #include "base/number.h"
 #include "base/vector.h"
 #include "fit/run.h"
+#include "model/lasso.h"
 
 enum { HELD_VALUES = 1 << 16, MOST_HELD = 1000 };
 enum { VALUE, DISAGREEMENT, BYTES, DIGITS, SUMS };
@@ -104,7 +105,8 @@ static void finish_rows(struct run *run)
     for (size_t i = 0; i < trace->held; i++) {
         const double *sums = trace->sums + i * SUMS, *maxima = trace->maxima + i * MAXIMA;
         struct trace_row row = trace->own[i];
-        row.values[TRACE_OBJECTIVE] = sums[VALUE];
+        row.values[TRACE_OBJECTIVE] =
+            sums[VALUE] + lasso_value(run->n, run->thresholds, trace->iterates + i * run->n);
         row.values[TRACE_GRADIENT_NORM] = trace->sums[trace->held * SUMS + i];
         row.values[TRACE_CONSENSUS_ERROR] = sqrt(sums[DISAGREEMENT]);
         row.values[TRACE_ROUNDS] = maxima[ROUNDS];
@@ -117,6 +119,14 @@ static void finish_rows(struct run *run)
         trace->rows[trace->row_count++] = row;
     }
     trace->held = 0;
+}
+
+/* A method that takes l1 has the same iterates everywhere, with zeros that a mean could blur. */
+static void to_subgradient(const void *context, size_t index, double *gradient)
+{
+    const struct run *run = context;
+    lasso_least_subgradient(run->n, run->thresholds, run->trace.iterates + index * run->n,
+                            gradient);
 }
 
 enum outcome trace_flush(struct run *run)
@@ -135,7 +145,7 @@ enum outcome trace_flush(struct run *run)
     measure_held(run);
     AWAIT(trace->at,
           barrier_tally(run->barrier, (struct tally){trace->sums, trace->maxima, held * (SUMS + n),
-                                                     held * MAXIMA, held, n}));
+                                                     held * MAXIMA, held, n, to_subgradient, run}));
     finish_rows(run);
     trace->paused_us += readings->clock_us - trace->pause_us;
     trace->paused_bytes += readings->sent_bytes - trace->pause_bytes;

@@ -118,8 +118,12 @@ static void conclude_tally(void *value)
 {
     struct tally *tally = &((struct tallying *)value)->tally;
     size_t first = tally->sum_count - tally->vectors * tally->width;
-    for (size_t i = 0; i < tally->vectors; i++)
-        tally->sums[first + i] = vector_norm(tally->width, tally->sums + first + i * tally->width);
+    for (size_t i = 0; i < tally->vectors; i++) {
+        double *vector = tally->sums + first + i * tally->width;
+        if (tally->adjust)
+            tally->adjust(tally->context, i, vector);
+        tally->sums[first + i] = vector_norm(tally->width, vector);
+    }
     tally->sum_count = folded_count(tally);
 }
 

@@ -35,6 +35,10 @@ struct tally {
     double *sums, *maxima;
     size_t sum_count, max_count;
     size_t vectors, width;
+
+    /* Optional: the root may change each of those vectors before taking its norm. */
+    void (*adjust)(const void *context, size_t index, double *vector);
+    const void *context;
 };
 
 enum outcome barrier_tally(struct barrier *barrier, struct tally tally);

@@ -17,7 +17,9 @@
 #include "method/auto/planner.h"
 #include "method/auto/search.h"
 #include "method/auto/shared_gradient.h"
+#include "method/auto/sparse_step.h"
 #include "method/method.h"
+#include "model/lasso.h"
 
 enum {
     MEMORY = 30,
@@ -37,12 +39,14 @@ enum {
 struct automatic {
     struct shared_gradient shared;
     struct lbfgs lbfgs;
+    struct proximal proximal;
     struct search search;
     struct planner planner;
     resume_point at;
 
     double value, size, *gradient; /* at x */
-    double *direction, *trial;
+    double *subgradient;           /* the least; without l1, the same vector as the gradient */
+    double *direction, *trial, *moved;
     double scale;             /* of the starting metric */
     double curvature;         /* the greatest seen */
     double shrink;            /* of the gradient, in the last iteration */
@@ -106,9 +110,13 @@ static void adopt_sums(struct run *run)
     struct automatic *s = run->state;
     s->value = s->shared.value;
     s->size = s->shared.size;
-    vector_copy(run->n, s->gradient, s->shared.gradient);
+    shared_gradient_keep(&s->shared, run, s->gradient);
     run->monitor.value = s->value;
-    run->monitor.norm = vector_norm(run->n, s->gradient);
+    if (run->thresholds) {
+        vector_copy(run->n, s->subgradient, s->gradient);
+        lasso_least_subgradient(run->n, run->thresholds, run->x, s->subgradient);
+    }
+    run->monitor.norm = vector_norm(run->n, s->subgradient);
 }
 
 /* Damping that fades with the gradient keeps early steps short in directions that are nearly flat.
@@ -121,6 +129,20 @@ static enum outcome take_hessian(struct run *run)
         fmax(DAMPING * fmin(run->monitor.norm / run->monitor.first_norm, 1), LEAST_FLOOR);
     return shared_gradient_rebase(&s->shared, run, run->x, damping + run->constants.known_convexity,
                                   damping);
+}
+
+static void adopt_hessian(struct run *run)
+{
+    struct automatic *s = run->state;
+    planner_time(&s->planner, run, true, s->shared.sum.bytes);
+    planner_describe(&s->planner, run);
+    adopt_sums(run);
+    if (run->thresholds)
+        proximal_reset(&s->proximal, run, s->shared.hessian, s->shared.damping);
+    s->lbfgs.count = 0;
+    s->scale = 1;
+    s->shrink = 0.1;
+    s->accuracy = s->ceiling;
 }
 
 /* Steps */
@@ -146,17 +168,45 @@ static double magnitude(const struct run *run)
 static void choose_direction(struct run *run)
 {
     struct automatic *s = run->state;
-    vector_blend(run->n, s->direction, -1, s->gradient, 0, s->gradient);
-    lbfgs_apply(&s->lbfgs, s->direction, apply_metric, run);
-    run->work += (double)(run->n * (1 + s->lbfgs.count));
-    double slope = vector_dot(run->n, s->gradient, s->direction);
+    if (s->proximal.matrix) {
+        proximal_solve(&s->proximal, run, s->gradient, 1e-3 * run->monitor.norm, s->direction);
+    } else {
+        vector_blend(run->n, s->direction, -1, s->subgradient, 0, s->subgradient);
+        lbfgs_apply(&s->lbfgs, s->direction, apply_metric, run);
+        run->work += (double)(run->n * (1 + s->lbfgs.count));
+        if (run->thresholds)
+            orthant_confine(run, s->subgradient, s->direction);
+    }
+    double slope = vector_dot(run->n, s->gradient, s->direction) +
+                   lasso_slope(run->n, run->thresholds, run->x, s->direction, 1);
     search_start(&s->search, s->value, slope, 1e-7 * magnitude(run));
+    s->search.capped = s->proximal.matrix != NULL;
 
     /* On a badly conditioned problem the direction is nearly square to the gradient, and an error
      * that is small beside the gradient would still swamp the slope. */
-    double cosine = -slope / vector_norm(run->n, s->gradient) / vector_norm(run->n, s->direction);
+    double cosine = -slope / run->monitor.norm / vector_norm(run->n, s->direction);
     if (!s->shared.has_factor && cosine > 0)
         s->accuracy = fmin(s->ceiling, cosine * sqrt((double)run->n) / 50);
+}
+
+static void place_trial(struct run *run)
+{
+    struct automatic *s = run->state;
+    vector_blend(run->n, s->trial, 1, run->x, s->search.length, s->direction);
+    if (run->thresholds && !s->proximal.matrix)
+        orthant_project(run, s->trial);
+}
+
+/* On arriving at the trial point, along the straight line from x. */
+static double slope_at_trial(struct run *run)
+{
+    struct automatic *s = run->state;
+    if (!run->thresholds)
+        return vector_dot(run->n, s->shared.gradient, s->direction);
+    vector_blend(run->n, s->moved, 1, s->trial, -1, run->x);
+    return (vector_dot(run->n, s->shared.gradient, s->moved) +
+            lasso_slope(run->n, run->thresholds, s->trial, s->moved, -1)) /
+           s->search.length;
 }
 
 /* Moves to the trial point, and learns the curvature along the way there. */
@@ -167,6 +217,10 @@ static void accept(struct run *run)
     double *step = s->direction, *change = s->gradient;
     vector_blend(n, step, 1, s->trial, -1, run->x);
     vector_blend(n, change, 1, s->shared.gradient, -1, s->gradient);
+    if (s->proximal.matrix)
+        proximal_learn(&s->proximal, run, step, change);
+    else if (run->thresholds)
+        orthant_mask(run, step, change);
     if (lbfgs_remember(&s->lbfgs, step, change)) {
         double along = vector_dot(n, step, change);
         s->curvature = fmax(s->curvature, vector_dot(n, change, change) / along);
@@ -214,6 +268,9 @@ static void start(struct run *run)
     size_t memory =
         run->settings->memory ? run->settings->memory : MIN(MAX(MEMORY_VALUES / run->n, 5), MEMORY);
     run_vectors(run, (double **[]){&s->gradient, &s->direction, &s->trial, NULL});
+    s->subgradient = s->gradient;
+    if (run->thresholds)
+        run_vectors(run, (double **[]){&s->subgradient, &s->moved, NULL});
     shared_gradient_start(&s->shared, run);
     s->shared.sum.decide = decide;
     s->shared.sum.context = run;
@@ -233,7 +290,6 @@ static void start(struct run *run)
 static enum outcome automatic(struct run *run)
 {
     struct automatic *s = run->state;
-    size_t n = run->n;
     BEGIN(run->at);
     start(run);
     AWAIT(run->at, evaluate(run, run->x, run->monitor.first_norm));
@@ -241,28 +297,25 @@ static enum outcome automatic(struct run *run)
     for (;;) {
         if (s->wants_hessian && s->curvature > 0) {
             AWAIT(run->at, take_hessian(run));
-            planner_time(&s->planner, run, true, s->shared.sum.bytes);
-            planner_describe(&s->planner, run);
-            adopt_sums(run);
-            s->lbfgs.count = 0;
-            s->scale = 1;
-            s->shrink = 0.1;
-            s->accuracy = s->ceiling;
+            adopt_hessian(run);
         }
 
         choose_direction(run);
         s->result = s->search.start.slope < 0 && isfinite(s->search.start.slope) ? SEARCH_AGAIN
                                                                                  : SEARCH_FAIL;
         while (s->result == SEARCH_AGAIN) {
-            vector_blend(n, s->trial, 1, run->x, s->search.length, s->direction);
+            place_trial(run);
             AWAIT(run->at, evaluate(run, s->trial, s->size * fmax(fmin(s->shrink, 1), 0.01)));
-            s->result = search_judge(&s->search, s->shared.value,
-                                     vector_dot(n, s->shared.gradient, s->direction));
+            s->result = search_judge(&s->search, s->shared.value, slope_at_trial(run));
+            if (s->result != SEARCH_ACCEPT && s->shared.value > s->value)
+                shared_gradient_go_back(&s->shared, run, s->gradient);
         }
         if (s->result == SEARCH_ACCEPT) {
             accept(run);
         } else { /* the memory has misled, or the gradient was too rough: start afresh at x */
             s->failures++;
+            if (s->proximal.matrix)
+                proximal_reset(&s->proximal, run, s->shared.hessian, s->shared.damping);
             s->accuracy = s->ceiling /= 30;
             s->lbfgs.count = 0;
             AWAIT(run->at, evaluate(run, run->x, s->size));
@@ -296,6 +349,7 @@ const struct method auto_method = {
     .no_deadline = "every node must take the same step from the same sums",
     .codec = {.kind = CODEC_AUTO},
     .least_check_spacing = 1000,
+    .takes_l1 = true,
     .same_iterates = true,
     .state_size = sizeof(struct automatic),
     .run = automatic,

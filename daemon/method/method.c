@@ -50,7 +50,15 @@ static bool check_model(const struct settings *settings, struct error *error)
     if (*settings->positive && settings->model->target != TARGET_TWO_CLASSES)
         return FAIL(error, "positive applies to two-class models, not to %s",
                     settings->model->name);
-    if (!settings->model->loss &&
+    if (settings->l1 > 0 && !settings->method->takes_l1)
+        return FAIL(
+            error,
+            "method %s needs a smooth objective, so it cannot take l1; use the default method",
+            settings->method->name);
+    if (settings->model->target == TARGET_PLUGIN && (*settings->weights || settings->batch))
+        return FAIL(error, "a plug-in sees all of its columns and rows at once, so weights and "
+                           "batch do not apply");
+    if (settings->model->target == TARGET_QUADRATIC &&
         (*settings->categorical || *settings->weights || settings->missing || settings->batch))
         return FAIL(error, "a quadratic has no rows of data, so categorical, weights, missing and "
                            "batch do not apply");

@@ -12,6 +12,7 @@ struct method {
     const char *no_deadline;   /* why delivery=deadline cannot be right, or NULL if it can */
     struct codec codec;        /* what `auto` means */
     uint64_t least_check_spacing;
+    bool takes_l1;
     bool same_iterates; /* every node holds the same x, and it needs no constants for its step */
 
     size_t state_size;

@@ -87,6 +87,7 @@ static enum outcome vra(struct run *run)
     BEGIN(run->at);
     run_vectors(run,
                 (double **[]){&s->s, &s->v, &s->g, &s->z[S], &s->z[X], &s->m[S], &s->m[X], NULL});
+    vector_copy(run->n, s->z[X], run->x); /* W x, since all nodes start at one point */
     run_plan_step(run, rates_of(run).step);
     run_draw_batch(run, run->settings->batch);
     run_batch_gradient(run, run->settings->batch, run->x, s->v);

@@ -148,6 +148,24 @@ static void half_square(const struct loss_block *block)
     vector_zero(block->count, block->losses);
 }
 
+double glm_largest_score(struct objective *objective, const double *x)
+{
+    struct glm *glm = (struct glm *)objective;
+    size_t classes = glm->terms.classes;
+    double largest = 0;
+    glm_prepare(glm, x);
+    glm->loss = half_square;
+    for (size_t first = 0; first < glm->design.count; first += glm->block_rows) {
+        struct loss_block block = glm_apply_loss(glm, glm->shards, first,
+                                                 MIN(glm->block_rows, glm->design.count - first));
+        for (size_t i = 0; i < block.count; i++)
+            if (rows_weight(&glm->design, first + i) > 0)
+                largest = fmax(largest, vector_peak(classes, block.scores + i * classes));
+    }
+    glm->loss = glm->terms.model->loss;
+    return largest;
+}
+
 static void multiply(void *context, const double *x, double *out)
 {
     evaluate(context, x, out);

@@ -33,10 +33,69 @@ VECTORISED static void logistic(const struct loss_block *block)
     }
 }
 
+/* log(sum of exp(z_k)) - z_y. The largest score is taken out first, and kept out of the sum, so
+ * that a loss near zero stays accurate. */
+static void softmax(const struct loss_block *block)
+{
+    size_t classes = block->classes;
+    for (size_t i = 0; i < block->count; i++) {
+        double *z = block->scores + i * classes, *p = block->curvatures + i * classes, others = 0;
+        size_t y = (size_t)block->targets[i], top = 0;
+        for (size_t k = 1; k < classes; k++)
+            top = z[k] > z[top] ? k : top;
+        for (size_t k = 0; k < classes; k++)
+            p[k] = exp_of_negative(z[top] - z[k]);
+        for (size_t k = 0; k < classes; k++)
+            others += k == top ? 0 : p[k];
+        block->losses[i] = log1p(others) + (z[top] - z[y]);
+        for (size_t k = 0; k < classes; k++)
+            z[k] = p[k] /= 1 + others;
+        z[y] = y == top ? -others / (1 + others) : z[y] - 1;
+    }
+}
+
+/* exp(z) - yz */
+static void poisson(const struct loss_block *block)
+{
+    for (size_t i = 0; i < block->count; i++) {
+        double mean = block->curvatures[i] = exp(block->scores[i]);
+        block->losses[i] = mean - block->targets[i] * block->scores[i];
+        block->scores[i] = mean - block->targets[i];
+    }
+}
+
+/* r^2 / 2 for |r| <= 1, and |r| - 1/2 beyond, where r = z - y */
+static void huber(const struct loss_block *block)
+{
+    for (size_t i = 0; i < block->count; i++) {
+        double residual = block->scores[i] - block->targets[i];
+        double slope = block->scores[i] = residual > 1 ? 1 : residual < -1 ? -1 : residual;
+        block->losses[i] = slope * (residual - slope / 2);
+        block->curvatures[i] = slope == residual;
+    }
+}
+
+/* max(0, 1 - yz)^2 */
+static void squared_hinge(const struct loss_block *block)
+{
+    for (size_t i = 0; i < block->count; i++) {
+        double lack = 1 - block->targets[i] * block->scores[i];
+        lack = lack < 0 ? 0 : lack;
+        block->losses[i] = lack * lack;
+        block->scores[i] = -2 * block->targets[i] * lack;
+        block->curvatures[i] = lack > 0 ? 2 : 0;
+    }
+}
+
 static const struct model models[] = {
-    {"linear", linear, TARGET_NUMBER, 1},
-    {"logistic", logistic, TARGET_TWO_CLASSES, 0.25},
-    {"quadratic", NULL, TARGET_NONE, 0},
+    {"linear", linear, TARGET_NUMBER, true, 1},
+    {"logistic", logistic, TARGET_TWO_CLASSES, true, 0.25},
+    {"softmax", softmax, TARGET_MANY_CLASSES, true, 0.5},
+    {"poisson", poisson, TARGET_COUNT, true, 0},
+    {"huber", huber, TARGET_NUMBER, false, 1},
+    {"squared-hinge", squared_hinge, TARGET_TWO_CLASSES, false, 2},
+    {"quadratic", NULL, TARGET_QUADRATIC, false, 0},
+    {"plugin", NULL, TARGET_PLUGIN, false, 0},
 };
 
 const struct model *model_find(const char *name, struct error *error)

@@ -16,12 +16,20 @@ struct loss_block {
 
 typedef void loss_function(const struct loss_block *block);
 
-enum target { TARGET_NUMBER, TARGET_COUNT, TARGET_TWO_CLASSES, TARGET_MANY_CLASSES, TARGET_NONE };
+enum target {
+    TARGET_NUMBER,
+    TARGET_COUNT,
+    TARGET_TWO_CLASSES,
+    TARGET_MANY_CLASSES,
+    TARGET_QUADRATIC,
+    TARGET_PLUGIN
+};
 
 struct model {
     const char *name;
     loss_function *loss; /* NULL if the objective is not a sum of losses of scores */
     enum target target;
+    bool likelihood;  /* the loss is a negative log-likelihood */
     double curvature; /* a bound on the second derivative, or 0 if the targets must give one */
 };
 

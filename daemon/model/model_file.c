@@ -1,6 +1,7 @@
 #include "model/model_file.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -33,6 +34,8 @@ static void put_number(struct buffer *out, double value)
 {
     if (value == 0)
         buffer_append(out, "0.0", 3);
+    else if (!isfinite(value))
+        buffer_print(out, "null");
     else
         buffer_print(out, "%.17g", value);
 }
@@ -93,6 +96,21 @@ static void put_coefficients(struct buffer *out, const struct fitted *fitted)
     buffer_print(out, "%s", fitted->intercept ? "true" : "false");
 }
 
+static void put_inference(struct buffer *out, const struct fitted *fitted)
+{
+    size_t features = fitted->schema->features;
+    put_key(out, "std_errors");
+    put_numbers(out, fitted->std_errors, features, 1);
+    if (fitted->intercept) {
+        put_key(out, "intercept_std_error");
+        put_number(out, fitted->std_errors[features]);
+    }
+    if (fitted->degrees_of_freedom > 0) {
+        put_key(out, "degrees_of_freedom");
+        put_number(out, fitted->degrees_of_freedom);
+    }
+}
+
 static void put_columns(struct buffer *out, const struct schema *schema)
 {
     put_key(out, "target");
@@ -128,6 +146,10 @@ static void put_input(struct buffer *out, const struct fitted *fitted)
         put_key(out, "positive");
         put_strings(out, &schema->positive);
     }
+    put_key(out, "missing");
+    put_string(out, fitted->missing == MISSING_MEAN   ? "mean"
+                    : fitted->missing == MISSING_DROP ? "drop"
+                                                      : "error");
     if (fitted->means) {
         put_key(out, "means");
         put_numbers(out, fitted->means, schema->features, 1);
@@ -141,6 +163,10 @@ static void put_provenance(struct buffer *out, const struct fitted *fitted)
     put_string(out, fitted->status);
     put_key(out, "l2");
     put_number(out, fitted->l2);
+    put_key(out, "l1");
+    put_number(out, fitted->l1);
+    put_key(out, "warnings");
+    put_strings(out, fitted->warnings);
     put_key(out, "objective");
     put_number(out, fitted->objective);
     put_key(out, "nodes");
@@ -161,7 +187,10 @@ void model_file_write(const struct fitted *fitted, struct buffer *out)
     put_string(out, fitted->model->name);
     put_features(out, fitted->schema);
     put_coefficients(out, fitted);
-    put_input(out, fitted);
+    if (fitted->std_errors)
+        put_inference(out, fitted);
+    if (fitted->model->loss)
+        put_input(out, fitted);
     put_provenance(out, fitted);
     buffer_print(out, "\n}\n");
 }

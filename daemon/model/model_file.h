@@ -14,10 +14,14 @@ struct fitted {
     size_t classes;
     bool intercept;
     const double *coefficients; /* each feature's classes together, and then any intercepts */
-    const double *means;        /* for missing values, or NULL */
+    const double *std_errors;   /* laid out alike, with NaN where there is none; or NULL */
+    double degrees_of_freedom;
+    enum missing missing;
+    const double *means; /* for missing values, or NULL */
+    const struct strings *warnings;
 
     const char *status;
-    double l2, objective;
+    double l2, l1, objective;
     const struct strings *nodes;
     const uint64_t *rows; /* of each node */
 };

@@ -10,6 +10,7 @@
 struct objective {
     size_t size;                        /* of x */
     size_t rows;                        /* that `sample` can draw from; 0 if it is NULL */
+    bool opaque;                        /* it runs a user's code, which may take any time */
     double gradient_work, hessian_work; /* roughly, in multiplications */
 
     /* Returns f_i(x), and sets its gradient. */
@@ -40,6 +41,9 @@ struct glm_terms {
 
 /* Takes over the design. */
 struct objective *glm_new(struct rows *design, const struct glm_terms *terms);
+
+/* The largest size of any score of any row that counts, at x. */
+double glm_largest_score(struct objective *objective, const double *x);
 
 /* x in the user's units: the same layout, so the intercepts come last. */
 void glm_unscale(const struct glm_terms *terms, size_t features, const double *x, double *out);

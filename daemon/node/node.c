@@ -108,12 +108,14 @@ static void end_job(struct node *node)
     const struct progress *progress = &node->job->progress;
     node->progress = *progress;
     if (progress->stage == JOB_FAILED)
-        broadcast_failure(node, progress->message.text, progress->bad_input);
+        broadcast_failure(node, job_shareable_reason(node->job), progress->bad_input);
     mesh_log(&node->mesh, "the job %s: %s",
              progress->stage == JOB_FAILED            ? "failed"
              : progress->verdict == VERDICT_CONVERGED ? "converged"
                                                       : "stopped",
              progress->message.text);
+    for (size_t i = 0; progress->warnings && i < progress->warnings->count; i++)
+        mesh_log(&node->mesh, "warning: %s", progress->warnings->items[i]);
     job_shed(node->job);
     drop_arrivals(node);
 }

@@ -73,6 +73,13 @@ static void describe_job(const struct node *node, Control__Summary *summary)
     summary->gradient_evaluations = progress->gradient_evaluations;
     summary->wire_bytes = progress->wire_bytes;
     summary->solve_seconds = (double)progress->solve_us / SECOND_US;
+    if (progress->roll) {
+        const double *held_out = progress->roll->held_out;
+        summary->n_held_out = held_out[SCORE_ROWS] + held_out[SCORE_UNSCORED] > 0 ? SCORE_SUMS : 0;
+        summary->held_out = (double *)held_out;
+        summary->n_warnings = progress->warnings->count;
+        summary->warnings = progress->warnings->items;
+    }
     summary->mixing_rate = matrix_mixing_rate(&node->mesh.cluster->topology.matrices[0]);
 }
 
@@ -97,9 +104,10 @@ static void list_members(const struct node *node, Control__Summary *summary)
         member->name = names->items[i];
         summary->rows += member->rows = progress->rows[i];
         if (progress->roll) {
-            member->model_sha256 =
-                (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)progress->roll[i].model_sha256};
-            member->peak_rss_bytes = progress->roll[i].peak_rss_bytes;
+            member->model_sha256 = (ProtobufCBinaryData){
+                DIGEST_BYTES, (uint8_t *)progress->roll->entries[i].model_sha256};
+            member->peak_rss_bytes = progress->roll->entries[i].peak_rss_bytes;
+            member->dropped_rows = progress->roll->entries[i].dropped_rows;
         }
     }
 }

@@ -11,6 +11,7 @@
 #include "base/memory.h"
 #include "config/site.h"
 #include "runtime/control.h"
+#include "runtime/library.h"
 #include "runtime/log.h"
 #include "runtime/network.h"
 #include "runtime/store.h"
@@ -58,14 +59,23 @@ static void write_trace(void *context, const struct trace_row *rows, size_t coun
     store_trace(&((struct daemon *)context)->store, rows, count);
 }
 
-static bool load(void *context, const struct settings *settings, struct table *table,
-                 struct error *error)
+static bool load(void *context, const char *name, bool held_out, struct reading *reading,
+                 struct table *table, struct error *error)
 {
-    const struct data_set *data_set = config_data_set(context, settings->data, error);
-    if (!data_set)
+    const struct resource *data = config_resource(context, RESOURCE_DATA, name, error);
+    if (!data)
         return false;
-    struct reading reading = settings_reading(settings, &data_set->dialect);
-    return table_read(table, data_set->path, &reading, error);
+    if (held_out)
+        return !data->test_path || table_read(table, data->test_path, reading, error);
+    reading->dialect = data->dialect;
+    return table_read(table, data->path, reading, error);
+}
+
+static const struct meshfit_objective *load_plugin(void *context, const char *name,
+                                                   struct error *error)
+{
+    const struct resource *plugin = config_resource(context, RESOURCE_PLUGIN, name, error);
+    return plugin ? library_load(plugin->path, error) : NULL;
 }
 
 static void run_slice(void *context)
@@ -199,8 +209,10 @@ static void start_node(struct daemon *daemon)
                  config->threads ? config->threads : system_cores(), run_slice, after_slice,
                  daemon);
     struct node_setup setup = {
-        .job = {config->job_line ? &config->job : NULL, &site->cluster, site->self,
-                threads_workers(&daemon->threads), load, config},
+        .job = {config->job_line ? &config->job : NULL,
+                &site->cluster,
+                site->self,
+                {config, load, load_plugin, threads_workers(&daemon->threads), config->min_rows}},
         .secret = site->secret,
         .driver = network_driver(&daemon->network, log_for_node),
         .peak_rss_bytes = peak_rss,

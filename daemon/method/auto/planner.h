@@ -5,7 +5,7 @@
 
 #include "fit/run.h"
 
-enum { MAX_HESSIAN_SIDE = 2048, PLANNER_HISTORY = 8 };
+enum { PLANNER_HISTORY = 8 };
 
 struct planner {
     /* Of the latest iterations since the last Hessian. */

@@ -1,9 +1,8 @@
 #include "method/auto/search.h"
 
 #include <math.h>
-#include <stdbool.h>
 
-enum { MOST_TRIES = 40, MOST_BRACKETED_TRIES = 6 };
+enum { MOST_TRIES = 40, MOST_BRACKETED_TRIES = 6, MOST_DROWNED_TRIES = 12 };
 
 #define ENOUGH_DECREASE 1e-4
 #define STILL_STEEP 0.95
@@ -44,10 +43,10 @@ enum search_result search_judge(struct search *search, double value, double slop
         search->length =
             low->length + (search->length - low->length) * interpolate(search, value, slope);
         bool drowned = -search->start.slope * search->high <= search->noise &&
-                       search->tries >= MOST_BRACKETED_TRIES;
+                       search->tries >= MOST_DROWNED_TRIES;
         return search->tries < MOST_TRIES && !drowned ? SEARCH_AGAIN : SEARCH_FAIL;
     }
-    if (slope >= STILL_STEEP * search->start.slope ||
+    if (search->capped || slope >= STILL_STEEP * search->start.slope ||
         search->tries >= (search->high > 0 ? MOST_BRACKETED_TRIES : MOST_TRIES / 2))
         return SEARCH_ACCEPT;
     *low = (struct probe){search->length, value, slope};

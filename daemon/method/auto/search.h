@@ -2,6 +2,8 @@
 #ifndef MESHFIT_METHOD_AUTO_SEARCH_H
 #define MESHFIT_METHOD_AUTO_SEARCH_H
 
+#include <stdbool.h>
+
 struct probe {
     double length, value, slope;
 };
@@ -13,6 +15,7 @@ struct search {
     double length;    /* to try next */
     double noise;     /* a change in F that is too small to trust */
     unsigned tries;
+    bool capped; /* a step that is too short is taken all the same */
 };
 
 enum search_result { SEARCH_AGAIN, SEARCH_ACCEPT, SEARCH_FAIL };

@@ -5,6 +5,7 @@
 #include "base/cholesky.h"
 #include "base/memory.h"
 #include "base/vector.h"
+#include "model/lasso.h"
 
 enum { GRADIENT, HESSIAN };
 enum {
@@ -21,7 +22,7 @@ static double usual_error_a_step(const struct run *run)
 void shared_gradient_start(struct shared_gradient *shared, struct run *run)
 {
     run_vectors(run,
-                (double **[]){&shared->own, &shared->sent, &shared->gradient,
+                (double **[]){&shared->own, &shared->sent, &shared->kept, &shared->gradient,
                               &shared->sum.vectors[GRADIENT].values, &shared->sum.heard, NULL});
     shared->sum.codes = run_block(run, run->n, sizeof(int64_t));
     shared->sum.vectors[GRADIENT].size = run->n;
@@ -30,12 +31,26 @@ void shared_gradient_start(struct shared_gradient *shared, struct run *run)
 
 void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, const double *x)
 {
+    shared->point = x;
     shared->own_value = run_gradient(run, x, shared->own);
     if (fabs(shared->own_value) < OUT_OF_RANGE && vector_peak(run->n, shared->own) < 1e150 &&
         vector_is_finite(run->n, shared->own))
         return;
     shared->own_value = OUT_OF_RANGE;
     vector_copy(run->n, shared->own, shared->sent);
+}
+
+void shared_gradient_keep(struct shared_gradient *shared, const struct run *run, double *gradient)
+{
+    vector_copy(run->n, shared->kept, shared->sent);
+    vector_copy(run->n, gradient, shared->gradient);
+}
+
+void shared_gradient_go_back(struct shared_gradient *shared, const struct run *run,
+                             const double *gradient)
+{
+    vector_copy(run->n, shared->sent, shared->kept);
+    vector_copy(run->n, shared->gradient, gradient);
 }
 
 static struct grid grid_below(double step)
@@ -95,9 +110,11 @@ void shared_gradient_coarsen(struct shared_gradient *shared, const struct run *r
     add_from_basis(shared, run->n, shared->sent, sum->heard);
 }
 
-static void measure(struct shared_gradient *shared, size_t n)
+static void measure(struct shared_gradient *shared, const struct run *run)
 {
+    size_t n = run->n;
     vector_copy(n, shared->sum.heard, shared->gradient);
+    lasso_least_subgradient(n, run->thresholds, shared->point, shared->sum.heard);
     if (shared->has_factor)
         cholesky_solve(n, shared->factor, shared->sum.heard);
     shared->size = vector_norm(n, shared->sum.heard);
@@ -108,8 +125,8 @@ static void take(struct shared_gradient *shared, struct run *run)
     struct sum *sum = &shared->sum;
     struct summand *change = &sum->vectors[GRADIENT];
     add_from_basis(shared, run->n, shared->gradient, change->values);
-    measure(shared, run->n);
-    shared->value = sum->value;
+    measure(shared, run);
+    shared->value = sum->value + lasso_value(run->n, run->thresholds, shared->point);
     shared->error = sum->error;
     shared->error_a_step = fmin(fmax(sum->error / shared->step, fmax(shared->error_a_step / 2, 1)),
                                 usual_error_a_step(run));
@@ -161,13 +178,14 @@ static void factor_hessian(struct shared_gradient *shared, struct run *run, doub
 {
     struct summand *hessian = &shared->sum.vectors[HESSIAN];
     size_t n = run->n;
-    for (double more = spectral_error(run, hessian->grid.step) / 4;
-         cholesky_factor(n, shared->hessian, damping + more, 1e-14, shared->factor) < n;)
+    double more = spectral_error(run, hessian->grid.step) / 4;
+    while (cholesky_factor(n, 0, shared->hessian, damping + more, 1e-14, shared->factor) < n)
         more *= 8;
-    shared->has_factor = true;
+    shared->damping = damping + 2 * more;
+    shared->has_factor = !run->thresholds;
     hessian->size = 0;
     run->work += (double)(n * n * n) / 12;
-    measure(shared, n);
+    measure(shared, run);
     shared->error = 0;
     shared->error_a_step = usual_error_a_step(run);
 }

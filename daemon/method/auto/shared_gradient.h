@@ -16,20 +16,29 @@ struct shared_gradient {
     struct sum sum;
     resume_point at;
     double *own, *sent; /* this node's true gradient, and the sum of what it has sent */
+    double *kept;       /* `sent`, as it was at the last point that was kept */
     double own_value;
 
-    double *gradient; /* the sum over the nodes of `sent` */
-    double value;
-    double size;               /* of the gradient, in the basis */
+    double *gradient;          /* the sum over the nodes of `sent` */
+    const double *point;       /* where it was last evaluated */
+    double value;              /* with any l1 penalty */
+    double size;               /* of the least subgradient, in the basis */
     double error;              /* how far off it is likely to be, in the same basis */
     double step, error_a_step; /* of the last round's grid, and its error over that */
 
     double *hessian, *factor; /* NULL before the first */
-    bool has_factor;
+    double damping;
+    bool has_factor; /* under l1 the basis stays as it is, since zeros are tied to its axes */
 };
 
 void shared_gradient_start(struct shared_gradient *shared, struct run *run);
 void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, const double *x);
+
+/* A step that overshoots may have a vast gradient, and taking that back by differences would leave
+ * its rounding errors behind. So all nodes go back to the gradient that they last kept. */
+void shared_gradient_keep(struct shared_gradient *shared, const struct run *run, double *gradient);
+void shared_gradient_go_back(struct shared_gradient *shared, const struct run *run,
+                             const double *gradient);
 
 /* Brings the shared gradient to within about `tolerance` of the one last evaluated. */
 enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *run,

@@ -1,0 +1,58 @@
+/* From this node's file to its share of the objective, by way of the first barriers. */
+#ifndef MESHFIT_FIT_PROBLEM_H
+#define MESHFIT_FIT_PROBLEM_H
+
+#include "fit/settings.h"
+#include "fit/terms.h"
+#include "model/model_file.h"
+#include "model/plugin.h"
+
+/* What a job gets from its own node. Names become paths only behind these functions, which are
+ * called from slices. A table must be freed even after a failure. */
+struct resources {
+    void *context;
+
+    /* `reading` has all but the dialect. Where the node holds no rows out, that table stays empty.
+     */
+    bool (*load)(void *context, const char *name, bool held_out, struct reading *reading,
+                 struct table *table, struct error *error);
+    const struct meshfit_objective *(*plugin)(void *context, const char *name, struct error *error);
+    struct workers workers;
+    uint64_t min_rows;
+};
+
+struct problem {
+    const struct settings *settings;
+    const struct resources *resources;
+    struct barrier *barrier;
+    struct error shareable; /* if not empty, what other nodes may be told of the error */
+
+    struct terms terms;
+    size_t dropped;
+    struct table held_out;
+    struct scaling scaling;
+    struct glm_terms glm;
+    struct objective *objective;
+    struct plugin *plugin; /* the objective, if it is one */
+    double *thresholds;    /* of the l1 penalty, or NULL */
+
+    resume_point at;
+    const struct meshfit_objective *code;
+    struct table table;
+    struct rows design;
+    struct moments moments;
+    double sizes[2];
+};
+
+/* The caller sets the first three fields. */
+bool problem_load(struct problem *problem);
+enum outcome problem_agree(struct problem *problem);
+
+/* The parts of a model that are known before the fit. */
+struct fitted problem_fitted(const struct problem *problem);
+
+/* Keeps only each node's count of rows, which problem_free frees too. */
+void problem_shed(struct problem *problem);
+void problem_free(struct problem *problem);
+
+#endif

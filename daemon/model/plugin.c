@@ -1,0 +1,132 @@
+#include "model/plugin.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/bounds.h"
+#include "base/memory.h"
+#include "base/vector.h"
+#include "data/source.h"
+
+static double evaluate(struct objective *objective, const double *x, double *gradient)
+{
+    const struct plugin *plugin = (struct plugin *)objective;
+    size_t n = objective->size;
+    vector_zero(n, gradient);
+    double value = plugin->code->evaluate(plugin->problem.state, x, gradient);
+    vector_blend(n, gradient, 1 / plugin->total, gradient, plugin->penalty, x);
+    return value / plugin->total + plugin->penalty / 2 * vector_dot(n, x, x);
+}
+
+/* The Hessian at the start, times a unit vector, by central differences. */
+static void multiply(void *context, const double *direction, double *out)
+{
+    struct plugin *plugin = context;
+    size_t n = plugin->objective.size;
+    double *point = NEW(double, 2 * n), *below = point + n,
+           step = 1e-5 * (1 + vector_peak(n, plugin->start));
+    vector_blend(n, point, 1, plugin->start, step, direction);
+    evaluate(&plugin->objective, point, out);
+    vector_blend(n, point, 1, plugin->start, -step, direction);
+    evaluate(&plugin->objective, point, below);
+    vector_blend(n, out, 0.5 / step, out, -0.5 / step, below);
+    free(point);
+}
+
+/* Only a guess, since the curvature elsewhere is unknown. */
+static struct spectrum curvature(struct objective *objective)
+{
+    struct spectrum spectrum =
+        spectrum_estimate(objective->size, MIN(objective->size, 20), multiply, objective);
+    return (struct spectrum){0, 2 * fmax(spectrum.greatest, -spectrum.least)};
+}
+
+static void release(struct plugin *plugin)
+{
+    strings_free(&plugin->columns);
+    free(plugin->values);
+    free(plugin->start);
+    free(plugin);
+}
+
+static void plugin_free(struct objective *objective)
+{
+    struct plugin *plugin = (struct plugin *)objective;
+    if (plugin->code->close)
+        plugin->code->close(plugin->problem.state);
+    release(plugin);
+}
+
+static void take_rows(struct plugin *plugin, struct rows *design, const struct schema *schema)
+{
+    size_t width = design->width + 1;
+    struct buffer name = {0};
+    for (size_t j = 0; j < design->width; j++) {
+        buffer_truncate(&name, 0);
+        schema_feature_name(schema, j, &name);
+        strings_add(&plugin->columns, buffer_text(&name));
+    }
+    strings_add(&plugin->columns, schema->target);
+    plugin->values = NEW(double, design->count *width);
+    for (size_t i = 0; i < design->count; i++) {
+        struct row row = rows_at(design, i);
+        for (size_t k = 0; k < row.count; k++)
+            plugin->values[i * width + row_index(&row, k)] = row_value(&row, k);
+        plugin->values[i * width + design->width] = design->targets[i];
+    }
+    buffer_free(&name);
+    rows_free(design);
+}
+
+struct plugin *plugin_open(const struct meshfit_objective *code, struct rows *design,
+                           const struct schema *schema, double total, double l2,
+                           struct error *error)
+{
+    if (schema->layout != LAYOUT_NAMED) {
+        error_set(error, "a plug-in takes CSV, not LIBSVM");
+        return NULL;
+    }
+    size_t rows = design->count;
+    struct plugin *plugin = NEW(struct plugin, 1);
+    struct meshfit_problem *problem = &plugin->problem;
+    *plugin = (struct plugin){.code = code, .total = total, .penalty = l2 * ((double)rows / total)};
+    take_rows(plugin, design, schema);
+    struct meshfit_table table = {rows, plugin->columns.count,
+                                  (const char *const *)plugin->columns.items, plugin->values};
+    if (code->open(&table, problem)) {
+        error_set(error, "the plug-in refuses the data: %.*s", (int)sizeof problem->error,
+                  problem->error);
+        release(plugin);
+        return NULL;
+    }
+    size_t n = problem->size;
+    if (!n || n > MAX_FEATURES ||
+        (rows && problem->start && !vector_is_finite(n, problem->start))) {
+        error_set(error, "the plug-in's problem must have a size from 1 to %d, and a finite start",
+                  MAX_FEATURES);
+        plugin_free(&plugin->objective);
+        return NULL;
+    }
+    plugin->start =
+        rows && problem->start ? memory_copy(problem->start, n, sizeof(double)) : NEW(double, n);
+    plugin->objective = (struct objective){.size = n,
+                                           .opaque = true,
+                                           .gradient_work = 10 * (double)(rows * table.columns + n),
+                                           .evaluate = evaluate,
+                                           .curvature = curvature,
+                                           .free = plugin_free};
+    return plugin;
+}
+
+void plugin_describe(const struct plugin *plugin, struct schema *schema)
+{
+    size_t n = plugin->objective.size;
+    *schema = (struct schema){
+        .layout = LAYOUT_NAMED, .columns = NEW(struct schema_column, n), .column_count = n};
+    for (size_t j = 0; j < n; j++)
+        schema->columns[j] = (struct schema_column){
+            .name = plugin->problem.names ? source_to_utf8(plugin->problem.names[j])
+                                          : text_format("%zu", j + 1),
+            .type = COLUMN_NUMBER};
+    schema_number_features(schema);
+}

@@ -1,0 +1,27 @@
+/* A user's objective, behind the interface that methods see. */
+#ifndef MESHFIT_MODEL_PLUGIN_H
+#define MESHFIT_MODEL_PLUGIN_H
+
+#include "data/schema.h"
+#include "meshfit/objective.h"
+#include "model/objective.h"
+
+struct plugin {
+    struct objective objective;
+    const struct meshfit_objective *code;
+    struct meshfit_problem problem;
+    struct strings columns;
+    double *values;
+    double total, penalty;
+    double *start; /* zeros if the library gives none */
+};
+
+/* Takes the design, whose target becomes the last column. `total` is the rows of all nodes. */
+struct plugin *plugin_open(const struct meshfit_objective *code, struct rows *design,
+                           const struct schema *schema, double total, double l2,
+                           struct error *error);
+
+/* A schema whose features are x's entries, for the model file. */
+void plugin_describe(const struct plugin *plugin, struct schema *schema);
+
+#endif

@@ -1,0 +1,83 @@
+#include "model/predict.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+#include "data/design.h"
+#include "model/product.h"
+
+struct reading predict_reading(const struct fitted *fitted, const struct dialect *dialect,
+                               enum missing missing)
+{
+    return (struct reading){
+        .dialect = *dialect,
+        .target = "",
+        .ignore = "",
+        .categorical = "",
+        .weights = "",
+        .missing = missing == MISSING_ERROR ? MISSING_ERROR : MISSING_MEAN,
+        .labelled = model_classifies(fitted->model),
+        .schema = fitted->schema,
+    };
+}
+
+bool predict_check(const struct schema *schema, const struct table *table, struct error *error)
+{
+    bool named = schema->layout == LAYOUT_NAMED;
+    return !table->rows.count || named == (table->columns != NULL) ||
+           FAIL(error, "%s: the model was fitted to %s files, and this is not one", table->path,
+                named ? "CSV" : "LIBSVM");
+}
+
+static double decide(const struct fitted *fitted, const double *scores)
+{
+    size_t best = 0;
+    switch (fitted->model->target) {
+    case TARGET_TWO_CLASSES:
+        return *scores > 0 ? 1 : -1;
+    case TARGET_MANY_CLASSES:
+        for (size_t k = 1; k < fitted->classes; k++)
+            best = scores[k] > scores[best] ? k : best;
+        return (double)best;
+    case TARGET_COUNT:
+        return exp(*scores);
+    default:
+        return *scores;
+    }
+}
+
+void predict_rows(const struct fitted *fitted, struct table *table, double sums[SCORE_SUMS],
+                  prediction_visitor *visit, void *context)
+{
+    size_t classes = fitted->classes;
+    double *scores = NEW(double, 3 * classes), *slopes = scores + classes,
+           *probabilities = slopes + classes;
+    struct rows design;
+    design_build(&design, table, fitted->schema);
+    if (fitted->means)
+        design_fill(&design, fitted->means);
+    for (size_t i = 0; i < design.count; i++) {
+        for (size_t k = 0; k < classes; k++)
+            scores[k] = fitted->intercept ? fitted->coefficients[design.width * classes + k] : 0;
+        product_forward(&design, i, 1, classes, fitted->coefficients, scores);
+        struct prediction prediction = {vector_is_finite(classes, scores), decide(fitted, scores),
+                                        scores, probabilities};
+        bool scored = prediction.made && !isnan(design.targets[i]);
+        double target = scored ? design.targets[i] : 0, loss, miss = prediction.value - target;
+        vector_copy(classes, slopes, scores);
+        fitted->model->loss(
+            &(struct loss_block){1, classes, &target, slopes, &loss, probabilities});
+        if (fitted->model->target == TARGET_TWO_CLASSES)
+            *probabilities = 1 / (1 + exp(-*scores));
+        if (scored)
+            vector_add(SCORE_UNSCORED, sums, rows_weight(&design, i),
+                       (double[]){1, loss, miss == 0, miss * miss, fabs(miss)});
+        sums[SCORE_UNSCORED] += !scored;
+        if (visit)
+            visit(context, &prediction);
+    }
+    rows_free(&design);
+    free(scores);
+}
