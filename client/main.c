@@ -8,8 +8,9 @@
 #include "trial/options.h"
 
 static const struct command *const commands[] = {
-    &demo_command, &run_command,    &sim_command,  &methods_command, &report_command,
-    &init_command, &status_command, &wait_command, &model_command,   &keygen_command,
+    &demo_command,   &check_command, &run_command,     &predict_command, &coefficients_command,
+    &export_command, &sim_command,   &methods_command, &report_command,  &init_command,
+    &status_command, &wait_command,  &model_command,   &keygen_command,
 };
 
 static void print_overview(FILE *out)
@@ -19,7 +20,7 @@ static void print_overview(FILE *out)
           "Commands:\n",
           out);
     for (size_t i = 0; i < COUNT_OF(commands); i++)
-        fprintf(out, "  %-8s %s\n", commands[i]->name, commands[i]->summary);
+        fprintf(out, "  %-13s %s\n", commands[i]->name, commands[i]->summary);
     fputs(
         "\nExamples:\n"
         "  meshfit demo\n"

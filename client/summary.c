@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <sodium.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -9,6 +10,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "model/score.h"
 
 static const char *status_name(const Control__Summary *summary)
 {
@@ -61,11 +63,12 @@ static json_t *members_to_json(const Control__Summary *summary)
     for (size_t i = 0; i < summary->n_nodes; i++) {
         const Control__Member *member = summary->nodes[i];
         bool ended = member->model_sha256.len > 0;
-        json_array_append_new(list,
-                              json_pack("{so so s:s? s:o?}", "name", text(member->name), "rows",
-                                        count(member->rows), "model_sha256",
-                                        ended ? hash_text(member).text : NULL, "peak_rss_bytes",
-                                        ended ? count(member->peak_rss_bytes) : NULL));
+        json_array_append_new(
+            list,
+            json_pack("{so so s:s? s:o? s:o?}", "name", text(member->name), "rows",
+                      count(member->rows), "model_sha256", ended ? hash_text(member).text : NULL,
+                      "peak_rss_bytes", ended ? count(member->peak_rss_bytes) : NULL,
+                      "dropped_rows", ended ? count(member->dropped_rows) : NULL));
     }
     return list;
 }
@@ -83,6 +86,18 @@ static json_t *peers_to_json(const Control__Summary *summary)
                             count(peer->resent), "problem", text(peer->problem)));
     }
     return list;
+}
+
+static json_t *held_out_to_json(const Control__Summary *summary)
+{
+    struct error unused;
+    const struct model *model = model_find(summary->model, &unused);
+    if (summary->n_held_out < SCORE_SUMS || !model)
+        return json_null();
+    json_t *out = json_pack("{so so}", "rows", count((uint64_t)summary->held_out[SCORE_ROWS]),
+                            "unscored_rows", count((uint64_t)summary->held_out[SCORE_UNSCORED]));
+    score_to_json(summary->held_out, model_classifies(model), out);
+    return out;
 }
 
 json_t *summary_to_json(const Control__Summary *summary)
@@ -106,6 +121,11 @@ json_t *summary_to_json(const Control__Summary *summary)
     json_object_set_new(out, "solve_seconds", json_real(summary->solve_seconds));
     json_object_set_new(out, "mixing_rate", json_real(summary->mixing_rate));
     json_object_set_new(out, "nodes", members_to_json(summary));
+    json_object_set_new(out, "test", held_out_to_json(summary));
+    json_t *warnings = json_array();
+    for (size_t i = 0; i < summary->n_warnings; i++)
+        json_array_append_new(warnings, text(summary->warnings[i]));
+    json_object_set_new(out, "warnings", warnings);
     json_object_set_new(out, "node", text(summary->node));
     json_object_set_new(out, "peers", peers_to_json(summary));
     for (size_t i = 0; i < summary->n_rejected; i++)
@@ -124,6 +144,31 @@ void json_print(json_t *value)
 
 /* Text */
 
+void print_warning(const char *format, ...)
+{
+    struct error line;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line.text, sizeof line.text, format, arguments);
+    va_end(arguments);
+    text_make_printable(line.text);
+    fprintf(stderr, "meshfit: warning: %s\n", line.text);
+}
+
+static void print_held_out(const Control__Summary *summary)
+{
+    json_t *figures = held_out_to_json(summary), *value;
+    const char *name;
+    size_t shown = 0;
+    json_object_foreach(figures, name, value)
+    {
+        if (json_is_real(value) || json_integer_value(value))
+            printf("%s%s %.6g", shown++ ? ", " : "held out   ", name, json_number_value(value));
+    }
+    printf("%s", shown ? "\n" : "");
+    json_decref(figures);
+}
+
 static void print_members(const Control__Summary *summary)
 {
     enum { MOST_SHOWN = 16 };
@@ -134,6 +179,8 @@ static void print_members(const Control__Summary *summary)
             printf("   model %.12s", hash_text(member).text);
         if (member->peak_rss_bytes)
             printf("   peak memory %s", bytes_text(member->peak_rss_bytes).text);
+        if (member->dropped_rows)
+            printf("   %" PRIu64 " left out", member->dropped_rows);
         putchar('\n');
     }
     if (summary->n_nodes > MOST_SHOWN)
@@ -165,6 +212,8 @@ static void print_links(const Control__Summary *summary)
 
 void summary_print(const Control__Summary *summary, bool json, bool local)
 {
+    for (size_t i = 0; i < summary->n_warnings; i++)
+        print_warning("%s", summary->warnings[i]);
     if (json) {
         json_print(summary_to_json(summary));
         return;
@@ -188,6 +237,7 @@ void summary_print(const Control__Summary *summary, bool json, bool local)
         printf("graph      %zu node%s, mixing rate %.6g\n", summary->n_nodes,
                summary->n_nodes == 1 ? "" : "s", summary->mixing_rate);
     }
+    print_held_out(summary);
     print_members(summary);
     if (local)
         print_links(summary);

@@ -12,6 +12,8 @@ json_t *summary_to_json(const Control__Summary *summary);
 /* Prints the value on standard output, and releases it. */
 void json_print(json_t *value);
 
+void print_warning(const char *format, ...) PRINTF_LIKE(1);
+
 /* With `local`, the text goes on to the answering node's links and rejects. */
 void summary_print(const Control__Summary *summary, bool json, bool local);
 

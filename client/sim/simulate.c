@@ -36,12 +36,17 @@ struct series {
     size_t count, capacity, written;
 };
 
-static bool load(void *context, size_t node, struct table *table, struct error *error)
+static bool load(void *context, size_t node, bool held_out, struct reading *reading,
+                 struct table *table, struct error *error)
 {
     const struct trial *trial = &((struct series *)context)->trial;
-    struct reading reading = settings_reading(&trial->options->settings, &trial->options->dialect);
+    const struct options *options = trial->options;
+    if (held_out)
+        return node >= options->tests.count ||
+               table_read(table, options->tests.items[node], reading, error);
+    reading->dialect = options->dialect;
     if (!trial->owners)
-        return table_read(table, trial->options->data.items[node], &reading, error);
+        return table_read(table, options->data.items[node], reading, error);
     table_take(table, &trial->table, trial->owners, node);
     return true;
 }
@@ -105,6 +110,8 @@ static enum exit_code run_seed(struct series *series, struct options *options, u
                                 options->settings.seed,
                                 series,
                                 load,
+                                options->plugin,
+                                options->min_rows,
                                 add_trace};
     setup.conditions.drop = options->faults.drop;
     setup.conditions.delay_ms = options->faults.delay_ms;

@@ -4,17 +4,26 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "runtime/library.h"
 #include "sim/fabric.h"
 
 /* A slice takes virtual time in step with its arithmetic, so that no real clock is involved. */
 enum { SLICE_US = 5, MULTIPLICATIONS_A_US = 1000 };
 
-static bool load(void *context, const struct settings *settings, struct table *table,
-                 struct error *error)
+static bool load(void *context, const char *name, bool held_out, struct reading *reading,
+                 struct table *table, struct error *error)
 {
     const struct host *host = context;
-    (void)settings;
-    return host->world->setup.load(host->world->setup.context, host->index, table, error);
+    (void)name;
+    return host->world->setup.load(host->world->setup.context, host->index, held_out, reading,
+                                   table, error);
+}
+
+static const struct meshfit_objective *load_plugin(void *context, const char *name,
+                                                   struct error *error)
+{
+    (void)name;
+    return library_load(((struct host *)context)->world->setup.plugin_path, error);
 }
 
 static void pass_trace(void *context, const struct trace_row *rows, size_t count)
@@ -56,8 +65,10 @@ static void start_host(struct world *world, size_t index, struct random *random)
         .job = {.settings = setup->settings,
                 .cluster = setup->cluster,
                 .self = index,
-                .load = load,
-                .context = host},
+                .resources = {.context = host,
+                              .load = load,
+                              .plugin = load_plugin,
+                              .min_rows = setup->min_rows}},
         .secret = setup->secrets[index],
         .driver = fabric_driver(host),
         .trace = setup->trace && index == 0 ? pass_trace : NULL,

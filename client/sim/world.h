@@ -15,7 +15,10 @@ struct world_setup {
     uint64_t seed;
 
     void *context;
-    bool (*load)(void *context, size_t node, struct table *table, struct error *error);
+    bool (*load)(void *context, size_t node, bool held_out, struct reading *reading,
+                 struct table *table, struct error *error);
+    const char *plugin_path;
+    uint64_t min_rows;
 
     /* Optional. The trace is the first node's. */
     void (*trace)(void *context, const struct trace_row *rows, size_t count);

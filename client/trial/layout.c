@@ -67,8 +67,19 @@ static void format_job(const struct settings *settings, struct buffer *out)
     strings_free(&lines);
 }
 
-static void format_config(const struct trial *trial, const struct placement *placement, size_t node,
-                          const char *data_path, struct buffer *out)
+/* Held-out rows and a plug-in stay where they are. */
+static bool put_path(struct buffer *out, const char *key, const char *given, struct error *error)
+{
+    char *path = realpath(given, NULL);
+    if (!path)
+        return FAIL(error, "%s: %s", given, strerror(errno));
+    put_value(out, key, path);
+    free(path);
+    return true;
+}
+
+static bool format_config(const struct trial *trial, const struct placement *placement, size_t node,
+                          const char *data_path, struct buffer *out, struct error *error)
 {
     const struct options *options = trial->options;
     const struct faults *faults = &options->faults;
@@ -81,7 +92,15 @@ static void format_config(const struct trial *trial, const struct placement *pla
     buffer_print(out, "threads = %" PRIu64 "\n", MIN(threads, MAX_THREADS));
     if (placement->lasting || (node == 0 && options->settings.trace))
         buffer_print(out, "state = state\n");
+    if (options->min_rows)
+        buffer_print(out, "min-rows = %" PRIu64 "\n", options->min_rows);
+    if (options->plugin)
+        buffer_print(out, "\n[plugin local]\n");
+    if (options->plugin && !put_path(out, "path", options->plugin, error))
+        return false;
     buffer_print(out, "\n[data local]\n");
+    if (node < options->tests.count && !put_path(out, "test", options->tests.items[node], error))
+        return false;
     put_value(out, "path", data_path);
     dialect_format(trial_cuts_a_file(trial) ? &trial->table.dialect : &options->dialect, out);
     if (faults->drop > 0 || faults->delay_ms > 0)
@@ -89,6 +108,7 @@ static void format_config(const struct trial *trial, const struct placement *pla
                      number_format(faults->drop).text, number_format(faults->delay_ms).text,
                      options->settings.seed);
     format_job(&options->settings, out);
+    return true;
 }
 
 static bool write_in(const char *directory, const char *name, const struct buffer *content,
@@ -124,9 +144,9 @@ static bool write_node(const struct trial *trial, const struct placement *placem
     char *key_path = text_format("%s/node.key", directory),
          *shard = text_format("%s/%s", directory, data_path);
     struct buffer config = {0};
-    format_config(trial, placement, node, data_path, &config);
     strings_add(shards, shard);
-    bool sound = key_file_create(key_path, &trial->secrets[node], error) &&
+    bool sound = format_config(trial, placement, node, data_path, &config, error) &&
+                 key_file_create(key_path, &trial->secrets[node], error) &&
                  write_in(directory, "cluster.ini", cluster_text, error) &&
                  write_in(directory, "meshfit.ini", &config, error) &&
                  (trial_cuts_a_file(trial) || !placement->lasting ||

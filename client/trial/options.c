@@ -28,10 +28,14 @@ const char options_help[] =
     "  --weights COLUMN     how many times each row counts\n"
     "  --positive A,B       the positive class; the default is the greater of two labels\n"
     "  --missing HOW        error (default), drop or mean\n"
+    "  --test FILE          held-out rows to score; repeat it for n0, n1, ...\n"
+    "  --min-rows N         no node takes part with, or reveals a level of, fewer rows\n"
     "  --format, --header, --delimiter, --decimal    for a file that is ambiguous\n"
     "Model:\n"
-    "  --model NAME         linear, logistic or quadratic\n"
+    "  --model NAME         linear, logistic, softmax, poisson, huber, squared-hinge, quadratic\n"
+    "  --plugin FILE        your own objective instead, as a shared library\n"
     "  --l2 X               the default is 1/rows for a classifier, else 0\n"
+    "  --l1 X               gives exact zeros\n"
     "  --no-intercept\n"
     "Method:\n"
     "  --method NAME        see `meshfit methods`\n"
@@ -66,6 +70,9 @@ void options_free(struct options *options)
 {
     strings_free(&options->operands);
     strings_free(&options->data);
+    strings_free(&options->tests);
+    free(options->plugin);
+    free(options->config);
     settings_free(&options->settings);
     for (size_t i = 0; i < COUNT_OF(options->matrix_paths); i++)
         free(options->matrix_paths[i]);
@@ -92,15 +99,45 @@ static bool set_output(const struct options *options, char **slot, const char *p
     return writable || FAIL(error, "cannot write '%s': %s", path, strerror(errno));
 }
 
-#define OWN_NAMES "data|nodes|split|topology|base-port|threads|timeout|out|trace|json"
+#define OWN_NAMES                                                                                  \
+    "data|nodes|split|topology|base-port|threads|timeout|out|trace|test|plugin|min-rows|config|"   \
+    "json"
 
 static bool set_own(struct options *options, size_t which, const char *value, struct error *error)
 {
-    enum { DATA, NODES, SPLIT, TOPOLOGY, BASE_PORT, THREADS, TIMEOUT, OUT, TRACE, JSON };
+    enum {
+        DATA,
+        NODES,
+        SPLIT,
+        TOPOLOGY,
+        BASE_PORT,
+        THREADS,
+        TIMEOUT,
+        OUT,
+        TRACE,
+        TEST,
+        PLUGIN,
+        MIN_ROWS,
+        CONFIG,
+        JSON
+    };
     switch (which) {
     case DATA:
         strings_add(&options->data, value);
         return true;
+    case TEST:
+        strings_add(&options->tests, value);
+        return true;
+    case PLUGIN:
+        text_replace(&options->plugin, value);
+        return settings_set(&options->settings, "model", "plugin", error);
+    case MIN_ROWS:
+        return number_parse_count(value, 0, UINT32_MAX, &options->min_rows, error);
+    case CONFIG:
+        text_replace(&options->config, value);
+        return options->purpose == FOR_CHECK ||
+               FAIL(error,
+                    "this command makes its own; to read options from a file, use --job FILE");
     case NODES:
         return number_parse_count(value, 1, MAX_NODES, &options->nodes, error);
     case SPLIT:
@@ -161,7 +198,7 @@ static bool visit_job_file(void *context, const struct ini_entry *entry, struct 
         return FAIL(error, "a job file has only a [job] section");
     if (!entry->key)
         return true;
-    bool is_path = text_choice(entry->key, "data|out|trace") != NOT_FOUND ||
+    bool is_path = text_choice(entry->key, "data|test|plugin|out|trace") != NOT_FOUND ||
                    (text_equal(entry->key, "topology") && !shape_is_named(entry->value));
     char *value = is_path ? ini_resolve(file->path, entry->value) : text_copy(entry->value);
     bool sound = options_set(file->options, entry->key, value, error);
@@ -172,7 +209,7 @@ static bool visit_job_file(void *context, const struct ini_entry *entry, struct 
 static bool take_option(void *context, const char *name, const char *value, struct error *error)
 {
     if (text_equal(name, "job"))
-        return ini_read(value, "data|set", visit_job_file, &(struct job_file){context, value},
+        return ini_read(value, "data|test|set", visit_job_file, &(struct job_file){context, value},
                         error);
     return options_set(context, name, value, error);
 }
@@ -180,12 +217,21 @@ static bool take_option(void *context, const char *name, const char *value, stru
 static bool check_counts(const struct options *options, struct error *error)
 {
     size_t files = options->data.count;
+    const struct model *model = options->settings.model;
+    if (options->config)
+        return !files || FAIL(error, "give either files or --config, not both");
     if (!files)
         return FAIL(error, "give the data with --data FILE");
     if (files > MAX_NODES)
         return FAIL(error, "a cluster has at most %d nodes", MAX_NODES);
     if (files > 1 && options->nodes && options->nodes != files)
         return FAIL(error, "--nodes cuts one file; with %zu files, each is a node", files);
+    if (options->tests.count > MAX(files, options->nodes))
+        return FAIL(error, "there are more --test files than nodes");
+    if (model && (model->target == TARGET_PLUGIN) != (options->plugin != NULL))
+        return FAIL(error, "give either --model NAME or --plugin FILE");
+    if (model && !model->loss && options->tests.count)
+        return FAIL(error, "a %s model makes no predictions to test", model->name);
     if (options->split_given && (files > 1 || !options->nodes))
         return FAIL(error, "--split cuts one file among --nodes N");
     return !*options->settings.data ||
@@ -196,9 +242,10 @@ bool options_parse(struct options *options, char **arguments, enum purpose purpo
                    struct error *error)
 {
     size_t operands = purpose == FOR_INIT;
-    struct syntax syntax = {"json|no-intercept", NULL, operands, operands,
-                            "a directory to write to"};
+    struct syntax syntax = {"json|no-intercept", NULL, operands,
+                            purpose == FOR_CHECK ? MAX_NODES : operands, "a directory to write to"};
     options_start(options, purpose);
-    return arguments_parse(arguments, &syntax, take_option, options, &options->operands, error) &&
+    return arguments_parse(arguments, &syntax, take_option, options,
+                           purpose == FOR_CHECK ? &options->data : &options->operands, error) &&
            check_counts(options, error);
 }

@@ -7,14 +7,16 @@
 #include "data/split.h"
 #include "sim/conditions.h"
 
-enum purpose { FOR_INIT, FOR_RUN, FOR_SIM };
+enum purpose { FOR_INIT, FOR_RUN, FOR_SIM, FOR_CHECK };
 
 struct options {
     enum purpose purpose;
     struct strings operands;
     struct settings settings;
 
-    struct strings data;
+    struct strings data, tests;
+    char *plugin, *config;
+    uint64_t min_rows;
     struct dialect dialect;
     uint64_t nodes; /* 0: one for each file */
     struct split split;

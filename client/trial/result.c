@@ -1,9 +1,24 @@
 #include "trial/result.h"
 
+#include <string.h>
 #include <unistd.h>
 
+#include "model/coefficients.h"
 #include "runtime/system.h"
 #include "summary.h"
+
+static void print_inference(const ProtobufCBinaryData *model)
+{
+    static const char key[] = "\n  \"std_errors\"";
+    struct stored stored = {0};
+    struct error unused;
+    if (memmem(model->data, model->len, key, strlen(key)) &&
+        stored_parse(&stored, (char *)model->data, model->len, &unused)) {
+        putchar('\n');
+        coefficients_print(&stored, USUAL_LEVEL);
+    }
+    stored_free(&stored);
+}
 
 static enum exit_code deliver(const struct result *result, const struct options *options,
                               enum exit_code code, struct error *error)
@@ -16,6 +31,8 @@ static enum exit_code deliver(const struct result *result, const struct options 
     if (options->json || code != EXIT_BAD_INPUT)
         summary_print(summary, options->json, false);
     const ProtobufCBinaryData *model = &result->answer.response->model;
+    if (!options->json && model->len)
+        print_inference(model);
     if (options->out && model->len &&
         !system_write_file(options->out, model->data, model->len, false, error))
         code = EXIT_FAILED;

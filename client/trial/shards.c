@@ -36,13 +36,14 @@ bool shards_write(const struct table *table, const uint32_t *owners, const struc
     bool sound = source_open(&source, table->path, error);
     for (const char *line; sound && (line = source_line(&source, error));) {
         started += started < table->rows.count && table->lines[started] == source.line;
-        for (size_t i = 0; !started && table->header_line && source.line >= table->header_line &&
+        bool in_body = table->columns ? table->body_line && source.line >= table->body_line : true;
+        for (size_t i = 0; !in_body && table->header_line && source.line >= table->header_line &&
                            i < paths->count;
              i++)
             add_line(&pending[i], line);
-        if (!started)
+        if (!in_body)
             continue;
-        size_t owner = owners[started - 1];
+        size_t owner = started ? owners[started - 1] : 0;
         add_line(&pending[owner], line);
         sound =
             pending[owner].size < FLUSH_BYTES || flush(&pending[owner], paths->items[owner], error);

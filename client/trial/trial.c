@@ -94,7 +94,7 @@ bool trial_plan(struct trial *trial, struct options *options, bool secret_keys, 
     if (!make_topology(trial, error) || !add_matrices(trial, error) ||
         !method_check_job(&options->settings, &trial->cluster.topology, error))
         return false;
-    if (trial_cuts_a_file(trial) && options->settings.model->target == TARGET_NONE)
+    if (trial_cuts_a_file(trial) && options->settings.model->target == TARGET_QUADRATIC)
         return FAIL(error, "a %s cannot be cut among nodes; give each its own file with --data",
                     options->settings.model->name);
     cluster_seal(&trial->cluster);

@@ -1,0 +1,132 @@
+#include "check/survey.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "data/floor.h"
+
+enum { MOST_SHOWN_LEVELS = 6, MOST_SHOWN_COLUMNS = 200 };
+
+/* `column` is NOT_FOUND for the target. */
+static json_t *survey_column(const struct table *table, size_t column)
+{
+    const struct rows *rows = &table->rows;
+    const struct strings *names =
+        column == NOT_FOUND ? &table->labels.names : &table->columns[column].levels.names;
+    double least = HUGE_VAL, greatest = -HUGE_VAL;
+    json_int_t missing = 0;
+    for (size_t i = 0; i < rows->count; i++) {
+        double value = column == NOT_FOUND ? rows->targets[i] : rows_dense(rows, i)[column];
+        missing += isnan(value) != 0;
+        least = fmin(least, value);
+        greatest = fmax(greatest, value);
+    }
+    json_t *out = json_pack("{ss ss ss sI}", "name",
+                            column != NOT_FOUND ? table->columns[column].name
+                            : table->target     ? table->target
+                                                : "label",
+                            "role", column == NOT_FOUND ? "target" : "feature", "type",
+                            names->count        ? "category"
+                            : least <= greatest ? "number"
+                                                : "empty",
+                            "missing", missing);
+    if (names->count) {
+        size_t *counts = table_count_levels(table, column);
+        json_t *levels = json_object();
+        for (size_t i = 0; i < names->count; i++)
+            json_object_set_new(levels, names->items[i], json_integer((json_int_t)counts[i]));
+        json_object_set_new(out, "levels", levels);
+        free(counts);
+    } else if (least <= greatest) {
+        json_object_update_new(out, json_pack("{sf sf}", "least", least, "greatest", greatest));
+    }
+    return out;
+}
+
+json_t *survey_table(const struct table *table)
+{
+    struct error path;
+    struct buffer dialect = {0};
+    struct strings words = {0};
+    error_set(&path, "%s", table->path);
+    json_t *out = json_pack("{ss}", "path", path.text), *columns = json_array();
+    dialect_format(&table->dialect, &dialect);
+    strings_split(&words, buffer_text(&dialect), "=\n");
+    for (size_t i = 0; i + 1 < words.count; i += 2)
+        json_object_set_new(out, words.items[i], json_string(words.items[i + 1]));
+    strings_free(&words);
+    buffer_free(&dialect);
+    for (size_t j = 0; j < table->column_count; j++)
+        json_array_append_new(columns, survey_column(table, j));
+    json_array_append_new(columns, survey_column(table, NOT_FOUND));
+    json_object_update_new(out, json_pack("{sI sI so}", "rows", (json_int_t)table->rows.count,
+                                          "dropped_rows", (json_int_t)table->dropped, "columns",
+                                          columns));
+    if (table->rows.starts)
+        json_object_update_new(out, json_pack("{sI sI}", "highest_index",
+                                              (json_int_t)MAX(table->rows.width, 1) - 1, "entries",
+                                              (json_int_t)table->rows.entries));
+    return out;
+}
+
+static const char *text_at(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key));
+}
+
+static long long count_at(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+static void print_column(json_t *column, int width)
+{
+    json_t *levels = json_object_get(column, "levels"), *count;
+    const char *name;
+    size_t shown = 0;
+    printf("  %-*s  %-8s %-9s", width, text_at(column, "name"), text_at(column, "role"),
+           text_at(column, "type"));
+    if (json_object_get(column, "least"))
+        printf("%g to %g", json_real_value(json_object_get(column, "least")),
+               json_real_value(json_object_get(column, "greatest")));
+    json_object_foreach(levels, name, count)
+    {
+        if (shown < MOST_SHOWN_LEVELS)
+            printf("%s%.30s (%lld)", shown ? ", " : "", name, (long long)json_integer_value(count));
+        shown++;
+    }
+    if (shown > MOST_SHOWN_LEVELS)
+        printf(" and %zu more", shown - MOST_SHOWN_LEVELS);
+    if (count_at(column, "missing"))
+        printf("; %lld missing", count_at(column, "missing"));
+    putchar('\n');
+}
+
+void survey_print(json_t *survey)
+{
+    json_t *columns = json_object_get(survey, "columns");
+    size_t count = json_array_size(columns), width = 0;
+    printf("%s: %lld rows of %s", text_at(survey, "path"), count_at(survey, "rows"),
+           text_at(survey, "format"));
+    if (text_at(survey, "header"))
+        printf("; header %s, delimiter %s, decimal %s", text_at(survey, "header"),
+               text_at(survey, "delimiter"),
+               text_at(survey, "decimal") ? text_at(survey, "decimal") : "point");
+    if (json_object_get(survey, "entries"))
+        printf("; %lld entries, up to index %lld", count_at(survey, "entries"),
+               count_at(survey, "highest_index"));
+    if (count_at(survey, "dropped_rows"))
+        printf("; %lld more left out for missing values", count_at(survey, "dropped_rows"));
+    putchar('\n');
+    for (size_t j = 0; j < count; j++)
+        width = MAX(width, strlen(text_at(json_array_get(columns, j), "name")));
+    for (size_t j = 0; j < count; j++) {
+        if (j < MOST_SHOWN_COLUMNS || j + 1 == count)
+            print_column(json_array_get(columns, j), (int)MIN(width, 40));
+        else if (j == MOST_SHOWN_COLUMNS)
+            printf("  ... (--json has them all)\n");
+    }
+}

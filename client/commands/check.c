@@ -1,0 +1,182 @@
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "check/gradient.h"
+#include "check/survey.h"
+#include "command.h"
+#include "data/design.h"
+#include "data/floor.h"
+#include "runtime/library.h"
+#include "summary.h"
+#include "trial/options.h"
+
+struct inspection {
+    struct options options;
+    struct config config;
+    const struct settings *settings;
+    struct schema schema;
+    size_t rows;
+    struct table table; /* the last */
+    json_t *out, *files;
+};
+
+/* Without a model, the target is taken for a class unless it is a number with many values. */
+static bool read_as_job(const struct settings *settings, const char *path, struct reading *reading,
+                        struct table *table, struct error *error)
+{
+    enum { FEW_LABELS = 20 };
+    struct error unused;
+    struct table numeric;
+    table_free(table);
+    reading->labelled = !settings->model || reading->labelled;
+    bool read = table_read(table, path, reading, error);
+    if (settings->model || (read && table->labels.names.count <= FEW_LABELS))
+        return read;
+    reading->labelled = false;
+    bool is_numeric = table_read(&numeric, path, reading, read ? &unused : error);
+    table_free(is_numeric ? table : &numeric);
+    if (is_numeric)
+        *table = numeric;
+    return read || is_numeric;
+}
+
+/* A file that only its gaps would stop is still shown, with their counts. */
+static bool inspect_file(struct inspection *inspection, const char *path,
+                         const struct dialect *dialect, uint64_t min_rows, struct error *error)
+{
+    struct reading reading = settings_reading(inspection->settings, dialect), lenient = reading;
+    struct table *table = &inspection->table;
+    struct error unused;
+    lenient.missing = MISSING_MEAN;
+    bool read = read_as_job(inspection->settings, path, &reading, table, error);
+    if (read || read_as_job(inspection->settings, path, &lenient, table, &unused))
+        json_array_append_new(inspection->files, survey_table(table));
+    if (!read || !floor_check(table, min_rows, error, &unused))
+        return false;
+    struct schema own;
+    char *name = text_format("file %zu", json_array_size(inspection->files));
+    schema_describe(&own, table, json_array_size(inspection->files), name);
+    free(name);
+    inspection->rows += table->rows.count;
+    return schema_merge(&inspection->schema, &own, error);
+}
+
+static bool inspect_plugin(struct inspection *inspection, const char *path, struct error *error)
+{
+    const struct meshfit_objective *code = library_load(path, error);
+    struct rows design;
+    double worst;
+    if (!code)
+        return false;
+    design_build(&design, &inspection->table, &inspection->schema);
+    double *zeros =
+        NEW(double, design.width); /* any number will do for a gap, to check a gradient */
+    design_fill(&design, zeros);
+    free(zeros);
+    struct plugin *plugin =
+        plugin_open(code, &design, &inspection->schema, (double)MAX(design.count, 1), 0, error);
+    bool right = plugin && gradient_check(plugin, &worst, error);
+    if (right)
+        json_object_update_new(inspection->out,
+                               json_pack("{sI sf}", "unknowns", (json_int_t)plugin->objective.size,
+                                         "gradient_error", worst));
+    if (plugin)
+        plugin->objective.free(&plugin->objective);
+    rows_free(&design);
+    return right;
+}
+
+/* One node's file may lack a class or a level that others have, so only whole jobs are settled. */
+static bool settle(struct inspection *inspection, bool whole_job, const char *plugin_path,
+                   struct error *error)
+{
+    struct settling settling = whole_job && inspection->settings->model
+                                   ? settings_settling(inspection->settings)
+                                   : (struct settling){0};
+    settling.rows = inspection->rows;
+    if (!whole_job && !plugin_path)
+        return true;
+    if (!schema_settle(&inspection->schema, &settling, error))
+        return false;
+    json_object_update_new(inspection->out,
+                           json_pack("{sI sI}", "rows", (json_int_t)inspection->rows, "features",
+                                     (json_int_t)inspection->schema.features));
+    return !plugin_path || inspect_plugin(inspection, plugin_path, error);
+}
+
+static bool inspect_config(struct inspection *inspection, struct error *error)
+{
+    struct config *config = &inspection->config;
+    const struct resource *data, *plugin = NULL;
+    inspection->settings = &config->job;
+    if (!config_read(inspection->options.config, config, error) ||
+        !(data = config_resource(config, RESOURCE_DATA, config->job.data, error)))
+        return false;
+    if (config->job.model && config->job.model->target == TARGET_PLUGIN &&
+        !(plugin = config_resource(config, RESOURCE_PLUGIN, config->job.plugin, error)))
+        return false;
+    return inspect_file(inspection, data->path, &data->dialect, config->min_rows, error) &&
+           settle(inspection, false, plugin ? plugin->path : NULL, error);
+}
+
+static bool inspect(struct inspection *inspection, struct error *error)
+{
+    const struct options *options = &inspection->options;
+    if (options->config)
+        return inspect_config(inspection, error);
+    inspection->settings = &options->settings;
+    for (size_t i = 0; i < options->data.count; i++)
+        if (!inspect_file(inspection, options->data.items[i], &options->dialect, options->min_rows,
+                          error))
+            return false;
+    return settle(inspection, true, options->plugin, error);
+}
+
+static void print_findings(const struct inspection *inspection)
+{
+    const json_t *features = json_object_get(inspection->out, "features"),
+                 *worst = json_object_get(inspection->out, "gradient_error");
+    for (size_t i = 0; i < json_array_size(inspection->files); i++)
+        survey_print(json_array_get(inspection->files, i));
+    if (worst)
+        printf("The plug-in's gradient agrees with its values, to %.1g.\n", json_real_value(worst));
+    else if (features)
+        printf("In all: %zu rows and %lld features.\n", inspection->rows,
+               (long long)json_integer_value(features));
+}
+
+static enum exit_code check(char **arguments, struct error *error)
+{
+    struct inspection inspection = {.out = json_object(), .files = json_array()};
+    json_object_set_new(inspection.out, "files", inspection.files);
+    bool sound = options_parse(&inspection.options, arguments, FOR_CHECK, error) &&
+                 inspect(&inspection, error);
+    json_object_set_new(inspection.out, "error", sound ? json_null() : json_string(error->text));
+    if (inspection.options.json)
+        json_print(json_incref(inspection.out));
+    else
+        print_findings(&inspection);
+    json_decref(inspection.out);
+    table_free(&inspection.table);
+    schema_free(&inspection.schema);
+    config_free(&inspection.config);
+    options_free(&inspection.options);
+    return sound ? EXIT_OK : EXIT_BAD_INPUT;
+}
+
+const struct command check_command = {
+    .name = "check",
+    .summary = "show how files will be read, or test a plug-in's gradient, before any job",
+    .help =
+        "Usage: meshfit check FILE... [OPTIONS] [--json]\n"
+        "       meshfit check --config FILE [--json]\n\n"
+        "Shows each column's type, range or levels, and gaps, and whether the files fit together.\n"
+        "With --plugin it holds the gradient against differences. It sends nothing anywhere.\n\n"
+        "Examples:\n"
+        "  meshfit check north.csv south.csv --target outcome --missing drop\n"
+        "  meshfit check ranges.csv --plugin ./locate.so\n"
+        "  meshfit check --config /etc/meshfit/meshfit.ini\n",
+    .takes_job = true,
+    .run = check,
+};

@@ -1,0 +1,56 @@
+#include <stdlib.h>
+
+#include "arguments.h"
+#include "base/number.h"
+#include "command.h"
+#include "model/coefficients.h"
+#include "summary.h"
+
+struct request {
+    char *path;
+    double level;
+    bool json;
+};
+
+static bool take_option(void *context, const char *name, const char *value, struct error *error)
+{
+    struct request *request = context;
+    if (text_equal(name, "level"))
+        return number_parse(value, 0.01, 0.999999, &request->level, error) ||
+               FAIL_IN(error, "level");
+    if (text_equal(name, "json"))
+        return text_parse_flag(value, &request->json, error);
+    text_replace(&request->path, value);
+    return true;
+}
+
+static enum exit_code coefficients(char **arguments, struct error *error)
+{
+    static const struct syntax syntax = {.flags = "json", .valued = "model|level"};
+    struct request request = {.level = USUAL_LEVEL};
+    struct stored stored = {0};
+    bool sound = arguments_parse(arguments, &syntax, take_option, &request, NULL, error) &&
+                 (request.path || FAIL(error, "give the model file with --model FILE")) &&
+                 stored_read(&stored, request.path, error);
+    if (sound && request.json)
+        json_print(json_pack("{sf so}", "level", request.level, "coefficients",
+                             coefficients_to_json(&stored, request.level)));
+    else if (sound)
+        coefficients_print(&stored, request.level);
+    for (size_t i = 0; sound && i < stored.warnings.count; i++)
+        print_warning("%s", stored.warnings.items[i]);
+    stored_free(&stored);
+    free(request.path);
+    return sound ? EXIT_OK : EXIT_BAD_INPUT;
+}
+
+const struct command coefficients_command = {
+    .name = "coefficients",
+    .summary = "print a model's coefficients, with standard errors, tests and intervals",
+    .help = "Usage: meshfit coefficients --model FILE [--level 0.95] [--json]\n\n"
+            "Unpenalised linear, logistic and Poisson fits have standard errors. Intervals are "
+            "Wald's.\n\n"
+            "Example:\n"
+            "  meshfit coefficients --model model.json --level 0.9\n",
+    .run = coefficients,
+};

@@ -1,0 +1,247 @@
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "arguments.h"
+#include "base/memory.h"
+#include "base/number.h"
+#include "command.h"
+#include "data/floor.h"
+#include "model/score.h"
+#include "model/stored.h"
+#include "runtime/system.h"
+#include "summary.h"
+
+struct request {
+    char *model_path, *data_path, *out;
+    struct dialect dialect;
+    unsigned missing;
+    bool missing_given, json;
+
+    struct stored stored;
+    struct strings class_cells; /* each class's name, ready for CSV */
+    struct buffer csv;
+    size_t made, skipped;
+};
+
+static bool take_option(void *context, const char *name, const char *value, struct error *error)
+{
+    struct request *request = context;
+    if (dialect_has_key(name))
+        return dialect_set(&request->dialect, name, value, error);
+    if (text_equal(name, "json"))
+        return text_parse_flag(value, &request->json, error);
+    if (text_equal(name, "missing"))
+        return request->missing_given =
+                   text_parse_choice(value, MISSING_NAMES, &request->missing, error);
+    text_replace(text_equal(name, "model")  ? &request->model_path
+                 : text_equal(name, "data") ? &request->data_path
+                                            : &request->out,
+                 value);
+    return true;
+}
+
+/* Predictions as CSV */
+
+/* A spreadsheet would run text that starts like a formula, unless an apostrophe comes first. */
+static void put_cell(const char *text, struct buffer *out)
+{
+    double number;
+    bool formula = *text && strchr("=+-@", *text) && !number_read(text, &number);
+    bool quoted = strpbrk(text, ",;\"") != NULL;
+    buffer_print(out, "%s%s", quoted ? "\"" : "", formula ? "'" : "");
+    for (const char *c = text; *c; c++)
+        buffer_print(out, *c == '"' ? "\"\"" : "%c", *c);
+    buffer_print(out, "%s", quoted ? "\"" : "");
+}
+
+static size_t extra_columns(const struct fitted *fitted)
+{
+    return model_classifies(fitted->model) ? fitted->classes : 0;
+}
+
+static void start_csv(struct request *request)
+{
+    const struct fitted *fitted = &request->stored.fitted;
+    bool two = fitted->model->target == TARGET_TWO_CLASSES;
+    buffer_print(&request->csv, "prediction%s",
+                 !two                        ? ""
+                 : fitted->model->likelihood ? ",probability"
+                                             : ",score");
+    for (size_t k = 0; k < (two ? 2 : extra_columns(fitted)); k++) {
+        struct buffer name = {0}, cell = {0};
+        buffer_print(&name, "probability ");
+        size_t start = name.size;
+        stored_class_name(&request->stored, (double)k, &name);
+        put_cell(buffer_text(&name) + start, &cell);
+        strings_add(&request->class_cells, buffer_text(&cell));
+        if (!two) {
+            buffer_print(&request->csv, ",");
+            put_cell(buffer_text(&name), &request->csv);
+        }
+        buffer_free(&name);
+        buffer_free(&cell);
+    }
+    buffer_print(&request->csv, "\n");
+}
+
+/* A row without a prediction keeps its line, so that the lines match the data's rows. */
+static void add_line(void *context, const struct prediction *prediction)
+{
+    struct request *request = context;
+    const struct fitted *fitted = &request->stored.fitted;
+    struct buffer *csv = &request->csv;
+    *(prediction->made ? &request->made : &request->skipped) += 1;
+    if (request->json && !request->out)
+        return;
+    if (!prediction->made)
+        buffer_print(csv, "NA");
+    else if (model_classifies(fitted->model))
+        buffer_print(csv, "%s", request->class_cells.items[(size_t)MAX(prediction->value, 0)]);
+    else
+        buffer_print(csv, "%.12g", prediction->value);
+    for (size_t k = 0; k < extra_columns(fitted); k++)
+        buffer_print(
+            csv, prediction->made ? ",%.12g" : ",NA",
+            (fitted->model->likelihood ? prediction->probabilities : prediction->scores)[k]);
+    buffer_print(csv, "\n");
+}
+
+/* What the model has never seen */
+
+/* Returns an object of the unknown levels and their rows. `column` is NOT_FOUND for the labels. */
+static json_t *report_unknown(const struct table *table, size_t column, const struct strings *known,
+                              const char *effect)
+{
+    const struct strings *names =
+        column == NOT_FOUND ? &table->labels.names : &table->columns[column].levels.names;
+    size_t *counts = table_count_levels(table, column), rows = 0;
+    json_t *unknown = json_object();
+    struct strings listed = {0};
+    struct buffer text = {0};
+    for (size_t i = 0; i < names->count; i++) {
+        if (levels_find(known, names->items[i]) != NOT_FOUND)
+            continue;
+        json_object_set_new(unknown, names->items[i], json_integer((json_int_t)counts[i]));
+        strings_add(&listed, names->items[i]);
+        rows += counts[i];
+    }
+    strings_join(&listed, 5, &text);
+    if (rows)
+        print_warning("%s: %zu rows have a %s that the model has not seen (%s); %s",
+                      column != NOT_FOUND ? table->columns[column].name
+                      : table->target     ? table->target
+                                          : table->path,
+                      rows, column == NOT_FOUND ? "label" : "level", buffer_text(&text), effect);
+    strings_free(&listed);
+    buffer_free(&text);
+    free(counts);
+    return unknown;
+}
+
+static json_t *report_unseen(const struct schema *schema, const struct table *table)
+{
+    json_t *levels = json_object();
+    size_t *places = schema_match(schema, table), entries = 0;
+    for (size_t j = 0; j < table->column_count; j++) {
+        json_t *unknown = report_unknown(table, j, &schema->columns[places[j]].levels,
+                                         schema->references ? "they count as the reference level"
+                                                            : "it adds nothing to their score");
+        if (json_object_size(unknown))
+            json_object_set(levels, table->columns[j].name, unknown);
+        json_decref(unknown);
+    }
+    for (size_t e = 0; table->rows.indices && e < table->rows.entries; e++)
+        entries += table->rows.indices[e] >= schema->index_end ||
+                   (!table->rows.indices[e] && !schema->index_zero);
+    if (entries)
+        print_warning("%s: %zu entries have an index that the model has not seen; they add nothing "
+                      "to a score",
+                      table->path, entries);
+    free(places);
+    return json_pack(
+        "{so so sI}", "unseen_levels", levels, "unseen_labels",
+        report_unknown(table, NOT_FOUND, &schema->labels, "they are left out of the metrics"),
+        "unseen_entries", (json_int_t)entries);
+}
+
+static bool predict_table(struct request *request, struct table *table, struct error *error)
+{
+    const struct fitted *fitted = &request->stored.fitted;
+    double sums[SCORE_SUMS] = {0};
+    json_t *unseen = report_unseen(fitted->schema, table);
+    start_csv(request);
+    predict_rows(fitted, table, sums, add_line, request);
+    if (request->skipped)
+        print_warning("%s: %zu rows have a missing value, and so no prediction", table->path,
+                      request->skipped);
+    json_t *out =
+        json_pack("{sI sI sI}", "rows", (json_int_t)request->made, "skipped_rows",
+                  (json_int_t)request->skipped, "scored_rows", (json_int_t)sums[SCORE_ROWS]);
+    score_to_json(sums, model_classifies(fitted->model), out);
+    json_object_update_new(out, unseen);
+    if (request->json)
+        json_print(json_incref(out));
+    else if (!request->out)
+        fputs(buffer_text(&request->csv), stdout);
+    json_decref(out);
+    return !request->out ||
+           system_write_file(request->out, request->csv.bytes, request->csv.size, false, error);
+}
+
+static bool run_request(struct request *request, struct table *table, struct error *error)
+{
+    struct fitted *fitted = &request->stored.fitted;
+    if (!request->model_path || !request->data_path)
+        return FAIL(error, "give both --model FILE and --data FILE");
+    if (!stored_read(&request->stored, request->model_path, error))
+        return false;
+    if (!fitted->model->loss)
+        return FAIL(error, "%s: a %s model makes no predictions", request->model_path,
+                    fitted->model->name);
+    enum missing missing = request->missing_given ? request->missing : fitted->missing;
+    if (missing == MISSING_MEAN && !fitted->means && fitted->schema->layout == LAYOUT_NAMED)
+        return FAIL(
+            error,
+            "%s: this model was not fitted with --missing mean, so it has no means to fill in",
+            request->model_path);
+    if (missing != MISSING_MEAN)
+        fitted->means = NULL;
+    struct reading reading = predict_reading(fitted, &request->dialect, missing);
+    return table_read(table, request->data_path, &reading, error) &&
+           predict_check(fitted->schema, table, error) && predict_table(request, table, error);
+}
+
+static enum exit_code predict(char **arguments, struct error *error)
+{
+    static const struct syntax syntax = {
+        .flags = "json", .valued = "model|data|out|missing|format|header|delimiter|decimal"};
+    struct request request = {0};
+    struct table table = {0};
+    bool sound = arguments_parse(arguments, &syntax, take_option, &request, NULL, error) &&
+                 run_request(&request, &table, error);
+    table_free(&table);
+    stored_free(&request.stored);
+    strings_free(&request.class_cells);
+    buffer_free(&request.csv);
+    free(request.model_path);
+    free(request.data_path);
+    free(request.out);
+    return sound ? EXIT_OK : EXIT_BAD_INPUT;
+}
+
+const struct command predict_command = {
+    .name = "predict",
+    .summary = "apply a model to a file: predictions, or their accuracy",
+    .help =
+        "Usage: meshfit predict --model FILE --data FILE [--json] [--out FILE]\n\n"
+        "Prints a CSV line for each row: the prediction, and any probabilities. Columns are\n"
+        "found by name, and others are passed over. With --json it prints the number of rows and\n"
+        "the accuracy or rmse instead.\n\n"
+        "  --missing HOW    error, drop (predict NA) or mean; the default is the model's own\n"
+        "  --format, --header, --delimiter, --decimal    for a file that is ambiguous\n\n"
+        "Examples:\n"
+        "  meshfit predict --model model.json --data new.csv > predictions.csv\n"
+        "  meshfit predict --model model.json --data test.csv --json\n",
+    .run = predict,
+};
