@@ -33,6 +33,7 @@ CASES = {
     "liblinear": on_one_machine.against_liblinear,
     "memory": on_one_machine.memory,
     "growth": on_one_machine.growth,
+    "tables": on_one_machine.tables,
     "status": on_one_machine.responsiveness,
 }
 

@@ -126,6 +126,17 @@ def growth(scratch):
         print(f"  {nodes} daemons: a node sends {statistics.mean(each):.0f} B a round on average, and the busiest {max(each):.0f} B")
 
 
+def tables(scratch):
+    (scratch / "tenfold.csv").write_text(10 * (SHARED / "adult.data").read_text())
+    figures = []
+    for data in (SHARED / "adult.data", scratch / "tenfold.csv"):
+        job = ["--data", data, "--missing", "drop", "--model", "logistic", "--l2", 1e-4]
+        figures.append((median_seconds([MESHFIT, "run", *job]), fit("run", *job)["nodes"][0]["peak_rss_bytes"] / 1e6))
+    (seconds, peak), (more_seconds, more_peak) = figures
+    print(f"  Adult as CSV on one node: {seconds:.2f} s, {peak:.0f} MB; ten times it: {more_seconds:.2f} s, {more_peak:.0f} MB")
+    print(f"  {more_seconds / seconds:.1f} times the time, {more_peak / peak:.1f} times the memory")
+
+
 def thousand_nodes(_):
     job = ["--data", SHARED / "a9a.svm", "--nodes", 1000, "--topology", "grid", "--model", "logistic", "--method", "gta"]
     seconds, peak = timed([MESHFIT, "sim", *job, "--iterations", 100])

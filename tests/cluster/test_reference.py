@@ -1,7 +1,9 @@
 """The reference data's right answers, on real daemons and in the simulator."""
 
+import json
+
 from support.daemons import Cluster
-from support.programs import SANITIZED, SHARED, TestCase, expected, expected_fit, fit, settings
+from support.programs import SANITIZED, SHARED, TestCase, expected, expected_fit, fit, meshfit, settings
 
 EXPECTED = expected()
 
@@ -31,6 +33,41 @@ class Reference(TestCase):
                     result = fit("run", *case["args"], "--topology", topology, "--drop", drop, cwd=SHARED)
                     self.assert_relative(result["objective"], case["objective"], 1e-8)
                     self.assert_one_model(result, 4)
+
+    def test_every_fit(self):
+        for case in EXPECTED["fits"]:
+            if case["name"] == "news20":  # it has the test above
+                continue
+            with self.subTest(case["name"]):
+                held_out = ["--test", case["test"]] if "test" in case else []
+                result = fit("run", *case["args"], *held_out, *["--tol", 1e-10] * ("coefficients" in case), cwd=SHARED)
+                self.assert_relative(result["objective"], case["objective"], 1e-8)
+                self.assertEqual(result["rows"], case.get("rows", result["rows"]))
+                model = result.model
+                for key, last in (("coefficients", "intercept"), ("std_errors", "intercept_std_error")):
+                    if key in case:
+                        named = {**dict(zip(model["features"], model[key])), "(intercept)": model[last]}
+                        self.assertEqual(named.keys(), case[key].keys())
+                        for name, wanted in case[key].items():
+                            self.assert_relative(named[name], wanted, 1e-5)
+                if held_out:
+                    path = self.write("model.json", result.model_text)
+                    score = json.loads(meshfit("predict", "--model", path, "--data", SHARED / case["test"], "--json").stdout)
+                    self.assertAlmostEqual(score["accuracy"], case["test_accuracy"], delta=0.001)
+                    self.assertEqual(score["accuracy"], result["test"]["accuracy"])
+
+    def test_l1_without_hessians_too(self):
+        case = expected_fit("a9a-l1")
+        result = fit("sim", *case["args"], *settings(hessian="never"), cwd=SHARED)
+        self.assert_relative(result["objective"], case["objective"], 1e-8)
+        self.assertGreater(result.model["coefficients"].count(0), 75)
+
+    def test_adults_test_file_has_other_labels_and_says_so(self):
+        path = self.write("model.json", fit("sim", *expected_fit("adult-raw")["args"], cwd=SHARED).model_text)
+        done = meshfit("predict", "--model", path, "--data", SHARED / "adult.test", "--json")
+        score = json.loads(done.stdout)
+        self.assertEqual((score["rows"], score["skipped_rows"], score["accuracy"]), (15060, 1221, None))
+        self.assertIn(">50K.", done.stderr)
 
     def test_every_recursion(self):
         for case in EXPECTED["recursions"]:

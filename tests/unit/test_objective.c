@@ -6,7 +6,8 @@
 
 enum { ROWS = 700, WIDTH = 5, MOST = 3 * (WIDTH + 1) };
 
-static const char *const models[] = {"linear", "logistic"};
+static const char *const models[] = {"linear",  "logistic", "softmax",
+                                     "poisson", "huber",    "squared-hinge"};
 
 static double centre[WIDTH] = {3, 0.5, 0, 0.25, -1}, scale[WIDTH] = {2, 1, 0.5, 1, 4};
 static const struct scaling scaling = {centre, scale, NULL};

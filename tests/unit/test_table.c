@@ -78,7 +78,7 @@ TEST(ordinary_ways_to_save_a_table_read_alike)
         expect(files[i], CLEAN);
     expect("1.5,-2,3\n0.25,1000,4\n", "1 2 > 3 | 1.5 -2 > 3 | 0.25 1000 > 4");
     expect("\"a,\"\"x\"\"\nb\",gr\xf6\xdf"
-           "e,y\n1,caf\xe9,3\n2,caf\xc3\xa9,4\n",
+           "e,y\n1,caf\xe9,3\n2,cafe\xcc\x81,4\n",
            "a,\"x\" b gr\xc3\xb6\xc3\x9f"
            "e > y | 1 'caf\xc3\xa9' > 3 | 2 'caf\xc3\xa9' > 4");
     expect("a,b,y\n", "a b > y");
@@ -127,6 +127,7 @@ TEST(a_malformed_file_names_its_line_and_the_cause)
         {"a;b;y\n1;1,234;3\n",
          "data:2: the comma in '1,234' could be a decimal mark or separate thousands"},
         {"a,b,y\n1,2,high\n", "data:2: column 'y': the target 'high' is not a number"},
+        {"a,b,y\nx,1,2\nz,3,4\nTotal,4,6\n", "data:4: this last row looks like a total"},
         {"a,A,y\n1,2,3\n", "data:1: columns 1 and 2 are both named"},
         {",a,y\n0,2,3\n", "column 1 has no name"},
         {"0,1,2,3,4\n5,3,1,2,2\n", "could be column numbers or data"},
