@@ -3,6 +3,7 @@ project(meshfit LANGUAGES C)
 
 option(MESHFIT_WERROR "Treat warnings as errors" OFF)
 option(MESHFIT_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(MESHFIT_FUZZ "Link the libFuzzer targets; tests/fuzz/run sets this" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -17,7 +18,7 @@ include(GNUInstallDirs)
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_program(PROTOC_C protoc-c REQUIRED)
-pkg_check_modules(CORE REQUIRED IMPORTED_TARGET libprotobuf-c libsodium openblas zlib inih libutf8proc)
+pkg_check_modules(CORE REQUIRED IMPORTED_TARGET libprotobuf-c libsodium openblas zlib inih libutf8proc libxxhash)
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 
@@ -31,7 +32,7 @@ endif()
 
 set(GENERATED ${CMAKE_BINARY_DIR}/generated)
 file(MAKE_DIRECTORY ${GENERATED})
-foreach(name peer control)
+foreach(name peer control checkpoint)
   add_custom_command(
     OUTPUT ${GENERATED}/${name}.pb-c.c ${GENERATED}/${name}.pb-c.h
     COMMAND ${PROTOC_C} --c_out=${GENERATED} -I ${CMAKE_SOURCE_DIR}/proto ${name}.proto

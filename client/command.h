@@ -15,6 +15,6 @@ struct command {
 
 extern const struct command init_command, run_command, demo_command, status_command, wait_command,
     model_command, keygen_command, sim_command, methods_command, report_command, check_command,
-    predict_command, coefficients_command, export_command;
+    predict_command, coefficients_command, export_command, reload_command;
 
 #endif

@@ -10,7 +10,7 @@
 static const struct command *const commands[] = {
     &demo_command,   &check_command, &run_command,     &predict_command, &coefficients_command,
     &export_command, &sim_command,   &methods_command, &report_command,  &init_command,
-    &status_command, &wait_command,  &model_command,   &keygen_command,
+    &status_command, &wait_command,  &model_command,   &reload_command,  &keygen_command,
 };
 
 static void print_overview(FILE *out)

@@ -79,11 +79,13 @@ static json_t *peers_to_json(const Control__Summary *summary)
     for (size_t i = 0; i < summary->n_peers; i++) {
         const Control__Peer *peer = summary->peers[i];
         json_array_append_new(
-            list, json_pack("{so sb ss sf sf so so so so}", "name", text(peer->name), "connected",
-                            peer->connected, "exchange", peer->udp_blocked ? "tcp" : "udp",
-                            "round_trip_ms", peer->round_trip_ms, "loss", peer->loss, "sent_bytes",
-                            count(peer->sent_bytes), "datagrams", count(peer->datagrams), "resent",
-                            count(peer->resent), "problem", text(peer->problem)));
+            list, json_pack("{so sb ss sf sf so so so so sf so so}", "name", text(peer->name),
+                            "connected", peer->connected, "exchange",
+                            peer->udp_blocked ? "tcp" : "udp", "round_trip_ms", peer->round_trip_ms,
+                            "loss", peer->loss, "sent_bytes", count(peer->sent_bytes), "datagrams",
+                            count(peer->datagrams), "resent", count(peer->resent), "problem",
+                            text(peer->problem), "missing_seconds", peer->missing_seconds,
+                            "sessions", count(peer->sessions), "rejected", count(peer->rejected)));
     }
     return list;
 }
@@ -114,6 +116,7 @@ json_t *summary_to_json(const Control__Summary *summary)
                         summary->measured ? json_real(summary->gradient_ratio) : json_null());
     json_object_set_new(out, "rows", count(summary->rows));
     json_object_set_new(out, "iterations", count(summary->iterations));
+    json_object_set_new(out, "resumed_from", count(summary->resumed_from));
     json_object_set_new(out, "rounds", count(summary->rounds));
     json_object_set_new(out, "barriers", count(summary->barriers));
     json_object_set_new(out, "gradient_evaluations", count(summary->gradient_evaluations));
@@ -197,7 +200,8 @@ static void print_links(const Control__Summary *summary)
                    100 * peer->loss, bytes_text(peer->sent_bytes).text,
                    peer->udp_blocked ? "; UDP is blocked, so exchanges go by TCP" : "");
         else
-            printf("down%s%s\n", *peer->problem ? ": " : "", peer->problem);
+            printf("down for %.0f s%s%s\n", peer->missing_seconds, *peer->problem ? ": " : "",
+                   peer->problem);
     }
     bool any = false;
     printf("rejected   ");

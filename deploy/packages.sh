@@ -2,8 +2,10 @@
 # The Debian and Ubuntu packages that meshfit needs, for the scripts that source this file.
 
 BUILD_PACKAGES=(gcc libc6-dev make cmake pkg-config protobuf-c-compiler libprotobuf-c-dev libuv1-dev
-    libsodium-dev libopenblas-dev libinih-dev libjansson-dev zlib1g-dev libutf8proc-dev)
-TEST_PACKAGES=(libcmocka-dev python3 procps liblinear-tools)
+    libsodium-dev libopenblas-dev libinih-dev libjansson-dev zlib1g-dev libutf8proc-dev
+    libxxhash-dev)
+TEST_PACKAGES=(libcmocka-dev python3 procps liblinear-tools iproute2 nftables ethtool mount)
+FUZZ_PACKAGES=(clang libclang-rt-dev)
 BENCH_PACKAGES=(libopenmpi-dev openmpi-bin python3-numpy iproute2 nftables ethtool
     vde-switch vde-wirefilter)
 LINT_PACKAGES=(clang-format clang-tidy shellcheck pyflakes3 libopenmpi-dev)

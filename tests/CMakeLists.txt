@@ -12,7 +12,7 @@ function(meshfit_test name)
     "MESHFIT_BUILD=${CMAKE_BINARY_DIR};MESHFIT_SANITIZED=${MESHFIT_SANITIZE};MESHFIT_SHARED=${CMAKE_SOURCE_DIR}/../shared;OPENBLAS_NUM_THREADS=1;PYTHONDONTWRITEBYTECODE=1")
 endfunction()
 
-add_library(meshfit_check STATIC unit/check.c)
+add_library(meshfit_check STATIC unit/check.c fuzz/rig.c)
 target_link_libraries(meshfit_check PUBLIC meshfit_client PkgConfig::CMOCKA)
 
 file(GLOB UNIT_TESTS CONFIGURE_DEPENDS unit/test_*.c)
@@ -37,4 +37,46 @@ if(MPI_FOUND)
   add_executable(newton_mpi EXCLUDE_FROM_ALL bench/newton_mpi.c)
   target_link_libraries(newton_mpi meshfit_core PkgConfig::MPI)
   set_target_properties(newton_mpi PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+endif()
+
+add_library(meshfit_faults STATIC scenario/faults/scenario.c)
+target_link_libraries(meshfit_faults PUBLIC meshfit_client)
+
+add_executable(faults scenario/faults/main.c)
+target_link_libraries(faults meshfit_faults)
+set_target_properties(faults PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+# A program with one line of a source file changed. That file's object takes the library's place.
+function(meshfit_mutant name main source old new)
+  set(source ${CMAKE_SOURCE_DIR}/${source})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
+  file(READ ${source} text)
+  string(FIND "${text}" "${old}" found)
+  if(found EQUAL -1)
+    message(FATAL_ERROR "${source} no longer has: ${old}")
+  endif()
+  string(REPLACE "${old}" "${new}" text "${text}")
+  file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/${name}.draft "${text}")
+  configure_file(${CMAKE_CURRENT_BINARY_DIR}/${name}.draft ${name}.c COPYONLY)
+  add_executable(${name} ${main} ${CMAKE_CURRENT_BINARY_DIR}/${name}.c)
+  target_link_libraries(${name} meshfit_faults)
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+endfunction()
+
+meshfit_mutant(faults_with_half_a_majority scenario/faults/main.c daemon/mesh/view.c
+  "2 * reached >" "2 * reached >=")
+meshfit_mutant(faults_with_no_memory scenario/faults/main.c daemon/fit/recall.c
+  "return standing &&" "return standing && false &&")
+meshfit_mutant(faults_with_a_bent_relay scenario/faults/main.c daemon/mesh/barrier.c
+  "if (adopted)" "message->bytes[message->sizes[0] - 1] ^= 1; if (adopted)")
+meshfit_mutant(meshfitd_of_the_future ../daemon/main.c daemon/mesh/handshake.c
+  "hello.oldest_version = OLDEST_PROTOCOL_VERSION;" "hello.oldest_version = 8; hello.version = 9;")
+
+# The fuzz targets are always compiled, so that they cannot rot. Only clang can link them.
+add_library(meshfit_fuzz OBJECT fuzz/main.c fuzz/readers.c fuzz/peers.c fuzz/control.c)
+target_link_libraries(meshfit_fuzz PUBLIC meshfit_check)
+if(MESHFIT_FUZZ)
+  add_executable(fuzz)
+  target_link_libraries(fuzz meshfit_fuzz -fsanitize=fuzzer)
+  set_target_properties(fuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 endif()

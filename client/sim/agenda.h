@@ -8,6 +8,7 @@
 enum event_type {
     EVENT_TIMER,
     EVENT_WORK_DONE,
+    EVENT_SAVED,
     EVENT_DATAGRAM,
     EVENT_ACCEPT,
     EVENT_CONNECTED,
@@ -19,6 +20,7 @@ struct event {
     enum event_type type;
     size_t node, from;
     struct pipe_end *end; /* of a stream, at `node` */
+    uint64_t serial; /* its place on that stream; or for a node's own event, which life it is of */
     size_t size;
     uint8_t bytes[];
 };

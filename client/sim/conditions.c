@@ -11,7 +11,6 @@ enum {
     LATENCY_US = 25, /* of any link, before its delay */
     UDP_HEADER_BYTES = 28,
     TCP_HEADER_BYTES = 52,
-    SEGMENT_BYTES = 1448,
     QUEUE_US = 100000,   /* a datagram that would wait longer than this is dropped, */
     QUEUE_BYTES = 16000, /* unless the queue is shorter than this */
     TCP_TIMEOUT_US = 200000,
@@ -29,10 +28,10 @@ static bool parse_bandwidth(const char *text, double *bandwidth, struct error *e
 {
     const char *unit = number_scan(text, bandwidth);
     size_t power = !unit ? NOT_FOUND : !*unit ? 2 : text_choice(unit, "bit|kbit|mbit|gbit");
-    if (power == NOT_FOUND || number_shift(*bandwidth, 3 * (int)power) < 1000)
+    if (power == NOT_FOUND || number_shift(*bandwidth, 3 * (int)power) < 8000)
         return FAIL(
             error,
-            "'%s' is not a rate of at least 1kbit, such as 64kbit, 10mbit, or 10 for the same",
+            "'%s' is not a rate of at least 8kbit, such as 64kbit, 10mbit, or 10 for the same",
             text);
     *bandwidth = number_shift(*bandwidth, 3 * (int)power);
     return true;
@@ -109,22 +108,16 @@ size_t wire_carry_datagram(struct wire *wire, const struct conditions *condition
 
 /* As TCP does it: a lost segment with three more behind it is repaired in a round trip, and any
  * other waits for a timer that starts at 200 ms and doubles. */
-uint64_t wire_carry_stream(struct wire *wire, const struct conditions *conditions, uint64_t now_us,
-                           size_t size)
+uint64_t wire_carry_segment(struct wire *wire, const struct conditions *conditions, uint64_t now_us,
+                            size_t size, size_t behind)
 {
-    uint64_t arrival_us = 0;
-    for (size_t left = size / SEGMENT_BYTES + 1; left--;) {
-        uint64_t one_way_us = flight_us(wire, conditions),
-                 timeout_us = TCP_TIMEOUT_US + 2 * one_way_us;
-        uint64_t sent_us = depart(wire, conditions, now_us,
-                                  (left ? SEGMENT_BYTES : size % SEGMENT_BYTES) + TCP_HEADER_BYTES);
-        for (bool lost = loses(wire, conditions, conditions->loss),
-                  fast = left >= TCP_DUPLICATE_ACKS;
-             lost; lost = chance(wire, conditions->loss), fast = false) {
-            sent_us += fast ? 2 * one_way_us : timeout_us;
-            timeout_us = fast ? timeout_us : MIN(2 * timeout_us, 120 * SECOND_US);
-        }
-        arrival_us = MAX(arrival_us, sent_us + one_way_us);
+    uint64_t one_way_us = flight_us(wire, conditions), timeout_us = TCP_TIMEOUT_US + 2 * one_way_us;
+    uint64_t sent_us = depart(wire, conditions, now_us, size + TCP_HEADER_BYTES);
+    bool fast = behind >= TCP_DUPLICATE_ACKS;
+    for (bool lost = loses(wire, conditions, conditions->loss); lost;
+         lost = chance(wire, conditions->loss), fast = false) {
+        sent_us += fast ? 2 * one_way_us : timeout_us;
+        timeout_us = fast ? timeout_us : MIN(2 * timeout_us, 120 * SECOND_US);
     }
-    return arrival_us;
+    return sent_us + one_way_us;
 }

@@ -24,14 +24,15 @@ struct wire {
     struct random random;
     uint64_t free_us; /* when it has sent all that is queued */
     bool in_burst;
+    bool cut; /* nothing arrives, for now */
 };
 
 /* Sets when each copy of a datagram arrives, and returns how many do: 0, 1 or 2. */
 size_t wire_carry_datagram(struct wire *wire, const struct conditions *conditions, uint64_t now_us,
                            size_t size, uint64_t arrivals_us[2]);
 
-/* When bytes written to a stream have all arrived, were nothing ahead of them. */
-uint64_t wire_carry_stream(struct wire *wire, const struct conditions *conditions, uint64_t now_us,
-                           size_t size);
+/* When a segment of a stream arrives, were nothing ahead of it. `behind` more follow it at once. */
+uint64_t wire_carry_segment(struct wire *wire, const struct conditions *conditions, uint64_t now_us,
+                            size_t size, size_t behind);
 
 #endif

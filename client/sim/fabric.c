@@ -4,11 +4,16 @@
 
 #include "base/memory.h"
 
+enum { SEGMENT_BYTES = 1448, RETRY_US = 200000 };
+
 struct pipe_end {
     size_t node;
     struct pipe_end *other;
     struct connection *connection; /* NULL before it is accepted and after it is closed */
-    uint64_t arrival_us;           /* of the last thing sent toward this end */
+    bool forgotten;                /* by a host that lost power, which answers with a reset */
+
+    /* Of what is sent toward this end. */
+    uint64_t arrival_us, sent, delivered;
 };
 
 /* A stream. It lasts as long as the world, since events may still refer to it. */
@@ -17,7 +22,7 @@ struct pipe {
     struct pipe *next;
 };
 
-static struct wire *wire_between(struct world *world, size_t from, size_t to)
+struct wire *fabric_wire(struct world *world, size_t from, size_t to)
 {
     const struct topology *topology = &world->setup.cluster->topology;
     return &world->wires[topology->start[from] + topology_port(topology, from, to)];
@@ -30,17 +35,33 @@ static struct endpoint endpoint_for(size_t node)
     return endpoint;
 }
 
+static void arrive(struct world *world, struct pipe_end *to, uint64_t arrival_us,
+                   enum event_type type, const uint8_t *bytes, size_t size)
+{
+    to->arrival_us = MAX(to->arrival_us, arrival_us);
+    agenda_add(&world->agenda, to->arrival_us,
+               &(struct event){.type = type,
+                               .node = to->node,
+                               .from = to->other->node,
+                               .end = to,
+                               .serial = to->sent++,
+                               .size = size},
+               bytes);
+}
+
+/* Segment by segment, so that a slow stream is heard from while it is still sending. */
 static void send_along(struct world *world, struct pipe_end *from, enum event_type type,
                        const uint8_t *bytes, size_t size)
 {
-    struct pipe_end *to = from->other;
-    uint64_t arrival_us = wire_carry_stream(wire_between(world, from->node, to->node),
-                                            &world->setup.conditions, world->now_us, size);
-    to->arrival_us = MAX(to->arrival_us, arrival_us);
-    agenda_add(&world->agenda, to->arrival_us,
-               &(struct event){
-                   .type = type, .node = to->node, .from = from->node, .end = to, .size = size},
-               bytes);
+    struct wire *wire = fabric_wire(world, from->node, from->other->node);
+    size_t done = 0;
+    do {
+        size_t part = MIN(size - done, SEGMENT_BYTES);
+        uint64_t arrival_us = wire_carry_segment(wire, &world->setup.conditions, world->now_us,
+                                                 part, (size - done - part) / SEGMENT_BYTES);
+        arrive(world, from->other, arrival_us, type, bytes ? bytes + done : NULL, part);
+        done += part;
+    } while (done < size);
 }
 
 static void *dial(void *context, size_t node, struct connection *connection)
@@ -57,9 +78,12 @@ static void *dial(void *context, size_t node, struct connection *connection)
 
 static void close_stream(void *context, void *stream)
 {
+    const struct host *host = context;
     struct pipe_end *end = stream;
     end->connection = NULL;
-    send_along(((struct host *)context)->world, end, EVENT_CLOSED, NULL, 0);
+    end->forgotten = host->powerless;
+    if (!host->powerless)
+        send_along(host->world, end, EVENT_CLOSED, NULL, 0);
 }
 
 static void write_stream(void *context, void *stream, const uint8_t *bytes, size_t size)
@@ -83,43 +107,63 @@ static void send_datagram(void *context, const struct endpoint *to, const uint8_
     struct event event = {.type = EVENT_DATAGRAM, .from = host->index, .size = size};
     uint64_t arrivals_us[2];
     memcpy(&event.node, to->bytes, sizeof event.node);
-    size_t copies = wire_carry_datagram(wire_between(world, host->index, event.node),
+    if (world->setup.overhear)
+        world->setup.overhear(world->setup.context, host, event.node);
+    size_t copies = wire_carry_datagram(fabric_wire(world, host->index, event.node),
                                         &world->setup.conditions, world->now_us, size, arrivals_us);
     for (size_t i = 0; i < copies; i++)
         agenda_add(&world->agenda, arrivals_us[i], &event, bytes);
 }
 
-static void log_nothing(void *context, const char *line)
+static void pass_log(void *context, const char *line)
 {
-    (void)context;
-    (void)line;
+    const struct host *host = context;
+    if (host->world->setup.log)
+        host->world->setup.log(host, line);
 }
 
 struct driver fabric_driver(struct host *host)
 {
     return (struct driver){host,    dial,          close_stream, write_stream,
-                           backlog, send_datagram, log_nothing};
+                           backlog, send_datagram, pass_log};
 }
 
-void fabric_deliver(struct world *world, const struct event *event)
+static void deliver_on_stream(struct world *world, const struct event *event)
 {
-    struct mesh *mesh = &world->hosts[event->node].node->mesh;
+    struct node *node = world->hosts[event->node].node;
     struct endpoint from = endpoint_for(event->from);
     struct pipe_end *end = event->end;
-    if (event->type == EVENT_DATAGRAM) {
-        mesh_on_datagram(mesh, world->now_us, &from, event->bytes, event->size);
-    } else if (event->type == EVENT_ACCEPT) {
-        end->connection = mesh_on_accept(mesh, world->now_us, end);
-        send_along(world, end, EVENT_CONNECTED, NULL, 0);
+    end->delivered++;
+    if (event->type == EVENT_ACCEPT) {
+        end->connection = node ? mesh_on_accept(&node->mesh, world->now_us, end) : NULL;
+        send_along(world, end, node ? EVENT_CONNECTED : EVENT_CLOSED, NULL, 0);
     } else if (!end->connection) {
-        return;
+        if (end->forgotten)
+            send_along(world, end, EVENT_CLOSED, NULL, 0);
+        end->forgotten = false;
     } else if (event->type == EVENT_CONNECTED) {
-        mesh_on_connected(mesh, world->now_us, end->connection, &from);
+        mesh_on_connected(&node->mesh, world->now_us, end->connection, &from);
     } else if (event->type == EVENT_BYTES) {
-        mesh_on_bytes(mesh, world->now_us, end->connection, event->bytes, event->size);
+        mesh_on_bytes(&node->mesh, world->now_us, end->connection, event->bytes, event->size);
     } else {
-        mesh_on_closed(mesh, world->now_us, end->connection, "it closed the connection");
+        mesh_on_closed(&node->mesh, world->now_us, end->connection, "it closed the connection");
         end->connection = NULL;
+    }
+}
+
+/* What a stream cannot deliver now it tries again, as TCP does, and in order. */
+void fabric_deliver(struct world *world, const struct event *event)
+{
+    const struct host *host = &world->hosts[event->node];
+    bool blocked = fabric_wire(world, event->from, event->node)->cut || host->powerless;
+    struct endpoint from = endpoint_for(event->from);
+    if (event->type == EVENT_DATAGRAM) {
+        if (!blocked && host->node)
+            mesh_on_datagram(&host->node->mesh, world->now_us, &from, event->bytes, event->size);
+    } else if (blocked || event->serial != event->end->delivered) {
+        agenda_add(&world->agenda, (world->now_us / RETRY_US + 1) * RETRY_US, event, event->bytes);
+    } else {
+        deliver_on_stream(world, event);
     }
 }
 

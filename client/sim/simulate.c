@@ -13,7 +13,7 @@
 #include "summary.h"
 #include "trial/trial.h"
 
-enum { STEPS_A_GLANCE = 4096, GLANCE_US = 100000 };
+enum { STEPS_A_GLANCE = 4096, GLANCE_US = 100000, STUCK_SECONDS = 86400 };
 
 enum figure {
     OBJECTIVE,
@@ -68,7 +68,7 @@ static void add_trace(void *context, const struct trace_row *rows, size_t count)
 static bool ask_first_node(const struct world *world, struct answer *answer, struct error *error)
 {
     struct buffer frame = {0};
-    report_answer(world->hosts[0].node, CONTROL__REQUEST__COMMAND__MODEL, &frame);
+    report_answer(world->hosts[0].node, world->now_us, CONTROL__REQUEST__COMMAND__MODEL, &frame);
     bool answered = answer_read(answer, &frame, error);
     buffer_free(&frame);
     return answered;
@@ -80,9 +80,8 @@ static bool run_world(struct world *world, uint64_t deadline_us, bool shows_prog
 {
     uint64_t glance_us = system_now_us() + GLANCE_US;
     for (uint64_t steps = 1; !world_has_ended(world); steps++) {
-        if (!world_step(world, NEVER))
-            return FAIL(error, "the simulated nodes wait for each other for ever; this is a bug in "
-                               "meshfit, which the same command repeats");
+        if (!world_step(world, MAX(world->worked_us, SECOND_US) + STUCK_SECONDS * SECOND_US))
+            return FAIL(error, "the simulated nodes have made no progress for a virtual day");
         uint64_t now_us = steps % STEPS_A_GLANCE ? 0 : system_now_us();
         if (now_us >= deadline_us && now_us)
             return FAIL(error, "timed out: the job is still running");
@@ -103,16 +102,16 @@ static enum exit_code run_seed(struct series *series, struct options *options, u
         trial_free(trial);
         return EXIT_BAD_INPUT;
     }
-    struct world_setup setup = {&trial->cluster,
-                                trial->secrets,
-                                &options->settings,
-                                options->conditions,
-                                options->settings.seed,
-                                series,
-                                load,
-                                options->plugin,
-                                options->min_rows,
-                                add_trace};
+    struct world_setup setup = {.cluster = &trial->cluster,
+                                .secrets = trial->secrets,
+                                .settings = &options->settings,
+                                .conditions = options->conditions,
+                                .seed = options->settings.seed,
+                                .context = series,
+                                .load = load,
+                                .plugin_path = options->plugin,
+                                .min_rows = options->min_rows,
+                                .trace = add_trace};
     setup.conditions.drop = options->faults.drop;
     setup.conditions.delay_ms = options->faults.delay_ms;
     series->written = 0;

@@ -8,7 +8,7 @@
 #include "sim/fabric.h"
 
 /* A slice takes virtual time in step with its arithmetic, so that no real clock is involved. */
-enum { SLICE_US = 5, MULTIPLICATIONS_A_US = 1000 };
+enum { SLICE_US = 5, MULTIPLICATIONS_A_US = 1000, LONGEST_SAVE_US = 100000 };
 
 static bool load(void *context, const char *name, bool held_out, struct reading *reading,
                  struct table *table, struct error *error)
@@ -34,8 +34,22 @@ static void pass_trace(void *context, const struct trace_row *rows, size_t count
 
 static void schedule(struct host *host, enum event_type type, uint64_t time_us)
 {
-    agenda_add(&host->world->agenda, time_us, &(struct event){.type = type, .node = host->index},
-               NULL);
+    agenda_add(&host->world->agenda, time_us,
+               &(struct event){.type = type, .node = host->index, .serial = host->life}, NULL);
+}
+
+static void start_saving(struct host *host)
+{
+    struct world *world = host->world;
+    struct buffer file = {0};
+    bool vital;
+    if (node_take_save(host->node, world->now_us, &file, &vital))
+        agenda_add(
+            &world->agenda, world->now_us + random_below(&world->random, LONGEST_SAVE_US),
+            &(struct event){
+                .type = EVENT_SAVED, .node = host->index, .serial = host->life, .size = file.size},
+            file.bytes);
+    buffer_free(&file);
 }
 
 static void take_turn(struct host *host)
@@ -48,19 +62,37 @@ static void take_turn(struct host *host)
     if (node_take_work(node, world->now_us)) {
         double before = node->job->run.work;
         node_work(node);
+        world->worked_us = world->now_us;
+        if (world->setup.after_slice)
+            world->setup.after_slice(world->setup.context, host);
         schedule(host, EVENT_WORK_DONE,
                  world->now_us + SLICE_US +
                      (uint64_t)(MAX(node->job->run.work - before, 0) / MULTIPLICATIONS_A_US));
     }
+    start_saving(host);
     world->ended -= host->ended;
     world->ended += host->ended = node_has_ended(node);
 }
 
-static void start_host(struct world *world, size_t index, struct random *random)
+void world_crash(struct world *world, size_t node, bool loses_power)
+{
+    struct host *host = &world->hosts[node];
+    host->powerless = loses_power;
+    if (host->node)
+        node_free(host->node);
+    world->ended -= host->ended;
+    host->ended = false;
+    host->node = NULL;
+    host->paused_until_us = 0;
+    host->life++;
+}
+
+void world_start(struct world *world, size_t index)
 {
     const struct world_setup *setup = &world->setup;
     struct host *host = &world->hosts[index];
-    *host = (struct host){.world = world, .index = index, .timer_us = NEVER};
+    *host = (struct host){
+        .world = world, .index = index, .life = host->life, .disk = host->disk, .timer_us = NEVER};
     struct node_setup node = {
         .job = {.settings = setup->settings,
                 .cluster = setup->cluster,
@@ -71,9 +103,12 @@ static void start_host(struct world *world, size_t index, struct random *random)
                               .min_rows = setup->min_rows}},
         .secret = setup->secrets[index],
         .driver = fabric_driver(host),
+        .rekey_us = setup->rekey_us,
+        .checkpoint = host->disk.size ? &host->disk : NULL,
+        .checkpoint_us = setup->checkpoint_us,
         .trace = setup->trace && index == 0 ? pass_trace : NULL,
     };
-    bytes_put(node.entropy.bytes, random_bits(random), sizeof(uint64_t));
+    bytes_put(node.entropy.bytes, random_bits(&world->random), sizeof(uint64_t));
     host->node = node_new(&node, world->now_us);
     schedule(host, EVENT_TIMER, world->now_us);
 }
@@ -89,21 +124,42 @@ struct world *world_new(const struct world_setup *setup)
                             .now_us = SECOND_US};
     for (size_t i = 0; i < wires; i++)
         world->wires[i].random = random_stream(setup->seed, RANDOM_FAULTS, i + 1);
-    struct random random = random_stream(setup->seed, RANDOM_FAULTS, 0);
+    world->random = random_stream(setup->seed, RANDOM_FAULTS, 0);
     for (size_t i = 0; i < topology->nodes; i++)
-        start_host(world, i, &random);
+        world_start(world, i);
     return world;
 }
 
 void world_free(struct world *world)
 {
-    for (size_t i = 0; i < world->setup.cluster->names.count; i++)
-        node_free(world->hosts[i].node);
+    for (size_t i = 0; i < world->setup.cluster->names.count; i++) {
+        world_crash(world, i, true);
+        buffer_free(&world->hosts[i].disk);
+    }
     agenda_free(&world->agenda);
     fabric_free(world);
     free(world->hosts);
     free(world->wires);
     free(world);
+}
+
+static void carry_out(struct world *world, struct host *host, const struct event *event)
+{
+    if (event->type > EVENT_SAVED) {
+        fabric_deliver(world, event);
+    } else if (event->serial != host->life) {
+        return;
+    } else if (event->type == EVENT_WORK_DONE) {
+        node_work_done(host->node, world->now_us);
+    } else if (event->type == EVENT_SAVED) {
+        buffer_truncate(&host->disk, 0);
+        buffer_append(&host->disk, event->bytes, event->size);
+        node_save_done(host->node, world->now_us, NULL);
+    } else if (host->timer_us <= world->now_us) {
+        host->timer_us = NEVER;
+    }
+    if (host->node)
+        take_turn(host);
 }
 
 bool world_step(struct world *world, uint64_t until_us)
@@ -113,14 +169,11 @@ bool world_step(struct world *world, uint64_t until_us)
     struct appointment next = agenda_take(&world->agenda);
     struct host *host = &world->hosts[next.event->node];
     world->now_us = next.time_us;
-    if (next.event->type == EVENT_WORK_DONE)
-        node_work_done(host->node, world->now_us);
-    else if (next.event->type != EVENT_TIMER)
-        fabric_deliver(world, next.event);
-    else if (host->timer_us == world->now_us)
-        host->timer_us = NEVER;
+    if (host->paused_until_us > world->now_us)
+        agenda_add(&world->agenda, host->paused_until_us, next.event, next.event->bytes);
+    else
+        carry_out(world, host, next.event);
     free(next.event);
-    take_turn(host);
     return true;
 }
 

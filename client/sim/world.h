@@ -7,6 +7,8 @@
 #include "sim/agenda.h"
 #include "sim/conditions.h"
 
+struct host;
+
 struct world_setup {
     const struct cluster *cluster;
     const struct key *secrets;
@@ -22,13 +24,22 @@ struct world_setup {
 
     /* Optional. The trace is the first node's. */
     void (*trace)(void *context, const struct trace_row *rows, size_t count);
+
+    /* For tests of faults, all optional. With `checkpoint_us`, each host has a disk. */
+    uint64_t checkpoint_us, rekey_us;
+    void (*log)(const struct host *host, const char *line);
+    void (*overhear)(void *context, const struct host *host, size_t to); /* each datagram sent */
+    void (*after_slice)(void *context, const struct host *host);
 };
 
 struct host {
     struct world *world;
     size_t index;
-    struct node *node;
-    uint64_t timer_us;
+    struct node *node; /* NULL while it is down */
+    uint64_t life;     /* counts its starts */
+    bool powerless;
+    struct buffer disk;
+    uint64_t paused_until_us, timer_us;
     bool ended;
 };
 
@@ -38,7 +49,8 @@ struct world {
     struct wire *wires; /* one for each entry of the topology's neighbours */
     struct agenda agenda;
     struct pipe *pipes;
-    uint64_t now_us;
+    struct random random;
+    uint64_t now_us, worked_us;
     size_t ended;
 };
 
@@ -48,5 +60,10 @@ void world_free(struct world *world);
 /* Carries out the next event, unless it is later than `until_us` or there is none. */
 bool world_step(struct world *world, uint64_t until_us);
 bool world_has_ended(const struct world *world);
+
+/* A killed process has its connections closed for it; a machine that loses power just goes quiet.
+ */
+void world_crash(struct world *world, size_t node, bool loses_power);
+void world_start(struct world *world, size_t node);
 
 #endif

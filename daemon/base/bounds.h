@@ -29,7 +29,8 @@ enum {
     MAX_HANDSHAKE_BYTES = 1024,
     MAX_MESSAGES_AHEAD = 32,
     MAX_MESSAGES_QUEUED = 256,
-    MAX_STRANGERS = 64, /* unfinished inbound handshakes, beyond one a neighbour */
+    MAX_STRANGERS = 64,            /* unfinished inbound handshakes, beyond one a neighbour */
+    MAX_HANDSHAKES_A_SECOND = 200, /* inbound; a burst may have that many, and one a neighbour */
     MAX_STALE_ROUNDS = 4,
 
     /* The control socket */

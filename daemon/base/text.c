@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <xxhash.h>
 
 #include "base/memory.h"
 
@@ -200,6 +201,18 @@ void strings_join(const struct strings *list, size_t most, struct buffer *out)
         buffer_print(out, "%s%s", i ? ", " : "", list->items[i]);
     if (list->count > most)
         buffer_print(out, ", ...");
+}
+
+uint64_t text_hash(uint64_t hash, const char *text)
+{
+    return XXH3_64bits_withSeed(text, strlen(text) + 1, hash);
+}
+
+uint64_t strings_hash(uint64_t hash, const struct strings *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        hash = text_hash(hash, list->items[i]);
+    return text_hash(hash, "");
 }
 
 void strings_free(struct strings *list)

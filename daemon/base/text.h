@@ -52,6 +52,9 @@ void strings_sort(struct strings *list, int (*compare)(const char *, const char 
 
 /* Appends the first `most` items with commas between them, and "..." if there are more. */
 void strings_join(const struct strings *list, size_t most, struct buffer *out);
+/* Folds a text, or a list of them, into a running hash. It tells accidents apart, not attacks. */
+uint64_t text_hash(uint64_t hash, const char *text);
+uint64_t strings_hash(uint64_t hash, const struct strings *list);
 void strings_free(struct strings *list);
 
 #endif

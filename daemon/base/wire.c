@@ -47,6 +47,15 @@ void arena_free(struct arena *arena)
     *arena = (struct arena){0};
 }
 
+void *wire_new_list(size_t count, const ProtobufCMessageDescriptor *type)
+{
+    void **list = memory_new(count, sizeof(void *) + type->sizeof_message + sizeof(max_align_t));
+    char *messages = (char *)(list + count + count % 2);
+    for (size_t i = 0; i < count; i++)
+        protobuf_c_message_init(type, list[i] = messages + i * type->sizeof_message);
+    return list;
+}
+
 void wire_pack(const ProtobufCMessage *message, struct buffer *out)
 {
     protobuf_c_message_pack(message,

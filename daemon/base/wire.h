@@ -17,6 +17,9 @@ void *wire_unpack(struct arena *arena, const ProtobufCMessageDescriptor *type, c
                   size_t size);
 void arena_free(struct arena *arena);
 
+/* A repeated field of empty messages. It is one block, to be freed with free(). */
+void *wire_new_list(size_t count, const ProtobufCMessageDescriptor *type);
+
 /* Appends the encoded message. */
 void wire_pack(const ProtobufCMessage *message, struct buffer *out);
 

@@ -34,11 +34,23 @@ static bool set_path(const char *file, char **slot, const struct ini_entry *entr
 
 static bool set_node_key(struct config *config, const struct ini_entry *entry, struct error *error)
 {
-    enum { KEY, CLUSTER, CONTROL, STATE, FORMAT, NAME, LISTEN, THREADS, MIN_ROWS };
+    enum {
+        KEY,
+        CLUSTER,
+        CONTROL,
+        STATE,
+        FORMAT,
+        NAME,
+        LISTEN,
+        THREADS,
+        MIN_ROWS,
+        CHECKPOINT,
+        REKEY
+    };
     char **paths[] = {&config->key_path, &config->cluster_path, &config->control_path,
                       &config->state_path};
-    size_t key =
-        text_choice(entry->key, "key|cluster|control|state|format|name|listen|threads|min-rows");
+    size_t key = text_choice(entry->key, "key|cluster|control|state|format|name|listen|threads|min-"
+                                         "rows|checkpoint-every|rekey-every");
     struct address address;
     switch (key) {
     case FORMAT:
@@ -53,13 +65,19 @@ static bool set_node_key(struct config *config, const struct ini_entry *entry, s
         return text_choice(entry->value, "auto") == 0 ||
                number_parse_count(entry->value, 1, MAX_THREADS, &config->threads, error) ||
                FAIL_IN(error, "threads");
+    case CHECKPOINT:
+    case REKEY:
+        return number_parse(entry->value, 0.05, 1e7,
+                            key == REKEY ? &config->rekey_seconds : &config->checkpoint_seconds,
+                            error) ||
+               FAIL_IN(error, "%s", entry->key);
     case MIN_ROWS:
         return number_parse_count(entry->value, 0, UINT32_MAX, &config->min_rows, error) ||
                FAIL_IN(error, "min-rows");
     case NOT_FOUND:
         return FAIL(error,
                     "[node] has no key '%s'; it has format, name, key, cluster, listen, control, "
-                    "state, threads and min-rows",
+                    "state, threads, min-rows, checkpoint-every and rekey-every",
                     entry->key);
     default:
         return set_path(config->path, paths[key], entry, error);
@@ -118,7 +136,9 @@ static bool visit(void *context, const struct ini_entry *entry, struct error *er
 bool config_read(const char *path, struct config *config, struct error *error)
 {
     *config = (struct config){.path = text_copy(path),
-                              .control_path = ini_resolve(path, DEFAULT_CONTROL)};
+                              .control_path = ini_resolve(path, DEFAULT_CONTROL),
+                              .checkpoint_seconds = 1,
+                              .rekey_seconds = 3600};
     settings_start(&config->job);
     if (!ini_read(path, "", visit, config, error))
         return false;

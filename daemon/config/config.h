@@ -31,6 +31,7 @@ struct config {
     char *name, *key_path, *cluster_path, *listen, *control_path, *state_path;
     uint64_t threads; /* 0: one for each core */
     uint64_t min_rows;
+    double checkpoint_seconds, rekey_seconds;
     struct resource *resources;
     size_t resource_count;
     struct faults faults;

@@ -312,6 +312,15 @@ bool schema_settle(struct schema *schema, const struct settling *settling, struc
            FAIL(error, "there are more than %d features", MAX_FEATURES);
 }
 
+uint64_t schema_hash(const struct schema *schema)
+{
+    uint64_t hash = 4 * schema->features + 2 * (uint64_t)schema->index_zero + schema->references;
+    for (size_t j = 0; j < schema->column_count; j++)
+        hash = strings_hash(text_hash(hash, schema->columns[j].name), &schema->columns[j].levels);
+    return strings_hash(schema->positive.count ? hash : strings_hash(hash, &schema->labels),
+                        &schema->positive);
+}
+
 void schema_feature_name(const struct schema *schema, size_t feature, struct buffer *out)
 {
     if (schema->layout == LAYOUT_INDEXED) {

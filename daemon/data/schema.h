@@ -54,6 +54,8 @@ struct settling {
 /* Checks that the united schema can be fitted, and numbers its features. */
 bool schema_settle(struct schema *schema, const struct settling *settling, struct error *error);
 void schema_number_features(struct schema *schema);
+/* Schemas with the same hash give coefficients the same meaning. */
+uint64_t schema_hash(const struct schema *schema);
 void schema_free(struct schema *schema);
 
 /* For each of the table's columns, its place in the schema, in a new array. */

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <xxhash.h>
 
 #include "base/bounds.h"
 #include "base/memory.h"
@@ -128,6 +129,26 @@ void table_take(struct table *part, const struct table *table, const uint32_t *o
             renumber(&to->values[to->entries - columns + j], &table->columns[j].levels,
                      &part->columns[j].levels);
     }
+}
+
+static uint64_t hash_block(uint64_t hash, const void *block, size_t count, size_t size)
+{
+    return XXH3_64bits_withSeed(block, block ? count * size : 0, hash);
+}
+
+uint64_t table_hash(const struct table *table)
+{
+    const struct rows *rows = &table->rows;
+    uint64_t hash =
+        strings_hash(text_hash(0, table->target ? table->target : ""), &table->labels.names);
+    for (size_t j = 0; j < table->column_count; j++)
+        hash =
+            strings_hash(text_hash(hash, table->columns[j].name), &table->columns[j].levels.names);
+    hash = hash_block(hash, rows->targets, rows->count, sizeof(double));
+    hash = hash_block(hash, rows->weights, rows->count, sizeof(double));
+    hash = hash_block(hash, rows->starts, rows->count, sizeof(size_t));
+    hash = hash_block(hash, rows->indices, rows->entries, sizeof(uint32_t));
+    return hash_block(hash, rows->values, rows->entries, sizeof(double));
 }
 
 void table_free(struct table *table)

@@ -74,6 +74,8 @@ bool table_read(struct table *table, const char *path, const struct reading *rea
 /* The rows whose entry in `owners` is `owner`. */
 void table_take(struct table *part, const struct table *table, const uint32_t *owners,
                 size_t owner);
+/* Of all that a fit would use, so that a change in the data is noticed. */
+uint64_t table_hash(const struct table *table);
 void table_free(struct table *table);
 
 /* For the readers. */

@@ -1,77 +1,87 @@
-/* One attempt at a job on one node, from reading its data to the model file.
+/* A job on one node in one view, from reading its data to the result that all members accept.
  *
  * It runs in slices, normally off the loop thread, which end whenever the job must wait for a
- * message. The node looks at a job only between slices. */
+ * message or for its node. The node looks at a job only between slices. */
 #ifndef MESHFIT_FIT_JOB_H
 #define MESHFIT_FIT_JOB_H
 
-#include "fit/inference.h"
-#include "fit/problem.h"
-#include "fit/roll.h"
+#include "fit/ending.h"
+#include "fit/recall.h"
 
 struct job_setup {
     const struct settings *settings;
-    const struct cluster *cluster;
+    const struct cluster *cluster; /* the whole of it, as in the cluster file */
     size_t self;
     struct resources resources;
 };
 
+enum job_stage {
+    JOB_LOADING,
+    JOB_LOADED, /* waits for job_seat */
+    JOB_MEETING,
+    JOB_AGREEING, /* no earlier result stands, so there will be a fit */
+    JOB_FITTING,
+    JOB_OFFERING, /* waits for the node to keep `record`, and to set `accepted` */
+    JOB_COMMITTING,
+    JOB_DONE,
+    JOB_FAILED,
+};
+
 /* A copy of this is what `status` reports while a slice is running. */
 struct progress {
-    enum { JOB_LOADING, JOB_MEETING, JOB_FITTING, JOB_SIGNING, JOB_DONE, JOB_FAILED } stage;
-    enum verdict verdict;
+    enum job_stage stage;
     bool bad_input;
-    struct error message;
+    struct error message; /* of a failure */
     char plan[200];
 
     bool measured;
     double objective, gradient_ratio;
-    uint64_t iterations, rounds, barriers, gradient_evaluations, wire_bytes, solve_us;
+    uint64_t iterations, resumed_from, rounds, barriers, gradient_evaluations, wire_bytes, solve_us;
 
     /* These do not change once they are here. */
-    const uint64_t *rows; /* of each node */
-    const struct roll *roll;
-    const struct strings *warnings;
+    const struct cluster *members;
+    const uint64_t *rows; /* of each member */
 };
 
 struct job {
     struct job_setup setup;
     struct mailbox mailbox;
     struct progress progress;
-    bool cleared; /* the node sets this, at JOB_MEETING, once all of its sessions are up */
-    struct buffer model_file;
-
-    resume_point at;
-    bool paused;
-    struct barrier barrier;
     struct problem problem;
+    struct recall recall;
+    struct record record;
+    bool accepted;
+
+    resume_point at, fit_at;
+    uint64_t view;
+    struct cluster part; /* the members, if they are not the whole cluster */
+    struct message_pool *pool;
+    struct barrier barrier;
     struct run run;
-    struct inference inference;
+    struct ending ending;
     struct strings warnings;
-    struct roll roll;
+    double *resume_x;
 };
 
 struct job *job_new(const struct job_setup *setup, struct message_pool *pool);
 
-/* Runs one slice. */
+/* Gives a loaded job its view. It takes over `part`, which is empty for the whole cluster, and
+ * `recall`, which has what this node remembers. */
+void job_seat(struct job *job, uint64_t view, struct cluster *part, struct recall *recall,
+              bool data_changed);
+
+/* Whether a slice would get anywhere, and running one. */
+bool job_is_ready(const struct job *job);
 void job_advance(struct job *job);
 
 /* Whether it is in its iterations, and none of them takes more than milliseconds. */
 bool job_is_light(const struct job *job);
 
-/* Ends the job from outside, between slices. */
-void job_fail(struct job *job, const char *reason, bool bad_input);
+/* Appends a snapshot, if there is an iterate to take one of. */
+void job_snapshot(const struct job *job, struct buffer *out);
 
 /* What the other nodes are told of a failure. */
 const char *job_shareable_reason(const struct job *job);
-
-/* Frees all that an ended job no longer needs: its progress and model file stay. */
-void job_shed(struct job *job);
 void job_free(struct job *job);
-
-static inline bool progress_has_ended(const struct progress *progress)
-{
-    return progress->stage >= JOB_DONE;
-}
 
 #endif

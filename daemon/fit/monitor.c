@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <string.h>
+#include <xxhash.h>
 
 #include "base/memory.h"
 #include "base/vector.h"
@@ -170,13 +170,7 @@ static bool has_diverged(const struct run *run)
 /* 52 bits of a hash. Nodes whose greatest and least fingerprints are equal hold the same vector. */
 static double fingerprint(size_t n, const double *x)
 {
-    struct random hash = {0};
-    for (size_t i = 0; i < n; i++) {
-        uint64_t bits;
-        memcpy(&bits, &x[i], sizeof bits);
-        hash.state = random_bits(&hash) ^ bits;
-    }
-    return (double)(random_bits(&hash) >> 12);
+    return (double)(XXH3_64bits(x, n * sizeof *x) >> 12);
 }
 
 enum outcome monitor_check(struct run *run, enum check check)
@@ -218,11 +212,16 @@ enum outcome monitor_check(struct run *run, enum check check)
     END(monitor->at);
 }
 
+double monitor_ratio(const struct monitor *monitor)
+{
+    return monitor->first_norm > 0 ? monitor->norm / monitor->first_norm : 0;
+}
+
 void monitor_explain(const struct run *run, struct error *text)
 {
     const struct monitor *monitor = &run->monitor;
     const struct method *method = run->settings->method;
-    double ratio = monitor->first_norm > 0 ? monitor->norm / monitor->first_norm : 0;
+    double ratio = monitor_ratio(monitor);
     uint64_t done = run->k - 1;
     if (monitor->verdict == VERDICT_CONVERGED)
         error_set(text, "the gradient is %.2g of its size at the start", ratio);

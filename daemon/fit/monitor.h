@@ -47,6 +47,9 @@ bool monitor_is_due(const struct run *run);
  * alone, the stopping rule is left out, so that tracing does not change the run. */
 enum outcome monitor_check(struct run *run, enum check check);
 
+/* The gradient's norm over its norm at the start. */
+double monitor_ratio(const struct monitor *monitor);
+
 /* What a verdict means for the user. */
 void monitor_explain(const struct run *run, struct error *text);
 

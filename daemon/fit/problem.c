@@ -9,24 +9,16 @@
 #include "data/floor.h"
 #include "model/predict.h"
 
-void problem_shed(struct problem *problem)
+void problem_free(struct problem *problem)
 {
     if (problem->objective)
         problem->objective->free(problem->objective);
     free(problem->thresholds);
-    problem->objective = NULL;
-    problem->thresholds = NULL;
     table_free(&problem->table);
     table_free(&problem->held_out);
     rows_free(&problem->design);
     moments_free(&problem->moments);
     scaling_free(&problem->scaling);
-    schema_free(&problem->terms.schema);
-}
-
-void problem_free(struct problem *problem)
-{
-    problem_shed(problem);
     terms_free(&problem->terms);
 }
 
@@ -39,7 +31,7 @@ static const struct strings *node_names(const struct problem *problem)
  * to itself. */
 static bool blame_self(struct problem *problem)
 {
-    const char *name = node_names(problem)->items[problem->barrier->mailbox->self];
+    const char *name = problem->name;
     if (problem->resources->min_rows && !*problem->shareable.text)
         error_set(&problem->shareable, "it cannot use its data; its own status says why");
     if (*problem->shareable.text)
@@ -77,25 +69,30 @@ bool problem_load(struct problem *problem)
 {
     const struct settings *settings = problem->settings;
     const struct resources *resources = problem->resources;
-    const struct strings *names = node_names(problem);
     struct error *error = problem->barrier->error;
     struct terms *terms = &problem->terms;
     struct table *table = &problem->table;
     struct reading reading = settings_reading(settings, &(struct dialect){0});
-    size_t self = problem->barrier->mailbox->self;
     settings_list(settings, &terms->job);
     if (!resources->load(resources->context, settings->data, false, &reading, table, error) ||
         !floor_check(table, resources->min_rows, error, &problem->shareable) ||
         (settings->model->target == TARGET_QUADRATIC && !check_square(table, error)) ||
         (settings->model->target == TARGET_PLUGIN && !load_code(problem, error)))
         return blame_self(problem);
-    schema_describe(&terms->schema, table, self, names->items[self]);
-    terms->rows = NEW(uint64_t, names->count);
-    terms->counted = NEW(bool, names->count);
-    terms->rows[self] = table->rows.count;
-    terms->counted[self] = true;
+    schema_describe(&terms->schema, table, 0, problem->name);
     problem->dropped = table->dropped;
+    problem->data_hash = table_hash(table);
     return true;
+}
+
+static void offer_terms(struct problem *problem)
+{
+    struct terms *terms = &problem->terms;
+    size_t self = terms->schema.witness = problem->barrier->mailbox->self;
+    terms->rows = NEW(uint64_t, node_names(problem)->count);
+    terms->counted = NEW(bool, node_names(problem)->count);
+    terms->rows[self] = problem->table.rows.count;
+    terms->counted[self] = true;
 }
 
 struct fitted problem_fitted(const struct problem *problem)
@@ -209,6 +206,7 @@ enum outcome problem_agree(struct problem *problem)
     struct barrier *barrier = problem->barrier;
     size_t count;
     BEGIN(problem->at);
+    offer_terms(problem);
     AWAIT(problem->at, barrier_pass(barrier, &terms_reducer, &problem->terms));
     REQUIRE(build_design(problem, barrier->error));
     if (problem->glm.model->target != TARGET_QUADRATIC) {

@@ -25,10 +25,12 @@ struct problem {
     const struct settings *settings;
     const struct resources *resources;
     struct barrier *barrier;
+    const char *name;       /* of this node */
     struct error shareable; /* if not empty, what other nodes may be told of the error */
 
     struct terms terms;
     size_t dropped;
+    uint64_t data_hash;
     struct table held_out;
     struct scaling scaling;
     struct glm_terms glm;
@@ -44,15 +46,13 @@ struct problem {
     double sizes[2];
 };
 
-/* The caller sets the first three fields. */
+/* The caller sets the first four fields. Loading needs no mailbox yet. */
 bool problem_load(struct problem *problem);
 enum outcome problem_agree(struct problem *problem);
 
 /* The parts of a model that are known before the fit. */
 struct fitted problem_fitted(const struct problem *problem);
 
-/* Keeps only each node's count of rows, which problem_free frees too. */
-void problem_shed(struct problem *problem);
 void problem_free(struct problem *problem);
 
 #endif

@@ -23,6 +23,7 @@ static struct message *pack_roll(void *value, struct mailbox *mailbox, struct er
         entries[i].node = i;
         entries[i].peak_rss_bytes = entry->peak_rss_bytes;
         entries[i].dropped_rows = entry->dropped_rows;
+        entries[i].data = entry->data_hash;
         if (!previous || memcmp(previous, entry->model_sha256, DIGEST_BYTES) != 0)
             entries[i].model_sha256 = (ProtobufCBinaryData){DIGEST_BYTES, entry->model_sha256};
         previous = entry->model_sha256;
@@ -55,7 +56,8 @@ static bool merge_roll(void *value, struct mailbox *mailbox, const struct messag
             return barrier_refuse(from, error);
         roll->entries[entry->node] = (struct roll_entry){.present = true,
                                                          .peak_rss_bytes = entry->peak_rss_bytes,
-                                                         .dropped_rows = entry->dropped_rows};
+                                                         .dropped_rows = entry->dropped_rows,
+                                                         .data_hash = entry->data};
         memcpy(roll->entries[entry->node].model_sha256, digest, DIGEST_BYTES);
     }
     vector_add(MIN(in->n_held_out, SCORE_SUMS), roll->held_out, 1, in->held_out);

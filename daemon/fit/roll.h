@@ -8,7 +8,7 @@
 struct roll_entry {
     bool present;
     uint8_t model_sha256[DIGEST_BYTES];
-    uint64_t peak_rss_bytes, dropped_rows;
+    uint64_t peak_rss_bytes, dropped_rows, data_hash;
 };
 
 struct roll {

@@ -66,6 +66,10 @@ static const struct key_spec specs[] = {
      CHOICE, AT(delivery), .choices = "resend|deadline"},
     {JOB("deadline", "auto", "milliseconds that a round waits under delivery=deadline"),
      REAL, AT(deadline_ms), .least = 0.001, 1e8},
+    {JOB("on-peer-loss", "wait", "wait for a lost node, or continue with a strict majority"),
+     CHOICE, AT(on_peer_loss), .choices = "wait|continue"},
+    {JOB("peer-timeout", "30", "seconds before a silent node counts as lost"),
+     REAL, AT(peer_timeout), .least = 0.2, 1e7},
     {JOB("tol", "1e-07", "stop when the gradient has shrunk by this factor"),
      REAL, AT(tol), .most = 1},
     {JOB("iterations", "auto", "run exactly this many iterations instead"),
@@ -278,6 +282,16 @@ void settings_list(const struct settings *settings, struct strings *list)
         strings_add(list, line);
         free(line);
     }
+}
+
+uint64_t settings_hash(const struct settings *settings)
+{
+    struct strings list = {0};
+    settings_list(settings, &list);
+    strings_sort(&list, strcmp);
+    uint64_t hash = strings_hash(0, &list);
+    strings_free(&list);
+    return hash;
 }
 
 void settings_free(struct settings *settings)

@@ -10,6 +10,8 @@
 
 enum delivery { DELIVERY_RESEND, DELIVERY_DEADLINE };
 
+enum peer_loss { PEER_LOSS_WAIT, PEER_LOSS_CONTINUE };
+
 struct method;
 
 enum { MAX_SETTINGS = 64 };
@@ -28,7 +30,8 @@ struct settings {
 
     const struct method *method;
     struct codec codec;
-    unsigned delivery;
+    unsigned delivery, on_peer_loss;
+    double peer_timeout;
     double deadline_ms, tol;
     uint64_t iterations, max_iterations, check, seed;
     struct channel_noise noise;
@@ -68,6 +71,8 @@ bool settings_is_default(const struct settings *settings, size_t index);
 /* Adds "key=value" for each key that is not at its default. Since the others are left out, a
  * release with more keys still agrees with an older one on a job that both can run. */
 void settings_list(const struct settings *settings, struct strings *list);
+/* Of that list. */
+uint64_t settings_hash(const struct settings *settings);
 void settings_free(struct settings *settings);
 
 /* How the job wants its files read. */

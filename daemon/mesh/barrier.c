@@ -1,6 +1,7 @@
 #include "mesh/barrier.h"
 
 #include <math.h>
+#include <xxhash.h>
 
 #include "base/vector.h"
 
@@ -9,8 +10,11 @@ bool barrier_refuse(const char *from, struct error *error)
     return FAIL(error, "%s sent a malformed barrier message", from);
 }
 
-static void post_to_children(struct mailbox *mailbox, struct message *message)
+static void commit(struct barrier *barrier, struct message *message)
 {
+    struct mailbox *mailbox = barrier->mailbox;
+    barrier->passes++;
+    barrier->verdict = XXH3_64bits_withSeed(message->bytes, message->sizes[0], message->count);
     for (size_t port = 0; port < mailbox->degree; port++)
         if (mailbox_is_child(mailbox, port))
             mailbox_post(mailbox, port, message);
@@ -37,7 +41,7 @@ static bool gather(struct barrier *barrier, const struct reducer *reducer, void 
         return false;
     mailbox_expect(mailbox, reducer->lane);
     if (parent == NOT_FOUND) {
-        post_to_children(mailbox, message);
+        commit(barrier, message);
     } else {
         mailbox_post(mailbox, parent, message);
         mailbox->ports[parent].wanted = true;
@@ -56,7 +60,7 @@ static bool relay(struct barrier *barrier, const struct reducer *reducer, void *
     bool adopted =
         reducer->adopt(value, mailbox, message, mailbox_name(mailbox, parent), barrier->error);
     if (adopted)
-        post_to_children(mailbox, message);
+        commit(barrier, message);
     message_release(message);
     return adopted;
 }
@@ -73,7 +77,6 @@ enum outcome barrier_pass(struct barrier *barrier, const struct reducer *reducer
     AWAIT(barrier->at, mailbox_wait(mailbox));
     REQUIRE(relay(barrier, reducer, value));
     AWAIT(barrier->at, mailbox_flush(mailbox));
-    barrier->passes++;
     END(barrier->at);
 }
 

@@ -21,6 +21,8 @@ struct barrier {
     struct error *error;
     resume_point at;
     uint64_t passes;
+    uint64_t
+        verdict; /* a hash of the last pass's result, by which tests hold nodes to one result */
 };
 
 enum outcome barrier_pass(struct barrier *barrier, const struct reducer *reducer, void *value);

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/bytes.h"
+#include "base/memory.h"
 
 static void hash_text(crypto_hash_sha256_state *state, const char *text)
 {
@@ -35,6 +36,37 @@ void cluster_seal(struct cluster *cluster)
             hash_number(&state, topology->matrices[m].weights[e]);
     }
     crypto_hash_sha256_final(&state, cluster->digest);
+}
+
+bool cluster_restrict(const struct cluster *cluster, const bool *kept, const struct edges *links,
+                      struct cluster *part, struct error *error)
+{
+    const struct topology *whole = &cluster->topology;
+    size_t *places = NEW(size_t, whole->nodes);
+    struct edges edges = {0};
+    for (size_t i = 0; i < whole->nodes; i++) {
+        places[i] = part->names.count;
+        if (kept[i])
+            strings_add(&part->names, cluster->names.items[i]);
+    }
+    for (size_t i = 0; i < links->count; i++) {
+        edges_add(&edges, places[links->items[i].from], places[links->items[i].to], 0);
+        edges_add(&edges, places[links->items[i].to], places[links->items[i].from], 0);
+    }
+    bool sound = topology_build(&part->topology, &part->names, &edges, error);
+    for (const struct matrix *matrix = whole->matrices;
+         sound && matrix < whole->matrices + whole->matrix_count; matrix++) {
+        for (size_t i = 0; i < edges.count; i++) {
+            struct edge link = links->items[i / 2];
+            edges.items[i].weight =
+                matrix->weights[whole->start[link.from] + topology_port(whole, link.from, link.to)];
+        }
+        sound = !matrix->given ||
+                topology_set_matrix(&part->topology, &part->names, matrix->name, &edges, error);
+    }
+    edges_free(&edges);
+    free(places);
+    return sound;
 }
 
 size_t cluster_find_key(const struct cluster *cluster, const struct key *key)

@@ -2,6 +2,9 @@
 
 #include <sodium.h>
 
+#include "base/clock.h"
+#include "base/memory.h"
+
 static const uint8_t prologue[] = {'m', 'e', 's', 'h', 'f', 'i', 't'};
 
 void handshake_draw(struct mesh *mesh, void *out, size_t size)
@@ -101,11 +104,24 @@ bool handshake_open(struct mesh *mesh, struct connection *connection, uint64_t n
     return send_hello(mesh, connection, now_us);
 }
 
+/* A first message costs key agreements before its sender is known, so they are rationed. */
+static bool may_afford(struct mesh *mesh, uint64_t now_us)
+{
+    uint64_t spacing_us = SECOND_US / MAX_HANDSHAKES_A_SECOND;
+    mesh->rationed_us = MAX(mesh->rationed_us, now_us);
+    if (mesh->rationed_us - now_us >= (MAX_HANDSHAKES_A_SECOND + mesh->degree) * spacing_us)
+        return false;
+    mesh->rationed_us += spacing_us;
+    return true;
+}
+
 /* Any member gets an answer, so that it too can say why the two do not fit together. */
 static bool on_first(struct mesh *mesh, struct connection *connection, uint64_t now_us,
                      const uint8_t *body, size_t size, struct error *problem)
 {
     uint8_t payload[MAX_HANDSHAKE_BYTES];
+    if (size < NOISE_FIRST_OVERHEAD || !may_afford(mesh, now_us))
+        return reject(mesh, size < NOISE_FIRST_OVERHEAD ? REJECT_HANDSHAKE : REJECT_RATE);
     start_noise(mesh, connection, NULL);
     if (!noise_read_first(&connection->noise, body, size, payload))
         return reject(mesh, REJECT_HANDSHAKE);

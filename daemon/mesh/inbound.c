@@ -35,7 +35,7 @@ static void deliver_what_is_ready(struct inbound *inbound)
 
 static bool is_well_formed(const Peer__Packet *packet)
 {
-    if ((unsigned)packet->kind > PEER__KIND__ABORT || packet->last >= MAX_MESSAGE_PIECES ||
+    if ((unsigned)packet->kind > INT32_MAX || packet->last >= MAX_MESSAGE_PIECES ||
         packet->first > packet->last || !packet->n_pieces ||
         packet->n_pieces - 1 > packet->last - packet->first || packet->skip >= packet->sequence)
         return false;

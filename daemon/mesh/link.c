@@ -11,14 +11,17 @@ enum {
     TAIL_PIECES = 4 * FRAME_PIECES, /* and does so only this near its end */
     COPIED_PIECES = 2,              /* at the end of a message */
     OVERDUE_SLACK_US = 300,
+    HEARTBEATS = 24,
     BLOCKED_TIMEOUTS = 6,
     BLOCKED_AFTER_US = 2000000,
     BLOCKED_PING_US = 1000000,
 };
 
-void link_attach(struct link *link, struct session *session, void *stream,
+void link_attach(struct link *link, struct session *session, void *stream, uint64_t now_us,
                  const struct endpoint *endpoint, uint64_t round_trip_us)
 {
+    link->heard_us = link->spoke_us = now_us;
+    link->unanswered = 0;
     link->session = session;
     link->stream = stream;
     link->has_endpoint = endpoint != NULL;
@@ -48,6 +51,12 @@ void link_reset(struct link *link)
 
 /* Receiving */
 
+static void note_life(struct link *link, uint64_t now_us)
+{
+    link->heard_us = now_us;
+    link->unanswered = 0;
+}
+
 static void owe_acknowledgement(struct link *link, uint64_t now_us)
 {
     link->ack_due_us = MIN(link->ack_due_us, now_us + flight_ack_delay_us(&link->flight));
@@ -58,6 +67,7 @@ static bool accept_packet(struct link *link, uint64_t now_us, const Peer__Packet
     if (!packet || packet->ack > link->session->datagrams_sent ||
         packet->delivered > link->outbound.last_sequence)
         return false;
+    note_life(link, now_us);
     if (packet->sequence) {
         uint64_t before = link->inbound.delivered;
         if (!inbound_accept(&link->inbound, &link->shared->pool, packet))
@@ -109,6 +119,7 @@ void link_on_stream_bytes(struct link *link, uint64_t now_us)
     uint64_t gap_us = link->tail_sequence > link->inbound.delivered ? now_us - link->stream_us : 0;
     link->stream_gap_us = MAX(gap_us, link->stream_gap_us / 2);
     link->stream_us = now_us;
+    note_life(link, now_us);
 }
 
 enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *plain, size_t size)
@@ -117,8 +128,13 @@ enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *pla
         wire_unpack(&link->shared->arena, &peer__packet__descriptor, plain, size);
     if (!accept_packet(link, now_us, packet))
         return REJECT_MALFORMED;
-    if (!packet->sequence)
+    if (!packet->sequence) {
+        if (packet->ping) {
+            link->owe_delivered = link->owe_by_stream = true;
+            link->ack_due_us = now_us;
+        }
         return ACCEPTED;
+    }
     uint32_t arrived = packet->first + (uint32_t)packet->n_pieces;
     link->tail_sequence = packet->sequence;
     link->tail_arrived =
@@ -187,6 +203,7 @@ static void send_frame(struct link *link, uint64_t now_us, Peer__Packet *packet)
     uint8_t *frame = buffer_extend(&shared->frame, FRAME_PREFIX_BYTES + size + TAG_BYTES);
     peer__packet__pack(packet, frame + FRAME_PREFIX_BYTES);
     size = session_seal_frame(link->session, frame, size);
+    link->spoke_us = now_us;
     count_sent(link, size);
     shared->driver.write(shared->driver.context, link->stream, frame, size);
 }
@@ -204,6 +221,7 @@ static void send_datagram(struct link *link, uint64_t now_us, Peer__Packet *pack
     if (link->has_endpoint) {
         count_sent(link, size);
         link->datagrams++;
+        link->spoke_us = now_us;
         link->shared->driver.send(link->shared->driver.context, &link->endpoint, sealed, size);
     }
 }
@@ -339,6 +357,41 @@ static uint64_t watch_tail(struct link *link, uint64_t now_us)
     return NEVER;
 }
 
+static uint64_t ping_spacing_us(const struct link *link)
+{
+    return (2 * link->shared->silence_us / 3 + 3 * flight_timeout_us(&link->flight)) / HEARTBEATS;
+}
+
+/* Pings are counted, and not time alone, so that a node that was itself frozen blames nobody. */
+bool link_is_silent(const struct link *link, uint64_t now_us)
+{
+    return link->unanswered >= HEARTBEATS && now_us - link->pinged_us >= ping_spacing_us(link);
+}
+
+/* After a quiet spell it asks again and again, so that loss is not taken for death. It also speaks
+ * up while it only listens, as the sender of a long message may not get a ping out. */
+static uint64_t beat(struct link *link, uint64_t now_us)
+{
+    uint64_t quiet_us = link->shared->silence_us / 3;
+    if (!quiet_us)
+        return NEVER;
+    uint64_t ping_us =
+        link->unanswered ? link->pinged_us + ping_spacing_us(link) : link->heard_us + quiet_us;
+    if (MIN(ping_us, link->spoke_us + 2 * quiet_us) > now_us)
+        return MIN(ping_us, link->spoke_us + 2 * quiet_us);
+    Peer__Packet packet = PEER__PACKET__INIT;
+    packet.ping = ping_us <= now_us;
+    if (packet.ping) {
+        link->pinged_us = now_us;
+        link->unanswered++;
+    }
+    if (link->udp_blocked || !link->has_endpoint || link->unanswered % 6 == 5)
+        send_frame(link, now_us, &packet);
+    else
+        send_datagram(link, now_us, &packet);
+    return now_us + (packet.ping ? ping_spacing_us(link) : MIN(ping_us - now_us, 2 * quiet_us));
+}
+
 uint64_t link_tick(struct link *link, uint64_t now_us)
 {
     if (!link->session)
@@ -350,8 +403,9 @@ uint64_t link_tick(struct link *link, uint64_t now_us)
     uint64_t tail_us = watch_tail(link, now_us);
     if (link->ack_due_us <= now_us)
         acknowledge(link, now_us);
+    uint64_t beat_us = beat(link, now_us);
     outbound_settle(&link->outbound, 0);
-    uint64_t loss_us = flight_deadline_us(&link->flight);
+    uint64_t loss_us = MIN(flight_deadline_us(&link->flight), beat_us);
     return MIN(MIN(MIN(repair_us, paced_us), tail_us), MIN(loss_us, link->ack_due_us));
 }
 

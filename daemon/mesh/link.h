@@ -19,6 +19,7 @@ struct link_shared {
     struct arena arena;
     struct buffer frame;
     uint64_t sent_bytes;
+    uint64_t silence_us; /* that a session outlasts, beyond a few round trips; 0 for any */
 };
 
 struct link {
@@ -49,12 +50,16 @@ struct link {
     uint32_t tail_arrived; /* its pieces so far, or 0 */
     uint64_t tail_sequence, stream_us, stream_gap_us;
 
+    /* Heartbeats come from the loop, so they do not depend on how long the job computes. */
+    uint64_t heard_us, spoke_us, pinged_us;
+    unsigned unanswered;
+
     uint64_t active_us; /* when a piece last arrived, or left for the first time */
     uint64_t sent_bytes, datagrams, resent;
 };
 
 /* `endpoint` is known only to the end that dialled. The other learns it from the first datagram. */
-void link_attach(struct link *link, struct session *session, void *stream,
+void link_attach(struct link *link, struct session *session, void *stream, uint64_t now_us,
                  const struct endpoint *endpoint, uint64_t round_trip_us);
 void link_detach(struct link *link);
 
@@ -65,6 +70,9 @@ enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct en
                              const uint8_t *datagram, size_t size);
 void link_on_stream_bytes(struct link *link, uint64_t now_us);
 enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *plain, size_t size);
+
+/* Whether the neighbour has let too many heartbeats go unanswered. */
+bool link_is_silent(const struct link *link, uint64_t now_us);
 
 /* Sends whatever is due, and returns when to call again. */
 uint64_t link_tick(struct link *link, uint64_t now_us);

@@ -36,7 +36,15 @@ void mesh_start(struct mesh *mesh, const struct driver *driver, const struct clu
         peer->link.shared = &mesh->shared;
         peer->dial_us = now_us + (peer->node < self ? YIELD_US : 0);
         peer->backoff_us = FIRST_BACKOFF_US;
+        peer->missing_us = now_us;
     }
+}
+
+void mesh_post(struct mesh *mesh, size_t port, Peer__Kind kind, const ProtobufCMessage *content)
+{
+    struct message *message = message_pack(&mesh->shared.pool, kind, content);
+    outbound_add(&mesh->peers[port].link.outbound, message);
+    message_release(message);
 }
 
 const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer)
@@ -55,12 +63,13 @@ void mesh_log(const struct mesh *mesh, const char *format, ...)
 }
 
 /* A problem is logged when it changes, not at every retry. */
-static void note_problem(struct mesh *mesh, struct peer *peer, const char *problem)
+static void note_problem(struct mesh *mesh, uint64_t now_us, struct peer *peer, const char *problem)
 {
     if (peer->live || !*problem || strncmp(peer->problem, problem, sizeof peer->problem - 1) == 0)
         return;
     snprintf(peer->problem, sizeof peer->problem, "%s", problem);
-    mesh_log(mesh, "no session with %s: %s", mesh_peer_name(mesh, peer), peer->problem);
+    mesh_log(mesh, "no session with %s, missing for %.1f s: %s", mesh_peer_name(mesh, peer),
+             (double)(now_us - peer->missing_us) / SECOND_US, peer->problem);
 }
 
 static void unlist(struct mesh *mesh, const struct connection *connection)
@@ -82,6 +91,10 @@ static void forget(struct mesh *mesh, uint64_t now_us, struct connection *connec
         if (peer->live == connection) {
             link_detach(&peer->link);
             peer->live = NULL;
+            peer->missing_us = peer->link.heard_us;
+            mesh->session_changes++;
+            if (peer->dialling && peer->dialling->stage == STAGE_PROOF)
+                problem = ""; /* the other end has moved to the new session first */
         } else {
             peer->dialling = NULL;
         }
@@ -91,7 +104,7 @@ static void forget(struct mesh *mesh, uint64_t now_us, struct connection *connec
         mesh->rejected[REJECT_UNCONFIRMED]++;
     }
     if (peer)
-        note_problem(mesh, peer, problem);
+        note_problem(mesh, now_us, peer, problem);
     buffer_free(&connection->input);
     sodium_memzero(connection, sizeof *connection);
     free(connection);
@@ -148,11 +161,18 @@ struct connection *mesh_on_accept(struct mesh *mesh, uint64_t now_us, void *stre
     return connection;
 }
 
+/* The end that dialled a session replaces it, as the other may not be able to. */
+static uint64_t rekey_due_us(const struct mesh *mesh, const struct peer *peer)
+{
+    return mesh->rekey_us && peer->live->initiator ? peer->live->stage_us + mesh->rekey_us : NEVER;
+}
+
 void mesh_on_connected(struct mesh *mesh, uint64_t now_us, struct connection *connection,
                        const struct endpoint *endpoint)
 {
     connection->endpoint = *endpoint;
-    if (connection->peer->live || !handshake_open(mesh, connection, now_us))
+    if ((connection->peer->live && now_us < rekey_due_us(mesh, connection->peer)) ||
+        !handshake_open(mesh, connection, now_us))
         hang_up(mesh, now_us, connection, "its public key in the cluster file is not usable");
 }
 
@@ -179,18 +199,37 @@ static bool loses_race(const struct mesh *mesh, const struct connection *connect
            now_us - peer->live->stage_us < HANDSHAKE_TIMEOUT_US;
 }
 
-static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connection)
+/* A dead process's last words can arrive after its successor's, and must not pass for newer. */
+static void end_rival_handshakes(struct mesh *mesh, uint64_t now_us,
+                                 const struct connection *winner)
+{
+    for (struct connection *other = mesh->pending, *next; other; other = next) {
+        next = other->next;
+        if (other->peer == winner->peer && other->stage == STAGE_PROOF &&
+            other->incarnation != winner->incarnation)
+            hang_up(mesh, now_us, other, "");
+    }
+}
+
+static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                  struct error *problem)
 {
     struct peer *peer = connection->peer;
     if (loses_race(mesh, connection, now_us))
         return false;
+    if (peer->former && peer->former == connection->incarnation)
+        return FAIL(problem,
+                    "two daemons have used its key at once; stop one, and restart the other");
+    end_rival_handshakes(mesh, now_us, connection);
     if (peer->live)
         hang_up(mesh, now_us, peer->live, "");
-    else
+    else if (!peer->met || *peer->problem)
         mesh_log(mesh, "session with %s is up", mesh_peer_name(mesh, peer));
     if (peer->met && peer->incarnation != connection->incarnation) {
+        mesh_log(mesh, "%s has restarted or reloaded", mesh_peer_name(mesh, peer));
         link_reset(&peer->link);
         peer->restarted = true;
+        peer->former = peer->incarnation;
     }
     unlist(mesh, connection);
     if (connection->initiator)
@@ -198,11 +237,12 @@ static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connect
     else
         handshake_send_proof(mesh, connection);
     peer->met = true;
+    peer->sessions++;
     peer->incarnation = connection->incarnation;
     peer->live = connection;
     peer->backoff_us = FIRST_BACKOFF_US;
     peer->problem[0] = 0;
-    link_attach(&peer->link, &connection->session, connection->stream,
+    link_attach(&peer->link, &connection->session, connection->stream, now_us,
                 connection->initiator ? &connection->endpoint : NULL, connection->round_trip_us);
     return true;
 }
@@ -212,13 +252,14 @@ static bool on_frame(struct mesh *mesh, uint64_t now_us, struct connection *conn
 {
     if (connection->stage != STAGE_LIVE)
         return handshake_continue(mesh, connection, now_us, body, size, problem) &&
-               (connection->stage != STAGE_LIVE || adopt(mesh, now_us, connection));
+               (connection->stage != STAGE_LIVE || adopt(mesh, now_us, connection, problem));
     enum reject reject =
         session_open_frame(&connection->session, body, size)
             ? link_on_frame(&connection->peer->link, now_us, body, size - TAG_BYTES)
             : REJECT_TAMPERED;
     if (reject) {
         mesh->rejected[reject]++;
+        connection->peer->rejected += reject == REJECT_MALFORMED;
         return FAIL(problem, "a frame on its stream was %s", reject_name(reject));
     }
     return true;
@@ -263,7 +304,12 @@ static enum reject route_datagram(struct mesh *mesh, uint64_t now_us, const stru
     uint64_t id = cursor_take(&cursor, SESSION_ID_BYTES), port = id % (1U << SESSION_PORT_BITS);
     if (port >= mesh->degree || !mesh->peers[port].live || mesh->peers[port].live->own_id != id)
         return REJECT_UNKNOWN_SESSION;
-    return link_on_datagram(&mesh->peers[port].link, now_us, from, bytes, size);
+    struct peer *peer = &mesh->peers[port];
+    enum reject reject = link_on_datagram(&peer->link, now_us, from, bytes, size);
+    if (reject == REJECT_MALFORMED && !peer->rejected++)
+        mesh_log(mesh, "%s sent a malformed datagram; status counts any more",
+                 mesh_peer_name(mesh, peer));
+    return reject;
 }
 
 void mesh_on_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint *from,
@@ -280,10 +326,10 @@ static bool is_calling(const struct mesh *mesh, const struct peer *peer, uint64_
     return false;
 }
 
-static uint64_t tick_peer(struct mesh *mesh, struct peer *peer, uint64_t now_us)
+static uint64_t dial_if_due(struct mesh *mesh, struct peer *peer, uint64_t now_us)
 {
-    if (peer->live)
-        return link_tick(&peer->link, now_us);
+    if (peer->live && now_us < rekey_due_us(mesh, peer))
+        return rekey_due_us(mesh, peer);
     if (peer->dialling || !*mesh->cluster->addresses.items[peer->node])
         return NEVER;
     if (peer->dial_us <= now_us && peer->backoff_us < LAST_BACKOFF_US &&
@@ -299,6 +345,14 @@ static uint64_t tick_peer(struct mesh *mesh, struct peer *peer, uint64_t now_us)
     connection->stream =
         mesh->shared.driver.dial(mesh->shared.driver.context, peer->node, connection);
     return now_us + HANDSHAKE_TIMEOUT_US;
+}
+
+static uint64_t tick_peer(struct mesh *mesh, struct peer *peer, uint64_t now_us)
+{
+    if (peer->live && link_is_silent(&peer->link, now_us))
+        hang_up(mesh, now_us, peer->live, "it has fallen silent");
+    uint64_t link_us = link_tick(&peer->link, now_us), dial_us = dial_if_due(mesh, peer, now_us);
+    return MIN(link_us, dial_us);
 }
 
 uint64_t mesh_tick(struct mesh *mesh, uint64_t now_us)

@@ -15,9 +15,11 @@ struct peer {
     uint64_t dial_us, backoff_us;
     unsigned handshakes;
 
+    uint64_t missing_us; /* without a session: when it was last heard, or this node started */
+    uint64_t sessions, rejected;
     bool met;
-    uint64_t incarnation;
-    bool restarted; /* it came back as a new process; the node clears this */
+    uint64_t incarnation, former; /* which run of its daemon this is, and the one before */
+    bool restarted;               /* it came back as a new process; the view clears this */
     char problem[200];
 };
 
@@ -32,6 +34,9 @@ struct mesh {
     struct peer *peers; /* in the topology's order */
     size_t degree;
     struct connection *pending; /* handshakes under way, oldest first */
+    uint64_t rationed_us;       /* how far ahead inbound handshakes have been spent */
+    uint64_t rekey_us;          /* the age at which a session is replaced, or 0 */
+    uint64_t session_changes;
     uint64_t rejected[REJECT_COUNT];
 };
 
@@ -54,6 +59,8 @@ void mesh_on_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint 
 
 /* Does what is due, and returns when to call again. */
 uint64_t mesh_tick(struct mesh *mesh, uint64_t now_us);
+/* Queues a notice for a neighbour. */
+void mesh_post(struct mesh *mesh, size_t port, Peer__Kind kind, const ProtobufCMessage *content);
 bool mesh_is_whole(const struct mesh *mesh);
 const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer);
 void mesh_log(const struct mesh *mesh, const char *format, ...) PRINTF_LIKE(2);

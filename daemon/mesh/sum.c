@@ -44,6 +44,7 @@ static struct message *pack_sum(void *value, struct mailbox *mailbox, struct err
     uint8_t *at = bytes_put(bytes_put_double(message->bytes, sum->value), roughen(sum->error), 2);
     size_t head =
         (size_t)(bytes_put_varint(bytes_put_varint(at, sum->count), sum->note) - message->bytes);
+    message->sizes[0] = (uint16_t)head;
     for (unsigned slot = 0; slot < SUM_VECTORS && mailbox->degree; slot++) {
         const struct summand *vector = &sum->vectors[slot];
         for (size_t i = 0; i < vector->size; i++)

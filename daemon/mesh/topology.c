@@ -192,6 +192,7 @@ bool topology_set_matrix(struct topology *topology, const struct strings *names,
         return false;
     }
     store_matrix(topology, &topology->matrices[place], name, weights);
+    topology->matrices[place].given = true;
     topology->matrix_count += !old;
     if (place == 0 && !matrix_mixes(&topology->matrices[0]))
         return FAIL(error, "the matrix does not mix (its rate is 1): the links with a weight must "

@@ -32,6 +32,7 @@ bool shape_edges(const char *text, size_t nodes, uint64_t seed, struct edges *ed
 struct matrix {
     char name[MAX_NAME_BYTES + 1];
     double *weights;          /* one for each entry of `neighbours` */
+    bool given;               /* by the user, and not by the Metropolis rule */
     struct spectrum spectrum; /* of the matrix less the averaging matrix */
 };
 

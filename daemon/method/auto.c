@@ -277,6 +277,7 @@ static void start(struct run *run)
     lbfgs_start(&s->lbfgs, run, memory);
     s->value = s->best_value = monitor->first_value;
     s->best_norm = monitor->first_norm;
+    s->improved_at = run->k;
     s->confirm_below = 0.9 * run->settings->tol * monitor->first_norm;
     s->shrink = 1;
     s->accuracy = s->ceiling = usual_accuracy(run);

@@ -36,6 +36,20 @@ void glm_unscale(const struct glm_terms *terms, size_t features, const double *x
                      out + features * terms->classes);
 }
 
+void glm_scale(const struct glm_terms *terms, size_t features, const double *coefficients,
+               double *x)
+{
+    const struct scaling *scaling = terms->scaling;
+    size_t classes = terms->classes;
+    vector_copy((features + terms->intercept) * classes, x, coefficients);
+    for (size_t j = 0; j < features; j++) {
+        if (scaling->centre)
+            vector_add(classes, x + features * classes, scaling->centre[j], x + j * classes);
+        if (scaling->scale)
+            vector_scale(classes, x + j * classes, scaling->scale[j]);
+    }
+}
+
 void glm_prepare(struct glm *glm, const double *x)
 {
     double *weights = glm->unscaled ? glm->unscaled : (double *)x;

@@ -48,6 +48,10 @@ double glm_largest_score(struct objective *objective, const double *x);
 /* x in the user's units: the same layout, so the intercepts come last. */
 void glm_unscale(const struct glm_terms *terms, size_t features, const double *x, double *out);
 
+/* The reverse. */
+void glm_scale(const struct glm_terms *terms, size_t features, const double *coefficients,
+               double *x);
+
 /* f_i = x'Ax/2 + b'x + (l2/2) |x|^2, from the rows of [A | b], or from no rows. Takes them over. */
 struct objective *quadratic_new(struct rows *design, double l2);
 

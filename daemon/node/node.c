@@ -5,287 +5,262 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "method/method.h"
+#include "node/parts.h"
 
-static void broadcast(struct node *node, Peer__Kind kind, const ProtobufCMessage *content)
-{
-    struct message *message = message_pack(&node->mesh.shared.pool, kind, content);
-    for (size_t port = 0; port < node->mesh.degree; port++)
-        outbound_add(&node->mesh.peers[port].link.outbound, message);
-    message_release(message);
-}
-
-static void broadcast_failure(struct node *node, const char *reason, bool bad_input)
-{
-    Peer__Abort abort = PEER__ABORT__INIT;
-    abort.reason = (char *)reason;
-    abort.bad_input = bad_input;
-    broadcast(node, PEER__KIND__ABORT, &abort.base);
-}
-
-static void drop_arrivals(struct node *node)
-{
-    for (size_t port = 0; port < node->mesh.degree; port++)
-        for (size_t lane = 0; lane < LANE_COUNT; lane++)
-            message_queue_clear(&node->neighbours[port].arrived[lane]);
-}
-
-static void start_job(struct node *node)
-{
-    const struct job_setup *setup = &node->setup.job;
-    node->must_restart = false;
-    node->progress = (struct progress){0};
-    job_free(node->job);
-    node->job = setup->settings ? job_new(setup, &node->job_pool) : NULL;
-    if (!node->job) {
-        struct error reason;
-        error_set(&reason, "%s has no job; give every node the same [job] section",
-                  setup->cluster->names.items[setup->self]);
-        broadcast_failure(node, reason.text, true);
-    } else if (node->setup.trace && setup->settings->trace) {
-        node->setup.trace(node->setup.driver.context, NULL, 0);
-    }
-}
+/* A peer is missed after this much silence, or after peer-timeout if that is shorter. */
+enum { SILENCE_US = 6000000, SAVE_SPACING = 10 };
 
 struct node *node_new(const struct node_setup *setup, uint64_t now_us)
 {
+    const struct settings *settings = setup->job.settings;
+    const struct cluster *cluster = setup->job.cluster;
+    struct view_policy policy = {settings && settings->on_peer_loss == PEER_LOSS_CONTINUE,
+                                 settings ? (uint64_t)(settings->peer_timeout * SECOND_US) : NEVER};
     struct node *node = NEW(struct node, 1);
     node->setup = *setup;
-    mesh_start(&node->mesh, &setup->driver, setup->job.cluster, setup->job.self, &setup->secret,
+    node->name = cluster->names.items[setup->job.self];
+    mesh_start(&node->mesh, &setup->driver, cluster, setup->job.self, &setup->secret,
                &setup->entropy, now_us);
+    node->mesh.shared.silence_us = MIN(policy.timeout_us, SILENCE_US);
+    node->mesh.rekey_us = setup->rekey_us;
     sodium_memzero(&node->setup.secret, sizeof node->setup.secret);
     sodium_memzero(&node->setup.entropy, sizeof node->setup.entropy);
     node->neighbours = NEW(struct neighbour, node->mesh.degree);
-    start_job(node);
+    node->job_ports = NEW(size_t, node->mesh.degree);
+    node->ledger = (struct ledger){.job_hash = settings ? settings_hash(settings) : 0,
+                                   .cluster_digest = cluster->digest};
+    if (setup->checkpoint)
+        ledger_read(&node->ledger, setup->checkpoint);
+    view_start(&node->view, &node->mesh, policy, setup->checkpoint ? &node->ledger.view : NULL,
+               now_us);
+    node->absences.view = &node->view;
     return node;
 }
 
 /* Messages go back to their pools before either pool is freed. */
 void node_free(struct node *node)
 {
-    drop_arrivals(node);
+    node_drop_arrivals(node);
     job_free(node->job);
+    view_stop(&node->view);
     mesh_stop(&node->mesh);
     message_pool_trim(&node->job_pool);
+    ledger_free(&node->ledger);
+    free(node->absences.rumours);
     free(node->neighbours);
+    free(node->job_ports);
     free(node);
+}
+
+const struct record *node_result(const struct node *node)
+{
+    return ledger_final(&node->ledger, node->name);
 }
 
 bool node_has_ended(const struct node *node)
 {
-    return !node->job || progress_has_ended(&node->progress);
+    return !node->setup.job.settings || node->failed || node_result(node);
 }
 
-const struct buffer *node_model(const struct node *node)
+/* A job's comings and goings */
+
+void node_drop_arrivals(struct node *node)
 {
-    return node->progress.stage == JOB_DONE ? &node->job->model_file : NULL;
+    for (size_t port = 0; port < node->mesh.degree; port++)
+        for (size_t lane = 0; lane < LANE_COUNT; lane++)
+            message_queue_clear(&node->neighbours[port].arrived[lane]);
 }
 
-/* Attempts */
-
-static void begin_attempt(struct node *node, uint64_t attempt)
+static void take_snapshot(struct node *node)
 {
-    Peer__Begin begin = PEER__BEGIN__INIT;
-    begin.attempt = node->attempt = attempt;
-    broadcast(node, PEER__KIND__BEGIN, &begin.base);
-    drop_arrivals(node);
-    node->must_restart = true;
-    node->must_fail = false;
-    node->progress = (struct progress){0};
+    struct buffer snapshot = {0};
+    if (node->job && !node->failed)
+        job_snapshot(node->job, &snapshot);
+    ledger_keep_snapshot(&node->ledger, &snapshot);
+}
+
+void node_drop_job(struct node *node)
+{
+    node->progress.members = NULL;
+    node->progress.rows = NULL;
+    node->job_is_stale = node->working;
+    if (node->working)
+        return;
+    take_snapshot(node);
+    job_free(node->job);
+    node->job = NULL;
+}
+
+void node_fail(struct node *node, const char *reason, const char *shareable, bool bad_input)
+{
+    if (node->failed)
+        return;
+    node->failed = true;
+    node->failure_is_input = bad_input;
+    error_set(&node->failure, "%s", reason);
+    error_set(&node->shareable_failure, "%s", shareable);
+    if (node->setup.job.settings)
+        mesh_log(&node->mesh, "%s: %s",
+                 node_result(node) ? "the model stands, but the nodes could not meet again"
+                                   : "the job failed",
+                 node->failure.text);
+    node_drop_job(node);
+    node_drop_arrivals(node);
+}
+
+/* A job that has not yet met anyone is as good as new, and keeps the data that it has read. */
+void node_leave_view(struct node *node)
+{
+    node->view.left = false;
+    node_drop_arrivals(node);
+    if (node->progress.stage > JOB_LOADED) {
+        node_drop_job(node);
+        node->progress = (struct progress){.iterations = node->progress.iterations};
+    }
+    node->failed = node->failure_told = node->view_served = false;
+    node->obstacle.text[0] = 0;
     node->bytes_before = node->mesh.shared.sent_bytes;
 }
 
-static void ask_to_fail(struct node *node, const char *reason, bool bad_input)
+static void log_members(struct node *node, const struct cluster *part)
 {
-    if (node->must_fail || node_has_ended(node))
+    struct buffer names = {0};
+    strings_join(&part->names, 12, &names);
+    if (part->names.count)
+        mesh_log(&node->mesh, "going on with %zu of %zu nodes: %s", part->names.count,
+                 node->mesh.cluster->names.count, buffer_text(&names));
+    else if (node->view.number && !node_result(node))
+        mesh_log(&node->mesh, "going on with all nodes");
+    buffer_free(&names);
+}
+
+static bool is_saved(const struct node *node)
+{
+    return !node->setup.checkpoint_us || node->ledger.saved >= node->ledger.last_vital;
+}
+
+static void seat_job(struct node *node, uint64_t now_us)
+{
+    struct view *view = &node->view;
+    if (view->state != VIEW_INSTALLED || *node->obstacle.text ||
+        (!view->number && !mesh_is_whole(&node->mesh)))
         return;
-    node->must_fail = true;
-    node->failure_is_input = bad_input;
-    error_set(&node->failure, "%s", reason);
-}
-
-static void end_job(struct node *node)
-{
-    const struct progress *progress = &node->job->progress;
-    node->progress = *progress;
-    if (progress->stage == JOB_FAILED)
-        broadcast_failure(node, job_shareable_reason(node->job), progress->bad_input);
-    mesh_log(&node->mesh, "the job %s: %s",
-             progress->stage == JOB_FAILED            ? "failed"
-             : progress->verdict == VERDICT_CONVERGED ? "converged"
-                                                      : "stopped",
-             progress->message.text);
-    for (size_t i = 0; progress->warnings && i < progress->warnings->count; i++)
-        mesh_log(&node->mesh, "warning: %s", progress->warnings->items[i]);
-    job_shed(node->job);
-    drop_arrivals(node);
-}
-
-/* Messages */
-
-static bool read_notice(struct node *node, size_t port, const struct message *message)
-{
-    struct neighbour *neighbour = &node->neighbours[port];
-    struct arena *arena = &node->mesh.shared.arena;
-    if (message->kind == PEER__KIND__BEGIN) {
-        const Peer__Begin *begin = message_unpack(message, arena, &peer__begin__descriptor);
-        if (!begin || begin->attempt >> 62)
-            return false;
-        neighbour->attempt = begin->attempt;
-        if (neighbour->attempt > node->attempt)
-            begin_attempt(node, neighbour->attempt);
-        return true;
-    }
-    const Peer__Abort *abort = message_unpack(message, arena, &peer__abort__descriptor);
-    if (abort && neighbour->attempt == node->attempt)
-        ask_to_fail(node, abort->reason, abort->bad_input);
-    return abort != NULL;
-}
-
-static void take_message(struct node *node, size_t port, struct message *message)
-{
-    struct neighbour *neighbour = &node->neighbours[port];
-    struct message_queue *queue =
-        &neighbour->arrived[message->kind == PEER__KIND__BARRIER ? LANE_BARRIER : LANE_EXCHANGE];
-    bool notice = message->kind == PEER__KIND__BEGIN || message->kind == PEER__KIND__ABORT;
-    if (notice ? !read_notice(node, port, message) : queue->count >= MAX_MESSAGES_QUEUED) {
-        struct error reason;
-        error_set(&reason, "%s sent %s", mesh_peer_name(&node->mesh, &node->mesh.peers[port]),
-                  notice ? "a malformed notice" : "more messages than the job can use");
-        node->mesh.rejected[REJECT_MALFORMED]++;
-        ask_to_fail(node, reason.text, false);
-    } else if (!notice && neighbour->attempt == node->attempt && !node_has_ended(node)) {
-        message_push(queue, message);
+    ledger_promise(&node->ledger, view->number);
+    if (!is_saved(node))
+        return;
+    struct cluster part;
+    if (!view_members(view, &part, &node->obstacle) ||
+        (part.names.count &&
+         !method_check_job(node->setup.job.settings, &part.topology, &node->obstacle))) {
+        cluster_free(&part);
         return;
     }
-    message_release(message);
-}
-
-static void take_messages(struct node *node)
-{
-    for (size_t port = 0; port < node->mesh.degree; port++) {
-        struct peer *peer = &node->mesh.peers[port];
-        if (peer->restarted) {
-            mesh_log(&node->mesh, "%s has restarted, so the job starts over",
-                     mesh_peer_name(&node->mesh, peer));
-            peer->restarted = false;
-            node->neighbours[port].attempt = 0;
-            begin_attempt(node, node->attempt + 1);
-        }
-        for (struct message *message; (message = message_pop(&peer->link.inbound.ready));)
-            take_message(node, port, message);
-    }
-}
-
-static void fill_mailbox(struct node *node)
-{
-    for (size_t port = 0; port < node->mesh.degree; port++) {
-        for (size_t lane = 0; lane < LANE_COUNT; lane++) {
-            struct message_queue *from = &node->neighbours[port].arrived[lane];
-            struct message_queue *to = &node->job->mailbox.ports[port].inbox[lane];
-            while (from->first && to->count < MAX_MESSAGES_QUEUED)
-                message_push(to, message_pop(from));
-        }
-    }
-}
-
-/* When the messages that a round still waits for are overdue. */
-static uint64_t round_deadline_us(struct node *node)
-{
+    node->obstacle.text[0] = 0;
+    log_members(node, &part);
+    struct recall recall = ledger_recall(&node->ledger);
+    job_seat(node->job, view->number, &part, &recall, node->ledger.data_changed);
     const struct mailbox *mailbox = &node->job->mailbox;
-    uint64_t deadline_us = node->posted_us + mailbox->patience_us;
-    for (size_t port = 0; !mailbox->patience_us && port < mailbox->degree; port++) {
-        if (mailbox->ports[port].wanted) {
-            uint64_t overdue_us = link_overdue_us(&node->mesh.peers[port].link, node->posted_us);
-            deadline_us = MAX(deadline_us, overdue_us);
-        }
+    for (size_t port = 0; port < mailbox->degree; port++) {
+        size_t other = mailbox->cluster == node->mesh.cluster
+                           ? mailbox->ports[port].node
+                           : strings_find(&node->mesh.cluster->names, mailbox_name(mailbox, port));
+        node->job_ports[port] =
+            topology_port(&node->mesh.cluster->topology, node->mesh.self, other);
     }
-    return deadline_us;
+    node->progress = node->job->progress;
+    node->ready_us = now_us;
+    node->snapshot_us = now_us + node->setup.checkpoint_us;
 }
 
-uint64_t node_tick(struct node *node, uint64_t now_us)
+/* With a final result in hand, the data is read again only once there is a view to serve. */
+static uint64_t tend_job(struct node *node, uint64_t now_us)
 {
-    take_messages(node);
-    if (!node->working && node->must_restart)
-        start_job(node);
-    if (!node->working && node->must_fail) {
-        node->must_fail = false;
-        if (!node_has_ended(node)) {
-            job_fail(node->job, node->failure.text, node->failure_is_input);
-            end_job(node);
-        }
+    if (!node->setup.job.settings && !node->failed) {
+        struct error reason;
+        error_set(&reason, "%s has no job; give every node the same [job] section", node->name);
+        node_fail(node, reason.text, reason.text, true);
     }
-    uint64_t next_us = mesh_tick(&node->mesh, now_us);
-    if (node->working)
-        return next_us;
-    if (node_has_ended(node)) {
+    if (!node->job && !node->failed && !node->view_served &&
+        (!node_result(node) || node->view.state == VIEW_INSTALLED))
+        node->job = job_new(&node->setup.job, &node->job_pool);
+    if (!node->job) {
         message_pool_trim(&node->job_pool);
         message_pool_trim(&node->mesh.shared.pool);
-        return next_us;
+        return NEVER;
     }
-    struct mailbox *mailbox = &node->job->mailbox;
-    fill_mailbox(node);
-    uint64_t deadline_us = mailbox->timed ? round_deadline_us(node) : NEVER;
-    mailbox->overdue = deadline_us <= now_us;
-    return mailbox->overdue ? next_us : MIN(next_us, deadline_us);
+    if (node->job->progress.stage == JOB_LOADED)
+        seat_job(node, now_us);
+    node->job->accepted = node->job->progress.stage == JOB_OFFERING && is_saved(node);
+    if (node->setup.checkpoint_us && node->sliced_us >= node->snapshot_us && !node->ledger.saving) {
+        take_snapshot(node);
+        node->snapshot_us = now_us + node->setup.checkpoint_us;
+    }
+    return slices_prepare(node, now_us);
 }
 
-/* Slices */
-
-bool node_take_work(struct node *node, uint64_t now_us)
+static void announce(struct node *node)
 {
-    struct job *job = node->job;
-    if (node->working || node_has_ended(node) || !mailbox_is_ready(&job->mailbox))
+    const struct record *final = node_result(node);
+    if (final && !node->announced) {
+        mesh_log(&node->mesh, "the job %s: %s", final->result->converged ? "converged" : "stopped",
+                 final->result->message);
+        for (size_t i = 0; i < final->result->n_warnings; i++)
+            mesh_log(&node->mesh, "warning: %s", final->result->warnings[i]);
+    }
+    node->announced = final != NULL;
+}
+
+/* The mesh ticks twice only if its first tick has changed a session, which the view must hear of.
+ */
+uint64_t node_tick(struct node *node, uint64_t now_us)
+{
+    uint64_t next_us, sessions;
+    do {
+        sessions = node->mesh.session_changes;
+        next_us = view_tick(&node->view, now_us, !node_has_ended(node));
+        if (node->view.left)
+            node_leave_view(node);
+        notices_take(node, now_us);
+        uint64_t job_us = node->working ? NEVER : tend_job(node, now_us);
+        uint64_t absence_us = node_has_ended(node) ? NEVER : absences_tick(&node->absences, now_us);
+        announce(node);
+        notices_give(node);
+        uint64_t mesh_us = mesh_tick(&node->mesh, now_us);
+        next_us = MIN(MIN(next_us, job_us), MIN(absence_us, mesh_us));
+    } while (sessions != node->mesh.session_changes);
+    return next_us;
+}
+
+/* Checkpoints */
+
+bool node_take_save(struct node *node, uint64_t now_us, struct buffer *file, bool *vital)
+{
+    struct ledger *ledger = &node->ledger;
+    if (!node->setup.checkpoint_us || ledger->saving || ledger->saved == ledger->changes)
         return false;
-    if (job->progress.stage == JOB_MEETING && !job->cleared) {
-        if (!mesh_is_whole(&node->mesh))
-            return false;
-        job->cleared = true;
-        node->ready_us = now_us;
-    }
-    struct readings *readings = &job->mailbox.readings;
-    readings->clock_us = now_us - node->ready_us;
-    readings->sent_bytes = node->mesh.shared.sent_bytes - node->bytes_before;
-    if (job->progress.stage == JOB_SIGNING && node->setup.peak_rss_bytes)
-        readings->peak_rss_bytes = node->setup.peak_rss_bytes(node->setup.driver.context);
-    for (size_t port = 0; port < node->mesh.degree; port++)
-        job->mailbox.ports[port].us_a_byte = flight_us_a_byte(&node->mesh.peers[port].link.flight);
-    node->sliced_us = now_us;
-    return node->working = true;
+    *vital = ledger->last_vital > ledger->saved;
+    ledger->saving = ledger->changes;
+    ledger_write(ledger, file);
+    node->save_started_us = now_us;
+    return true;
 }
 
-/* The clock speaks for a slow processor, and the job for what is to come. */
-bool node_work_is_brief(const struct node *node)
+void node_save_done(struct node *node, uint64_t now_us, const char *problem)
 {
-    enum { BRIEF_US = 500 };
-    return node->slice_us < BRIEF_US && job_is_light(node->job);
+    if (problem && !*node->save_problem.text)
+        mesh_log(&node->mesh, "cannot save a checkpoint, and goes on without: %s", problem);
+    error_set(&node->save_problem, "%s%s", problem ? "this node cannot save checkpoints: " : "",
+              problem ? problem : "");
+    node->ledger.saved = node->ledger.saving;
+    node->ledger.saving = 0;
+    node->snapshot_us =
+        MAX(node->snapshot_us, now_us + SAVE_SPACING * (now_us - node->save_started_us));
 }
 
-void node_work(struct node *node)
+void node_last_checkpoint(struct node *node, struct buffer *file)
 {
-    job_advance(node->job);
-}
-
-void node_work_done(struct node *node, uint64_t now_us)
-{
-    struct job *job = node->job;
-    struct mailbox *mailbox = &job->mailbox;
-    struct trace *trace = &job->run.trace;
-    node->working = false;
-    if (node->must_restart)
-        return;
-    for (size_t i = 0; i < mailbox->post_count; i++) {
-        outbound_add(&node->mesh.peers[mailbox->posts[i].port].link.outbound,
-                     mailbox->posts[i].message);
-        message_release(mailbox->posts[i].message);
-        node->posted_us = now_us;
-    }
-    mailbox->post_count = 0;
-    mailbox->readings.busy_us += now_us - node->sliced_us;
-    node->slice_us = (7 * node->slice_us + now_us - node->sliced_us) / 8;
-    if (trace->row_count && node->setup.trace)
-        node->setup.trace(node->setup.driver.context, trace->rows, trace->row_count);
-    trace->row_count = 0;
-    node->progress = job->progress;
-    if (node_has_ended(node))
-        end_job(node);
+    take_snapshot(node);
+    if (node->ledger.changes || node->view.number || node->setup.checkpoint)
+        ledger_write(&node->ledger, file);
 }

@@ -1,20 +1,26 @@
 /* One node, without any I/O. Its driver gives it events and the time, carries out what it asks
- * through `struct driver`, and runs its job's slices on some thread:
+ * through `struct driver`, runs its job's slices on some thread, and stores its checkpoints:
  *
- *     after any event:       deadline = node_tick(node, now);
- *                            if (node_take_work(node, now)) start node_work(node) elsewhere;
- *     when that returns:     node_work_done(node, now);  which is an event too
- */
+ *     after any event:   deadline = node_tick(node, now);
+ *                        if (node_take_work(node, now))  run node_work(node), then node_work_done
+ *                        if (node_take_save(node, ...))  store the bytes, then node_save_done
+ *
+ * Each of the two "done" calls is an event too. */
 #ifndef MESHFIT_NODE_NODE_H
 #define MESHFIT_NODE_NODE_H
 
 #include "fit/job.h"
-#include "mesh/mesh.h"
+#include "node/absence.h"
+#include "node/ledger.h"
 
 struct node_setup {
     struct job_setup job; /* without settings, the node is idle */
     struct key secret, entropy;
     struct driver driver;
+    uint64_t rekey_us;
+
+    const struct buffer *checkpoint; /* a sound one to start from, or NULL */
+    uint64_t checkpoint_us;          /* between snapshots; 0 if the driver stores nothing */
 
     /* Both are optional, and take the driver's context. A NULL row starts a new trace. */
     uint64_t (*peak_rss_bytes)(void *context);
@@ -23,28 +29,37 @@ struct node_setup {
 
 /* What the node keeps about a neighbour, beside its link. */
 struct neighbour {
-    uint64_t attempt;                         /* that its next message belongs to */
     struct message_queue arrived[LANE_COUNT]; /* for the job, once its slice ends */
+    uint64_t incarnation;
+    bool told; /* of the decided result */
 };
 
 struct node {
     struct node_setup setup;
+    const char *name;
     struct mesh mesh;
+    struct view view;
+    struct absences absences;
+    struct ledger ledger;
     struct neighbour *neighbours;
 
-    /* When a node comes back as a new process, all start over under a higher number. */
-    uint64_t attempt;
-    struct job *job;
+    struct job *job; /* NULL when there is nothing to do in this view */
     struct message_pool job_pool;
+    size_t *job_ports;        /* the mesh's port for each of the job's */
     struct progress progress; /* as of the end of the last slice */
     bool working;
+    bool job_is_stale;     /* its view is over, but a slice is still running */
+    bool view_served;      /* this view's job has ended */
+    struct error obstacle; /* why the installed view cannot run the job, if not empty */
 
-    /* Put off until the slice ends. */
-    bool must_restart, must_fail;
-    bool failure_is_input;
-    struct error failure;
+    /* A failure stands until the next view. */
+    bool failed, failure_is_input, failure_told;
+    struct error failure, shareable_failure;
 
+    struct error save_problem;
+    uint64_t snapshot_us, save_started_us;
     uint64_t ready_us, posted_us, sliced_us, slice_us, bytes_before;
+    bool announced; /* the final result is in the log */
 };
 
 struct node *node_new(const struct node_setup *setup, uint64_t now_us);
@@ -63,9 +78,17 @@ bool node_work_is_brief(const struct node *node);
 void node_work(struct node *node);
 void node_work_done(struct node *node, uint64_t now_us);
 
-bool node_has_ended(const struct node *node);
+/* Appends a checkpoint to store. A `vital` one should not have an older one to fall back to. */
+bool node_take_save(struct node *node, uint64_t now_us, struct buffer *file, bool *vital);
 
-/* The model file, or NULL if there is none. */
-const struct buffer *node_model(const struct node *node);
+/* `problem` is NULL if it was stored. The job goes on either way. */
+void node_save_done(struct node *node, uint64_t now_us, const char *problem);
+
+/* Before node_free: appends a checkpoint of this very moment, if there is anything to remember. */
+void node_last_checkpoint(struct node *node, struct buffer *file);
+
+/* The job's final result, or NULL. */
+const struct record *node_result(const struct node *node);
+bool node_has_ended(const struct node *node);
 
 #endif

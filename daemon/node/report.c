@@ -1,10 +1,13 @@
 #include "node/report.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
 #include "method/method.h"
+
+enum { LONG_WAIT_US = 10000000 };
 
 static void respond(Control__Response *response, struct buffer *out)
 {
@@ -19,140 +22,180 @@ void report_refuse(const char *reason, struct buffer *out)
     respond(&response, out);
 }
 
-static void name_the_missing(const struct mesh *mesh, struct buffer *message)
+/* A job that is under way */
+
+static void explain_shortfall(const struct node *node, struct buffer *message)
 {
-    enum { MOST_NAMED = 5 };
-    size_t missing = 0;
-    for (const struct peer *peer = mesh->peers; peer < mesh->peers + mesh->degree; peer++) {
-        if (peer->live || missing++ >= MOST_NAMED)
-            continue;
-        buffer_print(message, "%s%s", missing > 1 ? ", " : "waiting for ",
-                     mesh_peer_name(mesh, peer));
-        if (*peer->problem)
-            buffer_print(message, " (%s)", peer->problem);
-    }
-    if (missing > MOST_NAMED)
-        buffer_print(message, " and %zu more", missing - MOST_NAMED);
+    const struct view *view = &node->view;
+    size_t nodes = node->mesh.cluster->names.count, reached = 0;
+    for (size_t i = 0; i < nodes; i++)
+        reached += view_has_node(view, i);
+    if (*node->obstacle.text)
+        buffer_print(message, "%sthe nodes that are left cannot go on: %s",
+                     message->size ? "; " : "", node->obstacle.text);
+    else if (view->state == VIEW_SHORT && view->policy.may_shrink && 2 * reached <= nodes)
+        buffer_print(message, "%sonly %zu of %zu nodes are in reach, which is no majority",
+                     message->size ? "; " : "", reached, nodes);
 }
 
-static Control__Status describe_state(const struct node *node, struct buffer *message)
+static void name_the_slow(const struct node *node, uint64_t now_us, struct buffer *message)
 {
-    const struct progress *progress = &node->progress;
-    if (!node->job)
+    if (node->working || !node->job || now_us - node->sliced_us < LONG_WAIT_US)
+        return;
+    const struct mailbox *mailbox = &node->job->mailbox;
+    for (size_t port = 0; port < mailbox->degree && !message->size; port++)
+        if (mailbox->ports[port].wanted && !mailbox->ports[port].inbox[mailbox->lane].first)
+            buffer_print(message,
+                         "%s is alive, and it or a node behind it has been computing for %" PRIu64
+                         " s",
+                         mailbox_name(mailbox, port), (now_us - node->sliced_us) / SECOND_US);
+}
+
+static Control__Status describe_state(const struct node *node, uint64_t now_us,
+                                      struct buffer *message)
+{
+    enum job_stage stage = node->progress.stage;
+    if (!node->setup.job.settings)
         return CONTROL__STATUS__IDLE;
-    if (progress_has_ended(progress)) {
-        buffer_print(message, "%s", progress->message.text);
-        return progress->stage == JOB_FAILED            ? CONTROL__STATUS__FAILED
-               : progress->verdict == VERDICT_CONVERGED ? CONTROL__STATUS__CONVERGED
-                                                        : CONTROL__STATUS__STOPPED;
+    if (node->failed) {
+        buffer_print(message, "%s", node->failure.text);
+        return CONTROL__STATUS__FAILED;
     }
-    name_the_missing(&node->mesh, message);
-    if (!message->size && progress->stage < JOB_FITTING)
+    absences_describe(&node->absences, now_us, node->sliced_us, message);
+    explain_shortfall(node, message);
+    if (!message->size && stage < JOB_FITTING)
         buffer_print(message, "%s",
-                     progress->stage == JOB_LOADING ? "reading this node's data"
-                                                    : "waiting for the other nodes to be ready");
-    return message->size ? CONTROL__STATUS__WAITING : CONTROL__STATUS__RUNNING;
+                     stage == JOB_LOADING && node->job ? "reading this node's data"
+                                                       : "waiting for the other nodes to be ready");
+    if (message->size)
+        return CONTROL__STATUS__WAITING;
+    name_the_slow(node, now_us, message);
+    return CONTROL__STATUS__RUNNING;
 }
 
-static void describe_job(const struct node *node, Control__Summary *summary)
+static void describe_progress(const struct node *node, Control__Summary *summary)
 {
     const struct progress *progress = &node->progress;
-    const struct settings *settings = node->setup.job.settings;
-    summary->node = node->mesh.cluster->names.items[node->mesh.self];
-    summary->model = settings ? (char *)settings->model->name : NULL;
-    summary->method = settings ? (char *)settings->method->name : NULL;
+    const struct cluster *members = progress->members;
     summary->plan = (char *)progress->plan;
-    summary->success = progress->verdict == VERDICT_CONVERGED || progress->verdict == VERDICT_RAN;
-    summary->bad_input = progress->stage == JOB_FAILED && progress->bad_input;
+    summary->bad_input = node->failed && node->failure_is_input;
     summary->measured = progress->measured;
     summary->objective = progress->objective;
     summary->gradient_ratio = progress->gradient_ratio;
     summary->iterations = progress->iterations;
+    summary->resumed_from = progress->resumed_from;
     summary->rounds = progress->rounds;
     summary->barriers = progress->barriers;
     summary->gradient_evaluations = progress->gradient_evaluations;
     summary->wire_bytes = progress->wire_bytes;
     summary->solve_seconds = (double)progress->solve_us / SECOND_US;
-    if (progress->roll) {
-        const double *held_out = progress->roll->held_out;
-        summary->n_held_out = held_out[SCORE_ROWS] + held_out[SCORE_UNSCORED] > 0 ? SCORE_SUMS : 0;
-        summary->held_out = (double *)held_out;
-        summary->n_warnings = progress->warnings->count;
-        summary->warnings = progress->warnings->items;
+    summary->mixing_rate =
+        matrix_mixing_rate(&(members ? members : node->mesh.cluster)->topology.matrices[0]);
+    summary->n_nodes = members ? members->names.count : 0;
+    summary->nodes = wire_new_list(summary->n_nodes, &control__member__descriptor);
+    for (size_t i = 0; members && i < summary->n_nodes; i++) {
+        summary->nodes[i]->name = members->names.items[i];
+        summary->rows += summary->nodes[i]->rows = progress->rows[i];
     }
-    summary->mixing_rate = matrix_mixing_rate(&node->mesh.cluster->topology.matrices[0]);
 }
 
-/* Each list is one block: the pointers that protobuf-c wants, and then the messages. */
-static void *new_list(size_t count, const ProtobufCMessageDescriptor *type)
-{
-    void **list = memory_new(count, sizeof(void *) + type->sizeof_message + sizeof(max_align_t));
-    char *messages = (char *)(list + count + count % 2);
-    for (size_t i = 0; i < count; i++)
-        protobuf_c_message_init(type, list[i] = messages + i * type->sizeof_message);
-    return list;
-}
+/* A job that has its result */
 
-static void list_members(const struct node *node, Control__Summary *summary)
+static void describe_result(const struct record *record, Control__Summary *summary,
+                            struct strings *warnings)
 {
-    const struct progress *progress = &node->progress;
-    const struct strings *names = &node->mesh.cluster->names;
-    summary->n_nodes = progress->rows ? names->count : 0;
-    summary->nodes = new_list(summary->n_nodes, &control__member__descriptor);
+    const Checkpoint__Result *result = record->result;
+    summary->status = result->converged ? CONTROL__STATUS__CONVERGED : CONTROL__STATUS__STOPPED;
+    summary->message = result->message;
+    summary->success = result->success;
+    summary->plan = result->plan;
+    summary->measured = true;
+    summary->objective = result->objective;
+    summary->gradient_ratio = result->gradient_ratio;
+    summary->iterations = result->iterations;
+    summary->resumed_from = result->resumed_from;
+    summary->rounds = result->rounds;
+    summary->barriers = result->barriers;
+    summary->gradient_evaluations = result->gradient_evaluations;
+    summary->wire_bytes = result->wire_bytes;
+    summary->solve_seconds = (double)result->solve_us / SECOND_US;
+    summary->mixing_rate = result->mixing_rate;
+    summary->n_held_out = result->n_held_out;
+    summary->held_out = result->held_out;
+    summary->n_nodes = result->n_members;
+    summary->nodes = wire_new_list(summary->n_nodes, &control__member__descriptor);
     for (size_t i = 0; i < summary->n_nodes; i++) {
         Control__Member *member = summary->nodes[i];
-        member->name = names->items[i];
-        summary->rows += member->rows = progress->rows[i];
-        if (progress->roll) {
-            member->model_sha256 = (ProtobufCBinaryData){
-                DIGEST_BYTES, (uint8_t *)progress->roll->entries[i].model_sha256};
-            member->peak_rss_bytes = progress->roll->entries[i].peak_rss_bytes;
-            member->dropped_rows = progress->roll->entries[i].dropped_rows;
-        }
+        member->name = result->members[i]->name;
+        summary->rows += member->rows = result->members[i]->rows;
+        member->dropped_rows = result->members[i]->dropped_rows;
+        member->peak_rss_bytes = result->members[i]->peak_rss_bytes;
+        member->model_sha256 = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)record->model_sha256};
     }
+    for (size_t i = 0; i < result->n_warnings; i++)
+        strings_add(warnings, result->warnings[i]);
 }
 
-static void list_links(const struct mesh *mesh, Control__Summary *summary)
+/* The node itself */
+
+static void list_links(const struct mesh *mesh, uint64_t now_us, Control__Summary *summary)
 {
     summary->n_peers = mesh->degree;
-    summary->peers = new_list(mesh->degree, &control__peer__descriptor);
+    summary->peers = wire_new_list(mesh->degree, &control__peer__descriptor);
     for (size_t i = 0; i < mesh->degree; i++) {
         const struct peer *peer = &mesh->peers[i];
         Control__Peer *out = summary->peers[i];
         out->name = (char *)mesh_peer_name(mesh, peer);
         out->connected = peer->live != NULL;
+        out->missing_seconds = peer->live ? 0 : (double)(now_us - peer->missing_us) / SECOND_US;
         out->udp_blocked = peer->link.udp_blocked;
         out->round_trip_ms = (double)peer->link.flight.round_trip_us / MILLISECOND_US;
         out->loss = peer->link.flight.loss;
         out->sent_bytes = peer->link.sent_bytes;
         out->datagrams = peer->link.datagrams;
         out->resent = peer->link.resent;
+        out->sessions = peer->sessions;
+        out->rejected = peer->rejected;
         out->problem = (char *)peer->problem;
     }
     summary->n_rejected = REJECT_COUNT - 1;
-    summary->rejected = new_list(summary->n_rejected, &control__count__descriptor);
+    summary->rejected = wire_new_list(summary->n_rejected, &control__count__descriptor);
     for (enum reject reason = ACCEPTED + 1; reason < REJECT_COUNT; reason++) {
         summary->rejected[reason - 1]->reason = (char *)reject_name(reason);
         summary->rejected[reason - 1]->count = mesh->rejected[reason];
     }
 }
 
-void report_answer(const struct node *node, Control__Request__Command command, struct buffer *out)
+void report_answer(const struct node *node, uint64_t now_us, Control__Request__Command command,
+                   struct buffer *out)
 {
+    const struct settings *settings = node->setup.job.settings;
+    const struct record *final = node_result(node);
     Control__Response response = CONTROL__RESPONSE__INIT;
     Control__Summary summary = CONTROL__SUMMARY__INIT;
     struct buffer message = {0};
-    summary.status = describe_state(node, &message);
-    summary.message = buffer_text(&message);
-    describe_job(node, &summary);
-    list_members(node, &summary);
-    list_links(&node->mesh, &summary);
+    struct strings warnings = {0};
+    if (final) {
+        describe_result(final, &summary, &warnings);
+    } else {
+        summary.status = describe_state(node, now_us, &message);
+        summary.message = buffer_text(&message);
+        describe_progress(node, &summary);
+    }
+    if (*node->save_problem.text)
+        strings_add(&warnings, node->save_problem.text);
+    summary.n_warnings = warnings.count;
+    summary.warnings = warnings.items;
+    summary.node = (char *)node->name;
+    summary.model = settings ? (char *)settings->model->name : NULL;
+    summary.method = settings ? (char *)settings->method->name : NULL;
+    list_links(&node->mesh, now_us, &summary);
     response.summary = &summary;
-    const struct buffer *model = node_model(node);
-    if (command == CONTROL__REQUEST__COMMAND__MODEL && model)
-        response.model = (ProtobufCBinaryData){model->size, model->bytes};
+    if (command == CONTROL__REQUEST__COMMAND__MODEL && final)
+        response.model = final->result->model;
     respond(&response, out);
     buffer_free(&message);
+    strings_free(&warnings);
     free(summary.nodes);
     free(summary.peers);
     free(summary.rejected);

@@ -8,7 +8,8 @@
 enum { CONTROL_VERSION = 1 };
 
 /* Appends a framed Response. WAIT is answered like STATUS, so the caller picks the moment. */
-void report_answer(const struct node *node, Control__Request__Command command, struct buffer *out);
+void report_answer(const struct node *node, uint64_t now_us, Control__Request__Command command,
+                   struct buffer *out);
 void report_refuse(const char *reason, struct buffer *out);
 
 #endif

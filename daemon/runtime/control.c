@@ -40,17 +40,22 @@ static bool answer(struct control *control, const uint8_t *bytes, size_t size, s
 {
     const Control__Request *request =
         wire_unpack(&control->arena, &control__request__descriptor, bytes, size);
+    struct error error;
     if (!request)
         report_refuse("the request is malformed", out);
     else if (request->version > CONTROL_VERSION ||
-             (unsigned)request->command > CONTROL__REQUEST__COMMAND__MODEL)
+             (unsigned)request->command > CONTROL__REQUEST__COMMAND__RELOAD)
         report_refuse("the daemon is older than this client, and does not know the request; "
                       "upgrade and restart it",
                       out);
-    else if (request->command == CONTROL__REQUEST__COMMAND__WAIT && !node_has_ended(control->node))
+    else if (request->command == CONTROL__REQUEST__COMMAND__WAIT &&
+             (control->reloading || !node_has_ended(control->node)))
         return false;
+    else if (request->command == CONTROL__REQUEST__COMMAND__RELOAD &&
+             !control->reload(control->context, &error))
+        report_refuse(error.text, out);
     else
-        report_answer(control->node, request->command, out);
+        report_answer(control->node, system_now_us(), request->command, out);
     return true;
 }
 
@@ -138,7 +143,7 @@ bool control_open(struct control *control, uv_loop_t *loop, const char *path, st
         return FAIL(error, "%s: cannot make the control socket: %s", path, strerror(errno));
     uv_pipe_init(loop, &control->listener, 0);
     control->listener.data = control;
-    control->path = path;
+    control->path = text_copy(path);
     int status = uv_pipe_open(&control->listener, file);
     status =
         status ? status : uv_listen((uv_stream_t *)&control->listener, SOMAXCONN, on_connection);
@@ -153,6 +158,7 @@ void control_close(struct control *control)
         unlink(control->path);
         uv_close((uv_handle_t *)&control->listener, NULL);
     }
+    free(control->path);
     control->path = NULL;
     arena_free(&control->arena);
 }

@@ -10,8 +10,11 @@ struct control_client;
 
 struct control {
     uv_pipe_t listener;
-    const char *path;  /* NULL until it listens */
+    char *path;        /* NULL until it listens */
     struct node *node; /* set before the loop runs */
+    bool (*reload)(void *context, struct error *error);
+    void *context;
+    bool reloading; /* the node is about to be replaced, so its result may no longer stand */
     struct control_client *clients;
     size_t client_count;
     struct arena arena;

@@ -23,15 +23,16 @@ enum { STOP_PATIENCE_US = 1000000, BRIEF_SLICES = 4 };
 struct daemon {
     struct network network; /* first, so that the driver's context leads back here */
     uv_loop_t loop;
-    struct site site;
+    struct site *site, *next_site; /* the next waits for the node to be between slices and saves */
     struct control control;
     struct store store;
     struct threads threads;
     struct node *node;
-    bool model_saved, at_rest;
+    uint8_t saved_model[DIGEST_BYTES];
+    bool at_rest;
 
     uv_prepare_t turn;
-    uv_signal_t signals[2];
+    uv_signal_t signals[3];
     uint64_t stop_by_us;
 
     /* libuv's timers count whole milliseconds, which is longer than a round on a fast link. */
@@ -88,6 +89,112 @@ static void after_slice(void *context)
     node_work_done(((struct daemon *)context)->node, system_now_us());
 }
 
+static void after_save(void *context, const char *problem)
+{
+    node_save_done(((struct daemon *)context)->node, system_now_us(), problem);
+}
+
+/* The node's coming and going */
+
+static void discard_site(struct site *site)
+{
+    if (site)
+        site_free(site);
+    free(site);
+}
+
+static void start_node(struct daemon *daemon, const struct buffer *checkpoint)
+{
+    struct site *site = daemon->site;
+    struct config *config = &site->config;
+    struct node_setup setup = {
+        .job = {config->job_line ? &config->job : NULL,
+                &site->cluster,
+                site->self,
+                {config, load, load_plugin, threads_workers(&daemon->threads), config->min_rows}},
+        .secret = site->secret,
+        .driver = network_driver(&daemon->network, log_for_node),
+        .rekey_us = (uint64_t)(config->rekey_seconds * SECOND_US),
+        .checkpoint = checkpoint->size ? checkpoint : NULL,
+        .checkpoint_us =
+            daemon->store.directory ? (uint64_t)(config->checkpoint_seconds * SECOND_US) : 0,
+        .peak_rss_bytes = peak_rss,
+        .trace = write_trace,
+    };
+    randombytes_buf(&setup.entropy, sizeof setup.entropy);
+    daemon->node = daemon->control.node = node_new(&setup, system_now_us());
+    network_retarget(&daemon->network, &daemon->node->mesh, &config->faults);
+    sodium_memzero(&setup, sizeof setup);
+    sodium_memzero(&site->secret, sizeof site->secret);
+    log_line("node %s is up, one of %zu", config->name, site->cluster.names.count);
+}
+
+static bool is_busy(const struct daemon *daemon)
+{
+    return daemon->node->working || daemon->node->ledger.saving;
+}
+
+static bool same_path(const char *a, const char *b)
+{
+    return a && b ? text_equal(a, b) : a == b;
+}
+
+static bool ask_to_reload(void *context, struct error *error)
+{
+    struct daemon *daemon = context;
+    const struct site *old = daemon->site;
+    struct site *site = NEW(struct site, 1);
+    bool sound = site_read(site, old->config.path, error);
+    if (sound && (!text_equal(site->config.name, old->config.name) ||
+                  !text_equal(site->listen.host, old->listen.host) ||
+                  !text_equal(site->listen.port, old->listen.port) ||
+                  site->config.threads != old->config.threads ||
+                  !same_path(site->config.control_path, old->config.control_path) ||
+                  !same_path(site->config.state_path, old->config.state_path)))
+        sound =
+            FAIL(error, "%s: a change of name, listen, control, state or threads needs a restart",
+                 old->config.path);
+    discard_site(sound ? daemon->next_site : site);
+    if (sound) {
+        daemon->next_site = site;
+        daemon->control.reloading = true;
+    } else {
+        log_line("not reloading: %s", error->text);
+    }
+    return sound;
+}
+
+/* To its peers this is a restart: new sessions under the new cluster file, and a new view. */
+static void reload(struct daemon *daemon)
+{
+    struct buffer checkpoint = {0};
+    node_last_checkpoint(daemon->node, &checkpoint);
+    node_free(daemon->node);
+    discard_site(daemon->site);
+    daemon->site = daemon->next_site;
+    daemon->next_site = NULL;
+    daemon->control.reloading = false;
+    start_node(daemon, &checkpoint);
+    store_checkpoint(&daemon->store, &checkpoint, false, NULL, NULL);
+}
+
+static void keep_state(struct daemon *daemon)
+{
+    struct buffer file = {0};
+    bool vital;
+    const struct record *final = node_result(daemon->node);
+    if (final && memcmp(final->model_sha256, daemon->saved_model, DIGEST_BYTES) != 0) {
+        memcpy(daemon->saved_model, final->model_sha256, DIGEST_BYTES);
+        store_model(&daemon->store, final->result->model.data, final->result->model.len);
+    }
+    if (node_take_save(daemon->node, system_now_us(), &file, &vital))
+        store_checkpoint(&daemon->store, &file, vital, after_save, daemon);
+    bool at_rest = !daemon->node->job && !daemon->store.queue;
+    if (at_rest && !daemon->at_rest)
+        malloc_trim(0); /* an idle daemon should not sit on its last job's memory */
+    daemon->at_rest = at_rest;
+}
+
 /* The loop */
 
 static void on_timer(uv_poll_t *poll, int status, int events)
@@ -113,6 +220,10 @@ static void wake_by(struct daemon *daemon, uint64_t deadline_us)
 
 static void close_all(struct daemon *daemon)
 {
+    struct buffer checkpoint = {0};
+    if (daemon->store.directory)
+        node_last_checkpoint(daemon->node, &checkpoint);
+    store_checkpoint(&daemon->store, &checkpoint, false, NULL, NULL);
     threads_close(&daemon->threads);
     node_free(daemon->node);
     network_close(&daemon->network);
@@ -127,7 +238,7 @@ static void close_all(struct daemon *daemon)
 static void wind_down(struct daemon *daemon, uint64_t now_us)
 {
     control_close(&daemon->control);
-    if (!daemon->node->working)
+    if (!is_busy(daemon))
         close_all(daemon);
     else if (now_us >= daemon->stop_by_us && !daemon->store.queue)
         _exit(EXIT_OK);
@@ -141,7 +252,7 @@ static void drive_node(struct daemon *daemon)
     struct node *node = daemon->node;
     for (int slices = 0;; slices++) {
         uint64_t now_us = system_now_us(), deadline_us = node_tick(node, now_us);
-        bool working = node_take_work(node, now_us);
+        bool working = !daemon->next_site && node_take_work(node, now_us);
         if (working && slices < BRIEF_SLICES && node_work_is_brief(node)) {
             run_slice(daemon);
             after_slice(daemon);
@@ -162,23 +273,26 @@ static void take_turn(uv_prepare_t *prepare)
         wind_down(daemon, system_now_us());
         return;
     }
+    if (daemon->next_site && !is_busy(daemon))
+        reload(daemon);
     drive_node(daemon);
     wake_by(daemon, network_tick(&daemon->network, system_now_us()));
-    const struct buffer *model = node_model(daemon->node);
-    if (model && !daemon->model_saved)
-        store_save(&daemon->store, "model.json", model);
-    daemon->model_saved = model != NULL;
-    if (node_has_ended(daemon->node) && !daemon->at_rest)
-        malloc_trim(0); /* an idle daemon should not sit on its last job's memory */
-    daemon->at_rest = node_has_ended(daemon->node);
+    keep_state(daemon);
     control_tick(&daemon->control);
+    if (daemon->next_site && !is_busy(daemon))
+        wake_by(daemon, system_now_us());
 }
 
 static void on_signal(uv_signal_t *signal, int number)
 {
     struct daemon *daemon = signal->data;
+    struct error error;
     if (daemon->stop_by_us)
         return;
+    if (number == SIGHUP) {
+        ask_to_reload(daemon, &error);
+        return;
+    }
     log_line("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
     daemon->stop_by_us = system_now_us() + STOP_PATIENCE_US;
 }
@@ -197,42 +311,18 @@ static void start_handles(struct daemon *daemon)
     for (size_t i = 0; i < COUNT_OF(daemon->signals); i++) {
         daemon->signals[i].data = daemon;
         uv_signal_init(loop, &daemon->signals[i]);
-        uv_signal_start(&daemon->signals[i], on_signal, i ? SIGINT : SIGTERM);
+        uv_signal_start(&daemon->signals[i], on_signal, (int[]){SIGTERM, SIGINT, SIGHUP}[i]);
     }
 }
 
-static void start_node(struct daemon *daemon)
+static bool open_all(struct daemon *daemon, struct buffer *checkpoint, struct error *error)
 {
-    struct site *site = &daemon->site;
-    struct config *config = &site->config;
-    threads_open(&daemon->threads, &daemon->loop,
-                 config->threads ? config->threads : system_cores(), run_slice, after_slice,
-                 daemon);
-    struct node_setup setup = {
-        .job = {config->job_line ? &config->job : NULL,
-                &site->cluster,
-                site->self,
-                {config, load, load_plugin, threads_workers(&daemon->threads), config->min_rows}},
-        .secret = site->secret,
-        .driver = network_driver(&daemon->network, log_for_node),
-        .peak_rss_bytes = peak_rss,
-        .trace = write_trace,
-    };
-    randombytes_buf(&setup.entropy, sizeof setup.entropy);
-    daemon->node = daemon->control.node = node_new(&setup, system_now_us());
-    daemon->network.mesh = &daemon->node->mesh;
-    sodium_memzero(&setup, sizeof setup);
-    sodium_memzero(&site->secret, sizeof site->secret);
-}
-
-static bool open_all(struct daemon *daemon, struct error *error)
-{
-    const struct site *site = &daemon->site;
+    const struct site *site = daemon->site;
     const struct config *config = &site->config;
-    if (!network_open(&daemon->network, &daemon->loop, &site->cluster, site->self,
-                      site->listens ? &site->listen : NULL, &config->faults, error))
+    if (!network_open(&daemon->network, &daemon->loop, site->listens ? &site->listen : NULL, error))
         return FAIL_IN(error, "%s: node %s", config->path, config->name);
     return store_open(&daemon->store, &daemon->loop, config->state_path, error) &&
+           store_load_checkpoint(&daemon->store, checkpoint, error) &&
            control_open(&daemon->control, &daemon->loop, config->control_path, error);
 }
 
@@ -243,16 +333,21 @@ static enum exit_code serve(struct daemon *daemon, struct error *error)
         error_set(error, "cannot start the event loop: %s", strerror(errno));
         return EXIT_FAILED;
     }
-    bool opened = open_all(daemon, error);
+    struct buffer checkpoint = {0};
+    uint64_t threads = daemon->site->config.threads;
+    daemon->control = (struct control){.reload = ask_to_reload, .context = daemon};
+    bool opened = open_all(daemon, &checkpoint, error);
     if (opened) {
         start_handles(daemon);
-        start_node(daemon);
-        log_line("node %s is up, one of %zu", daemon->site.config.name,
-                 daemon->site.cluster.names.count);
+        threads_open(&daemon->threads, &daemon->loop, threads ? threads : system_cores(), run_slice,
+                     after_slice, daemon);
+        start_node(daemon, &checkpoint);
     } else {
         control_close(&daemon->control);
+        store_close(&daemon->store);
         network_close(&daemon->network);
     }
+    buffer_free(&checkpoint);
     uv_run(&daemon->loop, UV_RUN_DEFAULT);
     uv_loop_close(&daemon->loop);
     close(daemon->timer_file);
@@ -263,12 +358,14 @@ enum exit_code daemon_run(const char *config_path)
 {
     struct daemon *daemon = NEW(struct daemon, 1);
     struct error error;
-    enum exit_code code = !system_start(&error)                            ? EXIT_FAILED
-                          : !site_read(&daemon->site, config_path, &error) ? EXIT_BAD_INPUT
-                                                                           : serve(daemon, &error);
+    daemon->site = NEW(struct site, 1);
+    enum exit_code code = !system_start(&error)                           ? EXIT_FAILED
+                          : !site_read(daemon->site, config_path, &error) ? EXIT_BAD_INPUT
+                                                                          : serve(daemon, &error);
     if (code)
         log_line("%s", error.text);
-    site_free(&daemon->site);
+    discard_site(daemon->site);
+    discard_site(daemon->next_site);
     free(daemon);
     return code;
 }

@@ -108,16 +108,21 @@ static bool listen_on(struct network *network, const struct address *address, st
     return any && !fatal;
 }
 
-bool network_open(struct network *network, uv_loop_t *loop, const struct cluster *cluster,
-                  size_t self, const struct address *listen, const struct faults *faults,
+bool network_open(struct network *network, uv_loop_t *loop, const struct address *listen,
                   struct error *error)
 {
-    *network = (struct network){.loop = loop,
-                                .cluster = cluster,
-                                .dials = NEW(unsigned, cluster->names.count),
-                                .faults = *faults,
-                                .random = random_stream(faults->seed, RANDOM_FAULTS, self)};
+    *network = (struct network){.loop = loop};
     return !listen || listen_on(network, listen, error);
+}
+
+void network_retarget(struct network *network, struct mesh *mesh, const struct faults *faults)
+{
+    network_tick(network, NEVER);
+    free(network->dials);
+    network->mesh = mesh;
+    network->dials = NEW(unsigned, mesh->cluster->names.count);
+    network->faults = *faults;
+    network->random = random_stream(faults->seed, RANDOM_FAULTS, mesh->self);
 }
 
 /* Sending */
@@ -207,7 +212,7 @@ static void *dial(void *context, size_t node, struct connection *connection)
     struct network *network = context;
     struct address address = {0};
     struct error unused; /* the cluster file's reader has checked it */
-    address_parse(network->cluster->addresses.items[node], &address, &unused);
+    address_parse(network->mesh->cluster->addresses.items[node], &address, &unused);
     return stream_dial(network, connection, &address, network->dials[node]++);
 }
 

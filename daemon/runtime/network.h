@@ -18,8 +18,7 @@ struct delayed;
 
 struct network {
     uv_loop_t *loop;
-    struct mesh *mesh; /* set before the loop runs */
-    const struct cluster *cluster;
+    struct mesh *mesh;
     struct family ipv4, ipv6;
     unsigned *dials; /* for each node */
 
@@ -29,9 +28,11 @@ struct network {
 };
 
 /* `listen` is NULL for a node that only dials out. network_close is due even after a failure. */
-bool network_open(struct network *network, uv_loop_t *loop, const struct cluster *cluster,
-                  size_t self, const struct address *listen, const struct faults *faults,
+bool network_open(struct network *network, uv_loop_t *loop, const struct address *listen,
                   struct error *error);
+
+/* Before the loop runs, and whenever the node is replaced. */
+void network_retarget(struct network *network, struct mesh *mesh, const struct faults *faults);
 
 /* Sends what has been delayed long enough, and returns when to call again. */
 uint64_t network_tick(struct network *network, uint64_t now_us);

@@ -11,15 +11,27 @@ struct store_write;
 
 struct store {
     uv_loop_t *loop;
-    const char *directory; /* NULL: nothing is kept */
+    char *directory; /* NULL: nothing is kept */
     struct store_write *queue;
     FILE *trace;
 };
 
 bool store_open(struct store *store, uv_loop_t *loop, const char *directory, struct error *error);
 
-/* Replaces a file, durably, with a copy of the bytes. A failure is logged. */
-void store_save(struct store *store, const char *name, const struct buffer *content);
+/* The latest sound checkpoint, or nothing. It fails rather than pass over one from a later release,
+ * or one that it may not read. */
+bool store_load_checkpoint(const struct store *store, struct buffer *file, struct error *error);
+
+/* `problem` is NULL if the checkpoint is on disk. */
+typedef void store_callback(void *context, const char *problem);
+
+/* Takes over the file's bytes. The one before stays as a fallback, unless this one is `vital`: then
+ * the fallback is a second copy. `done` is optional. */
+void store_checkpoint(struct store *store, struct buffer *file, bool vital, store_callback *done,
+                      void *context);
+
+/* Replaces model.json with a copy of the bytes. A failure is logged. */
+void store_model(struct store *store, const uint8_t *bytes, size_t size);
 
 /* Appends to trace.csv. NULL rows start it anew. */
 void store_trace(struct store *store, const struct trace_row *rows, size_t count);

@@ -111,6 +111,11 @@ static struct stream *stream_new(struct network *network)
 
 static void start_reading(struct stream *stream)
 {
+    /* Datagrams may keep a session alive whose stream has died, as when an address changes. */
+    uv_os_fd_t file;
+    unsigned timeout_ms = 1000 * 2 * KEEPALIVE_SECONDS;
+    if (uv_fileno((uv_handle_t *)&stream->tcp, &file) == 0)
+        setsockopt(file, IPPROTO_TCP, TCP_USER_TIMEOUT, &timeout_ms, sizeof timeout_ms);
     uv_tcp_nodelay(&stream->tcp, 1);
     uv_tcp_keepalive(&stream->tcp, 1, KEEPALIVE_SECONDS);
     uv_read_start((uv_stream_t *)&stream->tcp, lend_read_buffer, on_read);

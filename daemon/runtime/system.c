@@ -23,6 +23,7 @@
 bool system_start(struct error *error)
 {
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);    /* a write past the file size limit then fails like any other */
     openblas_set_num_threads(1); /* meshfit divides the rows among threads itself */
     if (sodium_init() < 0)
         return FAIL(error, "libsodium could not start");
@@ -77,15 +78,14 @@ static bool write_whole(const char *path, const char *bytes, size_t size, bool d
     return close(file) == 0 && written;
 }
 
-bool system_write_file(const char *path, const void *bytes, size_t size, bool durable,
-                       struct error *error)
+/* Nothing that exists is touched until the new bytes are all written. */
+static bool replace_file(const char *path, const char *previous, const void *bytes, size_t size,
+                         bool durable, struct error *error)
 {
-    struct stat status;
-    if (lstat(path, &status) == 0 && !S_ISREG(status.st_mode))
-        return write_whole(path, bytes, size, false) ||
-               FAIL(error, "%s: %s", path, strerror(errno));
     char *draft = text_format("%s.part", path);
-    bool written = write_whole(draft, bytes, size, durable) && rename(draft, path) == 0;
+    bool written = write_whole(draft, bytes, size, durable) &&
+                   (!previous || rename(path, previous) == 0 || errno == ENOENT) &&
+                   rename(draft, path) == 0;
     if (!written) {
         error_set(error, "%s: %s", path, strerror(errno));
         unlink(draft);
@@ -97,6 +97,36 @@ bool system_write_file(const char *path, const void *bytes, size_t size, bool du
         close(directory);
     }
     return written;
+}
+
+bool system_write_file(const char *path, const void *bytes, size_t size, bool durable,
+                       struct error *error)
+{
+    struct stat status;
+    if (lstat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return write_whole(path, bytes, size, false) ||
+               FAIL(error, "%s: %s", path, strerror(errno));
+    return replace_file(path, NULL, bytes, size, durable, error);
+}
+
+bool system_rotate_file(const char *path, const char *previous, const void *bytes, size_t size,
+                        struct error *error)
+{
+    return replace_file(path, previous, bytes, size, true, error);
+}
+
+bool system_read_file(const char *path, struct buffer *out)
+{
+    enum { BLOCK_BYTES = 64 << 10 };
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    ssize_t count = file < 0 ? -1 : 1;
+    while (count > 0) {
+        count = read(file, buffer_extend(out, BLOCK_BYTES), BLOCK_BYTES);
+        buffer_truncate(out, out->size - BLOCK_BYTES + (count > 0 ? (size_t)count : 0));
+    }
+    if (file >= 0)
+        close(file);
+    return count == 0;
 }
 
 /* A socket's address holds about 100 bytes, so a longer path goes through its open directory. */

@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "base/error.h"
+#include "base/buffer.h"
 
 /* Readies libsodium and OpenBLAS, and ignores SIGPIPE. */
 bool system_start(struct error *error);
@@ -17,6 +17,13 @@ size_t system_cores(void);
  * as /dev/stdout, is simply written to. */
 bool system_write_file(const char *path, const void *bytes, size_t size, bool durable,
                        struct error *error);
+
+/* The same, durably, and the file that it replaces becomes `previous`. */
+bool system_rotate_file(const char *path, const char *previous, const void *bytes, size_t size,
+                        struct error *error);
+
+/* Appends the whole file. On failure, errno says why. */
+bool system_read_file(const char *path, struct buffer *out);
 
 /* A connected or a listening Unix socket, or -1 with errno set. The path may be of any length. */
 int system_unix_socket(const char *path, bool listening);

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import statistics
 import subprocess
 
@@ -25,6 +26,7 @@ class Contest:
             for node in range(NODES):
                 text = text.replace(f"127.0.0.1:{7400 + node}", f"{network.address(node)}:7400")
             path.write_text(text.replace("tol = 0.5", f"tol = {tolerance}"))
+            shutil.rmtree(path.parent / "state", ignore_errors=True)  # or the last run's result would stand
         configs = [self.directory / f"n{node}/meshfit.ini" for node in range(NODES)]
         daemons = [
             subprocess.Popen([*network.inside(node), MESHFITD, "--config", configs[node]], stderr=subprocess.DEVNULL)

@@ -48,7 +48,8 @@ class Cluster:
         self.stack.callback(self.stop_all)
         self.directory, self.nodes = test.directory / name, nodes
         self.port = reserve_ports(nodes, self.stack)
-        self.daemons, self.environments = {}, {}
+        self.daemons = {}
+        self.environments, self.prefixes, self.programs = {}, {}, {}  # for the nodes that differ
         done = meshfit("init", self.directory, *options, "--base-port", self.port)
         test.assertEqual(done.returncode, 0, done.stderr)
 
@@ -65,7 +66,7 @@ class Cluster:
             self.edit(node, old, new, "cluster.ini")
 
     def command(self, node):
-        return [MESHFITD, "--config", str(self.path(node))]
+        return [*self.prefixes.get(node, []), self.programs.get(node, MESHFITD), "--config", str(self.path(node))]
 
     def start(self, *nodes):
         for node in nodes or range(self.nodes):
@@ -95,6 +96,13 @@ class Cluster:
 
     def log(self, node):
         return self.path(node, "log").read_text()
+
+    def resident_kb(self, node):
+        with open(f"/proc/{self.daemons[node].pid}/status") as lines:
+            return int(next(line for line in lines if line.startswith("VmRSS")).split()[1])
+
+    def descriptors(self, node):
+        return len(os.listdir(f"/proc/{self.daemons[node].pid}/fd"))
 
     def ask(self, node, command, *options):
         return meshfit(command, "--config", self.path(node), *options)

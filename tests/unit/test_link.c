@@ -32,7 +32,8 @@ static void write_stream(void *context, void *stream, const uint8_t *bytes, size
     struct side *side = context;
     struct bench *bench = side->bench;
     (void)stream;
-    uint64_t arrival_us = wire_carry_stream(&side->wire, &bench->conditions, bench->now_us, size);
+    uint64_t arrival_us =
+        wire_carry_segment(&side->wire, &bench->conditions, bench->now_us, size, 0);
     if (bench->stalled_frame && !--bench->stalled_frame)
         arrival_us += 200 * MILLISECOND_US;
     side->stream_us = MAX(side->stream_us, arrival_us);
@@ -82,7 +83,8 @@ static void reconnect(struct bench *bench)
         struct side *side = &bench->sides[i];
         side->timer_us = NEVER;
         side->stream_us = 0;
-        link_attach(&side->link, &bench->sessions[i], side, i ? NULL : &(struct endpoint){0},
+        link_attach(&side->link, &bench->sessions[i], side, bench->now_us,
+                    i ? NULL : &(struct endpoint){0},
                     100 + (uint64_t)(2000 * bench->conditions.delay_ms));
         tick(side);
     }
@@ -335,7 +337,7 @@ TEST(a_packet_that_breaks_the_rules_is_malformed)
     good.pieces = &piece;
     for (size_t i = 0; i < COUNT_OF(bad); i++)
         bad[i] = good;
-    bad[0].kind = 9;
+    bad[0].kind = (Peer__Kind)-1;
     bad[1].first = 1;
     bad[2].last = MAX_MESSAGE_PIECES;
     bad[3].pieces = &empty;

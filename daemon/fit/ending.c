@@ -1,0 +1,165 @@
+#include "fit/ending.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+
+void ending_free(struct ending *ending)
+{
+    strings_free(&ending->findings);
+    buffer_free(&ending->model_file);
+    free(ending->roll.entries);
+    *ending = (struct ending){0};
+}
+
+static bool is_penalised(const struct problem *problem)
+{
+    return problem->glm.l2 > 0 || problem->settings->l1 > 0;
+}
+
+static bool wants_inference(const struct problem *problem)
+{
+    const struct settings *settings = problem->settings;
+    return settings->model->likelihood && settings->inference && !is_penalised(problem) &&
+           !settings->iterations;
+}
+
+/* Adding the same to every class's score changes nothing, so what no penalty pins is centred. */
+static void centre_classes(const struct problem *problem, double *coefficients)
+{
+    size_t classes = problem->glm.classes;
+    size_t first = is_penalised(problem) ? problem->terms.schema.features * classes : 0;
+    for (size_t i = first; classes > 1 && i < problem->objective->size; i += classes) {
+        double mean = vector_sum(classes, coefficients + i) / (double)classes;
+        for (size_t k = 0; k < classes; k++)
+            coefficients[i + k] -= mean;
+    }
+}
+
+static bool write_model(struct ending *ending)
+{
+    struct problem *problem = ending->problem;
+    struct run *run = ending->run;
+    double *coefficients = run_vector(run);
+    glm_unscale(&problem->glm, problem->terms.schema.features, run->monitor.mean, coefficients);
+    centre_classes(problem, coefficients);
+    if (!vector_is_finite(run->n, coefficients))
+        return FAIL(run->error, DIVERGED);
+    struct fitted fitted = problem_fitted(problem);
+    fitted.coefficients = coefficients;
+    fitted.std_errors = ending->inference.std_errors;
+    fitted.degrees_of_freedom = ending->inference.degrees_of_freedom;
+    fitted.warnings = &ending->findings;
+    fitted.status = run->monitor.verdict == VERDICT_CONVERGED ? "converged" : "stopped";
+    fitted.objective = run->monitor.value;
+    model_file_write(&fitted, &ending->model_file);
+    if (problem->held_out.rows.count)
+        predict_rows(&fitted, &problem->held_out, ending->roll.held_out, NULL, NULL);
+    return vector_is_finite(SCORE_SUMS, ending->roll.held_out) ||
+           FAIL(run->error, "%s: the held-out rows' loss overflows", problem->held_out.path);
+}
+
+/* Ends the slice, so that the next one starts with new readings. */
+static enum outcome await_readings(struct ending *ending)
+{
+    ending->wants_readings = !ending->wants_readings;
+    mailbox_expect(ending->run->mailbox, LANE_BARRIER);
+    return ending->wants_readings ? OUTCOME_PENDING : OUTCOME_DONE;
+}
+
+static void sign_roll(struct ending *ending)
+{
+    const struct run *run = ending->run;
+    const struct problem *problem = ending->problem;
+    struct roll *roll = &ending->roll;
+    roll->entries = NEW(struct roll_entry, run->topology->nodes);
+    roll->wire_bytes = trace_sent_bytes(run);
+    roll->gradient_evaluations = run->evaluations;
+    roll->solve_us = trace_clock_us(run);
+    struct roll_entry *own = &roll->entries[run->mailbox->self];
+    *own = (struct roll_entry){.present = true,
+                               .peak_rss_bytes = run->mailbox->readings.peak_rss_bytes,
+                               .dropped_rows = problem->resources->min_rows ? 0 : problem->dropped,
+                               .data_hash = problem->data_hash};
+    crypto_hash_sha256(own->model_sha256, ending->model_file.bytes, ending->model_file.size);
+}
+
+static void list_members(const struct ending *ending, Checkpoint__Result *result)
+{
+    const struct strings *names = &ending->run->mailbox->cluster->names;
+    result->n_members = names->count;
+    result->members = wire_new_list(names->count, &checkpoint__result__member__descriptor);
+    for (size_t i = 0; i < names->count; i++) {
+        Checkpoint__Result__Member *member = result->members[i];
+        member->name = names->items[i];
+        member->rows = ending->problem->terms.rows[i];
+        member->data = ending->roll.entries[i].data_hash;
+        member->dropped_rows = ending->roll.entries[i].dropped_rows;
+        member->peak_rss_bytes = ending->roll.entries[i].peak_rss_bytes;
+    }
+}
+
+static bool write_record(struct ending *ending, const uint8_t *cluster_digest,
+                         struct record *record)
+{
+    struct run *run = ending->run;
+    struct roll *roll = &ending->roll;
+    struct error message;
+    struct buffer packed = {0};
+    monitor_explain(run, &message);
+    for (size_t i = 0; i < ending->findings.count; i++)
+        strings_add(ending->warnings, ending->findings.items[i]);
+    Checkpoint__Result result = CHECKPOINT__RESULT__INIT;
+    result.job = settings_hash(run->settings);
+    result.cluster = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)cluster_digest};
+    result.model = (ProtobufCBinaryData){ending->model_file.size, ending->model_file.bytes};
+    result.converged = run->monitor.verdict == VERDICT_CONVERGED;
+    result.success = result.converged || run->monitor.verdict == VERDICT_RAN;
+    result.message = message.text;
+    result.plan = run->plan;
+    result.objective = run->monitor.value;
+    result.gradient_ratio = monitor_ratio(&run->monitor);
+    result.iterations = run->k - 1;
+    result.rounds = run->exchange.round;
+    result.barriers = run->barriers;
+    result.gradient_evaluations = roll->gradient_evaluations;
+    result.wire_bytes = roll->wire_bytes;
+    result.solve_us = roll->solve_us;
+    result.mixing_rate = matrix_mixing_rate(run_matrix(run));
+    result.n_warnings = ending->warnings->count;
+    result.warnings = ending->warnings->items;
+    result.n_held_out =
+        roll->held_out[SCORE_ROWS] + roll->held_out[SCORE_UNSCORED] > 0 ? SCORE_SUMS : 0;
+    result.held_out = roll->held_out;
+    result.resumed_from = ending->resumed_from;
+    list_members(ending, &result);
+    wire_pack(&result.base, &packed);
+    free(result.members);
+    buffer_free(&ending->model_file);
+    bool sound = record_read(record, packed.bytes, packed.size);
+    buffer_free(&packed);
+    return sound || FAIL(run->error, DIVERGED);
+}
+
+enum outcome ending_run(struct ending *ending, const uint8_t *cluster_digest, struct record *record)
+{
+    struct run *run = ending->run;
+    struct problem *problem = ending->problem;
+    BEGIN(ending->at);
+    ending->inference = (struct inference){.run = run,
+                                           .glm = &problem->glm,
+                                           .schema = &problem->terms.schema,
+                                           .warnings = &ending->findings};
+    if (wants_inference(problem))
+        AWAIT(ending->at, inference_run(&ending->inference));
+    REQUIRE(write_model(ending));
+    AWAIT(ending->at, await_readings(ending));
+    sign_roll(ending);
+    AWAIT(ending->at, barrier_pass(run->barrier, &roll_reducer, &ending->roll));
+    run->barriers++;
+    REQUIRE(roll_check(&ending->roll, run->mailbox->cluster, run->error));
+    REQUIRE(write_record(ending, cluster_digest, record));
+    END(ending->at);
+}

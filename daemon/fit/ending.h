@@ -1,0 +1,30 @@
+/* From a method's last iterate to the job's result: inference, the model file, and the roll. */
+#ifndef MESHFIT_FIT_ENDING_H
+#define MESHFIT_FIT_ENDING_H
+
+#include "fit/inference.h"
+#include "fit/problem.h"
+#include "fit/record.h"
+#include "fit/roll.h"
+
+struct ending {
+    struct problem *problem;
+    struct run *run;
+    struct strings *warnings; /* so far; these are no part of the model file */
+    uint64_t resumed_from;
+
+    resume_point at;
+    bool wants_readings; /* the next slice needs the node's peak memory */
+    struct inference inference;
+    struct strings findings;
+    struct buffer model_file;
+    struct roll roll;
+};
+
+/* The caller sets the first four fields. The record comes out the same on every node, but for its
+ * view, which is left to the caller. */
+enum outcome ending_run(struct ending *ending, const uint8_t *cluster_digest,
+                        struct record *record);
+void ending_free(struct ending *ending);
+
+#endif

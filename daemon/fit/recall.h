@@ -1,0 +1,30 @@
+/* The first barrier of any view but a cluster's very first: its members pool what they remember.
+ * If one of them has accepted a result, some node may already have reported it as final, so the
+ * view must end with that same result. Otherwise it resumes from the latest snapshot. */
+#ifndef MESHFIT_FIT_RECALL_H
+#define MESHFIT_FIT_RECALL_H
+
+#include "fit/record.h"
+#include "mesh/barrier.h"
+
+struct recall {
+    uint64_t job_hash, floor;
+    bool jobs_differ;
+    uint64_t result_view, snapshot_view, snapshot_iterations;
+    struct buffer result, snapshot; /* empty if there is none */
+
+    /* Of each member. */
+    uint64_t *data_hashes;
+    bool *changed; /* its rows are not those of its checkpoint */
+    bool *counted;
+};
+
+extern const struct reducer recall_reducer;
+
+/* Whether the pooled result still stands, in which case it is in `record`. Adds a warning for each
+ * node whose data has changed, and then voids the snapshot too. */
+bool recall_conclude(struct recall *recall, const struct strings *names, struct record *record,
+                     struct strings *warnings);
+void recall_free(struct recall *recall);
+
+#endif

@@ -1,0 +1,237 @@
+#include "mesh/view.h"
+
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+
+/* Links tend to come and go together, and one wave should cover them all. */
+enum { SETTLE_US = 20000, STAGGER_US = 200 };
+
+static size_t cluster_size(const struct view *view)
+{
+    return view->mesh->cluster->names.count;
+}
+
+static void call_for_wave(struct view *view, uint64_t now_us)
+{
+    if (view->state == VIEW_DUE)
+        return;
+    view->left = true;
+    view->state = VIEW_DUE;
+    view->due_us = now_us + SETTLE_US + STAGGER_US * view->mesh->self;
+}
+
+void view_start(struct view *view, struct mesh *mesh, struct view_policy policy,
+                const uint64_t *after, uint64_t now_us)
+{
+    *view =
+        (struct view){.mesh = mesh, .policy = policy, .links = NEW(struct view_link, mesh->degree)};
+    view->reached = NEW(bool, cluster_size(view));
+    for (size_t port = 0; port < mesh->degree; port++)
+        view->links[port].member = true;
+    if (after) {
+        view->number = *after;
+        call_for_wave(view, now_us);
+    }
+}
+
+void view_stop(struct view *view)
+{
+    free(view->links);
+    free(view->reached);
+    edges_free(&view->edges);
+}
+
+bool view_admits(const struct view *view, size_t port)
+{
+    return view->state != VIEW_DUE && view->links[port].member &&
+           view->links[port].number == view->number;
+}
+
+bool view_has_node(const struct view *view, size_t node)
+{
+    return !view->number || view->reached[node];
+}
+
+static bool is_whole(const struct view *view)
+{
+    return !view->number ||
+           2 * view->edges.count == view->mesh->cluster->topology.start[cluster_size(view)];
+}
+
+/* The wave */
+
+static void tell(const struct view *view, size_t port, Peer__Wave__Step step)
+{
+    Peer__Wave wave = PEER__WAVE__INIT;
+    wave.view = view->number;
+    wave.step = step;
+    wave.too_soon = view->too_soon;
+    wave.ends = NEW(uint32_t, 2 * view->edges.count);
+    for (size_t i = 0; step != PEER__WAVE__STEP__ASK && i < view->edges.count; i++) {
+        wave.ends[wave.n_ends++] = view->edges.items[i].from;
+        wave.ends[wave.n_ends++] = view->edges.items[i].to;
+    }
+    mesh_post(view->mesh, port, PEER__KIND__WAVE, &wave.base);
+    free(wave.ends);
+}
+
+static void add_edge(struct view *view, size_t from, size_t to)
+{
+    edges_add(&view->edges, from, to, 0);
+    view->reached[from] = view->reached[to] = true;
+}
+
+static void forget_edges(struct view *view)
+{
+    view->edges.count = 0;
+    memset(view->reached, 0, cluster_size(view) * sizeof(bool));
+    view->reached[view->mesh->self] = true;
+}
+
+static void conclude(struct view *view, bool enough)
+{
+    view->state = enough ? VIEW_INSTALLED : VIEW_SHORT;
+    for (size_t port = 0; port < view->mesh->degree; port++)
+        if (view->links[port].child)
+            tell(view, port, enough ? PEER__WAVE__STEP__INSTALL : PEER__WAVE__STEP__SHORT);
+}
+
+/* Any two strict majorities share a node, so two sides cannot both go on unawares. */
+static bool is_enough(const struct view *view)
+{
+    size_t reached = 0;
+    for (size_t node = 0; node < cluster_size(view); node++)
+        reached += view->reached[node];
+    bool majority = 2 * reached > cluster_size(view);
+    return is_whole(view) || (view->policy.may_shrink && majority && !view->too_soon);
+}
+
+static void answer_if_ready(struct view *view)
+{
+    for (size_t port = 0; port < view->mesh->degree; port++)
+        if (view->links[port].awaited)
+            return;
+    view->state = VIEW_ANSWERED;
+    if (view->parent == NOT_FOUND)
+        conclude(view, is_enough(view));
+    else
+        tell(view, view->parent, PEER__WAVE__STEP__ECHO);
+}
+
+static void join_wave(struct view *view, uint64_t number, size_t parent, uint64_t now_us)
+{
+    struct mesh *mesh = view->mesh;
+    view->number = number;
+    view->parent = parent;
+    view->state = VIEW_ASKING;
+    view->left = true;
+    view->too_soon = false;
+    forget_edges(view);
+    for (size_t port = 0; port < mesh->degree; port++) {
+        const struct peer *peer = &mesh->peers[port];
+        struct view_link *link = &view->links[port];
+        link->member = link->was_live = peer->live != NULL;
+        link->awaited = link->member && port != parent;
+        link->child = false;
+        link->given_up = !link->member && now_us - peer->missing_us >= view->policy.timeout_us;
+        view->too_soon |= !link->member && !link->given_up;
+        if (link->member && mesh->self < peer->node)
+            add_edge(view, mesh->self, peer->node);
+        if (link->awaited)
+            tell(view, port, PEER__WAVE__STEP__ASK);
+    }
+    answer_if_ready(view);
+}
+
+static bool read_edges(struct view *view, const Peer__Wave *wave)
+{
+    const struct topology *topology = &view->mesh->cluster->topology;
+    if (wave->n_ends % 2 || 2 * view->edges.count + wave->n_ends > topology->start[topology->nodes])
+        return false;
+    for (size_t i = 0; i < wave->n_ends; i += 2) {
+        size_t from = wave->ends[i], to = wave->ends[i + 1];
+        if (from >= to || to >= topology->nodes || topology_port(topology, from, to) == NOT_FOUND)
+            return false;
+        add_edge(view, from, to);
+    }
+    view->too_soon |= wave->too_soon;
+    return true;
+}
+
+bool view_hear(struct view *view, uint64_t now_us, size_t port, const struct message *message)
+{
+    const Peer__Wave *wave =
+        message_unpack(message, &view->mesh->shared.arena, &peer__wave__descriptor);
+    struct view_link *link = &view->links[port];
+    if (!wave || wave->view >> 62 || (unsigned)wave->step > PEER__WAVE__STEP__SHORT)
+        return false;
+    link->number = wave->view;
+    if (wave->view > view->number && wave->step == PEER__WAVE__STEP__ASK) {
+        if (view->mesh->peers[port].live)
+            join_wave(view, wave->view, port, now_us);
+        return true;
+    }
+    if (wave->view != view->number)
+        return true;
+    if (view->state == VIEW_ASKING && link->awaited && wave->step <= PEER__WAVE__STEP__ECHO) {
+        link->awaited = false;
+        link->child = wave->step == PEER__WAVE__STEP__ECHO;
+        if (!read_edges(view, wave))
+            return false;
+        answer_if_ready(view);
+    } else if (view->state == VIEW_ANSWERED && port == view->parent &&
+               wave->step > PEER__WAVE__STEP__ECHO) {
+        forget_edges(view);
+        if (!read_edges(view, wave))
+            return false;
+        conclude(view, wave->step == PEER__WAVE__STEP__INSTALL);
+    }
+    return true;
+}
+
+/* A link of an installed view may come and go without a wave, since it loses no message. */
+static uint64_t watch_link(struct view *view, size_t port, uint64_t now_us, bool needed)
+{
+    struct peer *peer = &view->mesh->peers[port];
+    struct view_link *link = &view->links[port];
+    bool live = peer->live != NULL, installed = view->state == VIEW_INSTALLED;
+    if (peer->restarted)
+        link->number = 0;
+    if (peer->restarted ||
+        (live != link->was_live &&
+         (installed ? live && !link->member : live || view->state != VIEW_SHORT)))
+        call_for_wave(view, now_us);
+    peer->restarted = false;
+    link->was_live = live;
+    link->given_up &= !live;
+    if (live || link->given_up || !view->policy.may_shrink || !needed)
+        return NEVER;
+    if (now_us - peer->missing_us < view->policy.timeout_us)
+        return peer->missing_us + view->policy.timeout_us;
+    link->given_up = true;
+    if (!installed || link->member)
+        call_for_wave(view, now_us);
+    return NEVER;
+}
+
+uint64_t view_tick(struct view *view, uint64_t now_us, bool needed)
+{
+    uint64_t next_us = NEVER;
+    for (size_t port = 0; port < view->mesh->degree; port++) {
+        uint64_t link_us = watch_link(view, port, now_us, needed);
+        next_us = MIN(next_us, link_us);
+    }
+    if (view->state == VIEW_DUE && now_us >= view->due_us)
+        join_wave(view, (view->number / MAX_NODES + 1) * MAX_NODES + view->mesh->self, NOT_FOUND,
+                  now_us);
+    return view->state == VIEW_DUE ? MIN(next_us, view->due_us) : next_us;
+}
+
+bool view_members(const struct view *view, struct cluster *part, struct error *error)
+{
+    *part = (struct cluster){0};
+    return is_whole(view) ||
+           cluster_restrict(view->mesh->cluster, view->reached, &view->edges, part, error);
+}

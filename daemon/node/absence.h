@@ -1,0 +1,30 @@
+/* Who is missing, and since when. A node knows that of its neighbours, and on a graph that is not
+ * complete it repeats the news to the rest every few seconds, for as long as it is true. */
+#ifndef MESHFIT_NODE_ABSENCE_H
+#define MESHFIT_NODE_ABSENCE_H
+
+#include "mesh/view.h"
+
+struct rumour {
+    uint64_t since_us, heard_us;
+};
+
+struct absences {
+    const struct view *view;
+    struct rumour *rumours; /* of each node; NULL until there is one */
+    uint64_t next_us;
+};
+
+/* While a job is unfinished. Returns when to call again. */
+uint64_t absences_tick(struct absences *absences, uint64_t now_us);
+
+/* Takes an ABSENCE message. Returns false if it is malformed. */
+bool absences_hear(struct absences *absences, uint64_t now_us, size_t port,
+                   const struct message *message);
+
+/* Appends "waiting for ..." if the job cannot go on without someone. News from before `busy_us`,
+ * when the job last got on, is out of date. */
+void absences_describe(const struct absences *absences, uint64_t now_us, uint64_t busy_us,
+                       struct buffer *out);
+
+#endif

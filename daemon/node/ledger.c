@@ -1,0 +1,183 @@
+#include "node/ledger.h"
+
+#include <sodium.h>
+
+#include "base/bytes.h"
+#include "base/memory.h"
+
+/* The file: "meshfit checkpoint\n", the format (4 bytes), a Checkpoint, and the SHA-256 of all
+ * that. */
+static const char magic[] = "meshfit checkpoint\n";
+enum { MAGIC_BYTES = sizeof magic - 1, HEAD_BYTES = MAGIC_BYTES + 4 };
+
+enum checkpoint_health checkpoint_examine(const struct buffer *file)
+{
+    uint8_t digest[DIGEST_BYTES];
+    if (file->size < HEAD_BYTES + DIGEST_BYTES || memcmp(file->bytes, magic, MAGIC_BYTES) != 0)
+        return CHECKPOINT_DAMAGED;
+    crypto_hash_sha256(digest, file->bytes, file->size - DIGEST_BYTES);
+    if (memcmp(digest, file->bytes + file->size - DIGEST_BYTES, DIGEST_BYTES) != 0)
+        return CHECKPOINT_DAMAGED;
+    struct cursor cursor = {file->bytes + MAGIC_BYTES, file->bytes + HEAD_BYTES, false};
+    return cursor_take(&cursor, 4) > CHECKPOINT_FORMAT ? CHECKPOINT_TOO_NEW : CHECKPOINT_SOUND;
+}
+
+static bool is_for_us(const struct ledger *ledger, const struct record *record)
+{
+    return record->result && record->result->job == ledger->job_hash &&
+           memcmp(record->result->cluster.data, ledger->cluster_digest, DIGEST_BYTES) == 0;
+}
+
+static const Checkpoint__Snapshot *read_snapshot(const struct ledger *ledger, struct arena *arena)
+{
+    const Checkpoint__Snapshot *snapshot =
+        ledger->snapshot.size ? wire_unpack(arena, &checkpoint__snapshot__descriptor,
+                                            ledger->snapshot.bytes, ledger->snapshot.size)
+                              : NULL;
+    return snapshot && snapshot->job == ledger->job_hash ? snapshot : NULL;
+}
+
+void ledger_read(struct ledger *ledger, const struct buffer *file)
+{
+    struct arena arena = {0};
+    const Checkpoint__Checkpoint *read =
+        wire_unpack(&arena, &checkpoint__checkpoint__descriptor, file->bytes + HEAD_BYTES,
+                    file->size - HEAD_BYTES - DIGEST_BYTES);
+    if (read && !((read->view | read->floor) >> 62)) {
+        ledger->view = read->view;
+        ledger->floor = read->floor;
+        ledger->data_hash = read->data;
+        record_read(&ledger->record, read->result.data, read->result.len);
+        if (!is_for_us(ledger, &ledger->record))
+            record_free(&ledger->record);
+        ledger->decided = read->decided && ledger->record.result;
+        buffer_append(&ledger->snapshot, read->snapshot.data, read->snapshot.len);
+        if (!read_snapshot(ledger, &arena))
+            buffer_free(&ledger->snapshot);
+    }
+    arena_free(&arena);
+}
+
+void ledger_write(const struct ledger *ledger, struct buffer *file)
+{
+    struct buffer result = {0};
+    record_write(&ledger->record, &result);
+    Checkpoint__Checkpoint out = CHECKPOINT__CHECKPOINT__INIT;
+    out.view = ledger->view;
+    out.floor = ledger->floor;
+    out.data = ledger->data_hash;
+    out.result = (ProtobufCBinaryData){result.size, result.bytes};
+    out.decided = ledger->decided;
+    out.snapshot = (ProtobufCBinaryData){ledger->snapshot.size, ledger->snapshot.bytes};
+    buffer_append(file, magic, MAGIC_BYTES);
+    bytes_put(buffer_extend(file, 4), CHECKPOINT_FORMAT, 4);
+    wire_pack(&out.base, file);
+    uint8_t *digest = buffer_extend(file, DIGEST_BYTES);
+    crypto_hash_sha256(digest, file->bytes, file->size - DIGEST_BYTES);
+    buffer_free(&result);
+}
+
+void ledger_free(struct ledger *ledger)
+{
+    record_free(&ledger->record);
+    buffer_free(&ledger->snapshot);
+}
+
+void ledger_promise(struct ledger *ledger, uint64_t view)
+{
+    if (view > ledger->view) {
+        ledger->view = view;
+        ledger->last_vital = ++ledger->changes;
+    }
+}
+
+bool ledger_note_data(struct ledger *ledger, uint64_t data_hash)
+{
+    bool changed = (ledger->snapshot.size || ledger->record.result) && ledger->data_hash &&
+                   ledger->data_hash != data_hash;
+    ledger->data_changed |= changed;
+    ledger->data_hash = data_hash;
+    ledger->data_known = true;
+    if (changed)
+        buffer_free(&ledger->snapshot);
+    return changed;
+}
+
+void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot)
+{
+    if (!snapshot->size)
+        return;
+    buffer_free(&ledger->snapshot);
+    ledger->snapshot = *snapshot;
+    ledger->data_changed = false;
+    ledger->changes++;
+}
+
+struct recall ledger_recall(const struct ledger *ledger)
+{
+    struct arena arena = {0};
+    struct recall recall = {.job_hash = ledger->job_hash, .floor = ledger->floor};
+    const Checkpoint__Snapshot *snapshot = read_snapshot(ledger, &arena);
+    if (snapshot) {
+        recall.snapshot_view = snapshot->view;
+        recall.snapshot_iterations = snapshot->iterations;
+        buffer_append(&recall.snapshot, ledger->snapshot.bytes, ledger->snapshot.size);
+    }
+    if (ledger->record.result) {
+        recall.result_view = ledger->record.result->view;
+        record_write(&ledger->record, &recall.result);
+    }
+    arena_free(&arena);
+    return recall;
+}
+
+void ledger_raise_floor(struct ledger *ledger, uint64_t floor)
+{
+    ledger->floor = MAX(ledger->floor, floor);
+    if (ledger->record.result && ledger->record.result->view < ledger->floor) {
+        record_free(&ledger->record);
+        ledger->decided = false;
+        ledger->changes++;
+    }
+}
+
+void ledger_accept(struct ledger *ledger, struct record *record)
+{
+    bool same = ledger->record.result &&
+                memcmp(ledger->record.model_sha256, record->model_sha256, DIGEST_BYTES) == 0;
+    ledger->decided &= same;
+    ledger->data_changed = false;
+    record_free(&ledger->record);
+    ledger->record = *record;
+    *record = (struct record){0};
+    ledger->last_vital = ++ledger->changes;
+}
+
+bool ledger_learn(struct ledger *ledger, struct record *record)
+{
+    bool news = is_for_us(ledger, record) && record->result->view >= ledger->floor &&
+                (!ledger->decided || record->result->view > ledger->record.result->view);
+    if (news) {
+        ledger_accept(ledger, record);
+        ledger_decide(ledger, ledger->record.result->view);
+    }
+    record_free(record);
+    return news;
+}
+
+bool ledger_decide(struct ledger *ledger, uint64_t view)
+{
+    if (ledger->decided || !ledger->record.result || ledger->record.result->view != view)
+        return false;
+    buffer_free(&ledger->snapshot);
+    ledger->changes++;
+    return ledger->decided = true;
+}
+
+const struct record *ledger_final(const struct ledger *ledger, const char *name)
+{
+    return ledger->decided && ledger->data_known &&
+                   record_fits_data(&ledger->record, name, ledger->data_hash)
+               ? &ledger->record
+               : NULL;
+}

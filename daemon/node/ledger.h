@@ -1,0 +1,59 @@
+/* What a node must not forget: the highest view that it has been in, the result that it has
+ * accepted, and a point to resume from. Accepting and deciding follow Paxos, with a view's number
+ * for the ballot. Its bytes are the checkpoint file. */
+#ifndef MESHFIT_NODE_LEDGER_H
+#define MESHFIT_NODE_LEDGER_H
+
+#include "fit/recall.h"
+
+enum { CHECKPOINT_FORMAT = 1 };
+
+struct ledger {
+    uint64_t job_hash;
+    const uint8_t *cluster_digest;
+
+    uint64_t view, floor;
+    struct record record;
+    bool decided;
+    struct buffer snapshot;
+    uint64_t data_hash;
+    bool data_known;   /* it is from this process's own reading, not from the file */
+    bool data_changed; /* since the snapshot or the result */
+
+    /* Each change counts one. A vital one must be on disk before the job goes on. */
+    uint64_t changes, last_vital, saving, saved;
+};
+
+enum checkpoint_health { CHECKPOINT_SOUND, CHECKPOINT_DAMAGED, CHECKPOINT_TOO_NEW };
+
+enum checkpoint_health checkpoint_examine(const struct buffer *file);
+
+/* From a sound file. What belongs to another job or cluster is left out. */
+void ledger_read(struct ledger *ledger, const struct buffer *file);
+void ledger_write(const struct ledger *ledger, struct buffer *file);
+void ledger_free(struct ledger *ledger);
+
+void ledger_promise(struct ledger *ledger, uint64_t view);
+
+/* Returns whether the rows differ from those that the ledger knew. */
+bool ledger_note_data(struct ledger *ledger, uint64_t data_hash);
+
+/* Takes over the snapshot, unless it is empty. */
+void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot);
+struct recall ledger_recall(const struct ledger *ledger);
+
+/* A fit has begun in that view, or earlier. */
+void ledger_raise_floor(struct ledger *ledger, uint64_t floor);
+
+/* Both take over the record. ledger_learn takes one that is known to be decided, and returns
+ * whether it was news. */
+void ledger_accept(struct ledger *ledger, struct record *record);
+bool ledger_learn(struct ledger *ledger, struct record *record);
+
+/* The result accepted in that view is decided. Returns whether that was news. */
+bool ledger_decide(struct ledger *ledger, uint64_t view);
+
+/* The decided result, if it is one for this node's present rows; or NULL. */
+const struct record *ledger_final(const struct ledger *ledger, const char *name);
+
+#endif

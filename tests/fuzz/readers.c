@@ -1,0 +1,84 @@
+/* Targets for what is read from files, and for coded vectors. */
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+#include "codec/chunk.h"
+#include "config/cluster_file.h"
+#include "config/config.h"
+#include "model/stored.h"
+#include "rig.h"
+#include "targets.h"
+
+static const char *as_file(const struct cursor *input)
+{
+    return rig_file(input->at, input_left(input));
+}
+
+void fuzz_codecs(struct cursor input)
+{
+    size_t size = 1 + cursor_take(&input, 2) % 4096, offset = 0;
+    double *values = NEW(double, size);
+    for (size_t i = 0; i < size; i++)
+        values[i] = (double)(i * i * i) * (i % 2 ? 1e-3 : -1e290);
+    if (input_left(&input) && chunk_read(input.at, input_left(&input), size, &offset, values) &&
+        (offset > size || !vector_is_finite(size, values)))
+        abort();
+    free(values);
+}
+
+static void read_table(struct cursor input, enum format format)
+{
+    uint64_t choices = cursor_take(&input, 1);
+    struct reading reading = {.dialect = {.format = choices & 1 ? format : FORMAT_AUTO},
+                              .labelled = choices & 2,
+                              .keep_lines = choices & 4,
+                              .missing = (enum missing)(choices / 64 % 3),
+                              .target = choices & 8 ? "y" : "",
+                              .categorical = choices & 16 ? "1" : "",
+                              .weights = choices & 32 ? "2" : "",
+                              .ignore = ""};
+    struct table table;
+    struct error error;
+    if (table_read(&table, as_file(&input), &reading, &error))
+        table_hash(&table);
+    table_free(&table);
+}
+
+void fuzz_csv(struct cursor input)
+{
+    read_table(input, FORMAT_CSV);
+}
+
+void fuzz_libsvm(struct cursor input)
+{
+    read_table(input, FORMAT_LIBSVM);
+}
+
+void fuzz_config(struct cursor input)
+{
+    const char *path = as_file(&input);
+    struct config config;
+    struct cluster cluster;
+    struct error error;
+    if (config_read(path, &config, &error) && config.job_line)
+        settings_hash(&config.job);
+    config_free(&config);
+    cluster_file_read(path, &cluster, &error);
+    cluster_free(&cluster);
+}
+
+void fuzz_model(struct cursor input)
+{
+    static const char rows[] = "x,kind,y\n1,a,0\n2,z,1\n,b,7\n";
+    struct stored stored;
+    struct error error;
+    if (stored_parse(&stored, (const char *)input.at, input_left(&input), &error)) {
+        struct reading reading = {
+            .target = "", .ignore = "", .categorical = "", .weights = "", .schema = &stored.schema};
+        struct table table;
+        table_read(&table, rig_file(rows, sizeof rows - 1), &reading, &error);
+        table_free(&table);
+    }
+    stored_free(&stored);
+}

@@ -1,0 +1,32 @@
+/* Three simulated nodes in a line, with a small job, for a test to meddle with. */
+#ifndef MESHFIT_TESTS_RIG_H
+#define MESHFIT_TESTS_RIG_H
+
+#include "base/bytes.h"
+#include "sim/world.h"
+#include "trial/trial.h"
+
+enum { RIG_NODES = 3 };
+
+struct rig {
+    struct options options;
+    struct trial trial;
+    struct world *world;
+
+    /* If not NULL, called for each message that a job posts, before it is sent. */
+    void (*meddle)(struct rig *rig, const struct host *host, struct message *message);
+    struct cursor input;
+    uint64_t countdown;
+};
+
+/* Any number chooses one of the jobs. */
+void rig_start(struct rig *rig, uint64_t job);
+
+/* Stops early once all nodes have ended. */
+void rig_run(struct rig *rig, uint64_t events);
+void rig_stop(struct rig *rig);
+
+/* A path at which these bytes can be read, until the next call. */
+const char *rig_file(const void *bytes, size_t size);
+
+#endif

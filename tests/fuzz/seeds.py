@@ -1,0 +1,51 @@
+"""Writes sound inputs for the fuzzer to start from, into DIRECTORY/TARGET/corpus."""
+
+import gzip
+import pathlib
+import struct
+import sys
+import tempfile
+
+from support.programs import fit, meshfit
+
+CSV = 'x,kind,y\n1,a,0\n2.5,"b,""c",1\n3e0,a,1\n2,a,0\n1,"b,""c",0\n0,a,1\n'
+LIBSVM = "+1 1:0.5 3:2\n-1 2:1e-3 # note\n1 1:1 2:1\n-1 1:2\n"
+
+
+def as_saved(text):
+    return [text.encode(), text.encode("utf-16"), gzip.compress(text.encode()), text.replace(",", ";").replace("\n", "\r\n").encode("utf-8-sig")]
+
+
+def from_the_product(scratch):
+    csv, libsvm = scratch / "rows.csv", scratch / "rows.svm"
+    csv.write_text(CSV)
+    libsvm.write_text(LIBSVM)
+    jobs = [(csv, "linear"), (csv, "softmax", "--l2", 1), (libsvm, "logistic", "--l2", 1)]
+    models = [fit("sim", "--data", path, "--nodes", 2, "--model", *rest).model_text.encode() for path, *rest in jobs]
+    options = ["--model", "linear", "--method", "gta", "--codec", "bits:4", "--topology", "random:0.9", "--drop", 0.1]
+    assert not meshfit("init", scratch / "cluster", *["--data", csv] * 3, *options).returncode
+    return {"model": models, "config": [path.read_bytes() for path in scratch.glob("cluster/n0/*.ini")]}
+
+
+def seeds(scratch):
+    packets = [b"\x08\x09\x12\x02\x08\x01\x28" + bytes([kind]) for kind in range(7)] + [b"\x40\x01\x58\x01\x60\x01\x68\x01"]
+    records = [bytes([job, 40, len(packet), 1]) + packet for job, packet in enumerate(packets)]
+    return {
+        **from_the_product(scratch),
+        "csv": [b"\x41" + text for text in as_saved(CSV + "NA,a,1\n")],
+        "libsvm": [b"\x03" + text for text in as_saved(LIBSVM)],
+        "codecs": [b"\x02\x00" + bytes([tag]) + struct.pack("<3d", 1, 2, 3) for tag in range(256)],
+        "datagram": records,
+        "stream": records,
+        "messages": [bytes([job, restart, at, 0, 3, 0, 0, 1]) for job in range(6) for restart in (0, 81) for at in (0, 4, 8, 20)],
+        "checkpoint": [bytes([job, events, 60, 0, 0, 1]) for job in range(6) for events in (30, 60, 255)],
+        "control": [b"\0\0\0\x04\x08\x01\x10" + bytes([command]) for command in range(4)] + [b"\x1a\x08\x08\x04\x9a\x01\x03\x0a\x01n"],
+    }
+
+
+with tempfile.TemporaryDirectory() as temporary:
+    for target, inputs in seeds(pathlib.Path(temporary)).items():
+        corpus = pathlib.Path(sys.argv[1], target, "corpus")
+        corpus.mkdir(parents=True, exist_ok=True)
+        for number, content in enumerate(inputs):
+            (corpus / f"seed{number}").write_bytes(content)

@@ -1,0 +1,194 @@
+#include "scenario.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "base/number.h"
+#include "sim/fabric.h"
+
+#define PICK(random, ...)                                                                          \
+    ((const char *[]){__VA_ARGS__}[random_below(random, COUNT_OF(((const char *[]){__VA_ARGS__})))])
+
+static void insist(bool worked, const struct error *error)
+{
+    if (!worked) {
+        fprintf(stderr, "%s\n", error->text);
+        abort();
+    }
+}
+
+static void set(struct scenario *scenario, const char *name, const char *value)
+{
+    struct error error;
+    insist(options_set(&scenario->options, name, value, &error), &error);
+}
+
+static void draw_job(struct scenario *scenario, struct random *random)
+{
+    struct error error;
+    const char *method = PICK(random, "auto", "auto", "auto", "gta", "intsync");
+    options_start(&scenario->options, FOR_SIM);
+    for (size_t i = 0; i < scenario->nodes; i++)
+        set(scenario, "data", "");
+    set(scenario, "model", "quadratic");
+    set(scenario, "tol", "1e-8");
+    set(scenario, "seed", number_format((double)scenario->seed).text);
+    set(scenario, "method", method);
+    set(scenario, "topology",
+        text_equal(method, "intsync")
+            ? "mesh"
+            : PICK(random, "mesh", "mesh", "ring", "star", "line", "random:0.4"));
+    if (!text_equal(method, "auto"))
+        set(scenario, "delivery", PICK(random, "resend", "deadline"));
+    set(scenario, "on-peer-loss", PICK(random, "continue", "continue", "wait"));
+    set(scenario, "peer-timeout", PICK(random, "0.5", "1", "3"));
+    insist(trial_plan(&scenario->trial, &scenario->options, false, &error), &error);
+}
+
+static struct fault draw_fault(const struct scenario *scenario, struct random *random)
+{
+    struct fault fault = {.kind = (enum fault_kind)random_below(random, FAULT_KINDS),
+                          .start_us = SECOND_US + random_below(random, 5 * SECOND_US),
+                          .length_us =
+                              50 * MILLISECOND_US + random_below(random, random_below(random, 2)
+                                                                             ? 2 * SECOND_US
+                                                                             : 20 * SECOND_US)};
+    unsigned all = (1U << scenario->nodes) - 1;
+    fault.victims =
+        fault.kind == FAULT_KILL_ALL ? all : 1U << random_below(random, scenario->nodes);
+    if (fault.kind >= FAULT_PARTITION || !random_below(random, 4))
+        fault.victims |=
+            (unsigned)random_bits(random) & all &
+            (fault.kind == FAULT_LINK ? 3U << random_below(random, scenario->nodes) : all);
+    if (!random_below(random, 3)) {
+        fault.trigger =
+            (enum job_stage[]){JOB_AGREEING,   JOB_FITTING, JOB_OFFERING,
+                               JOB_COMMITTING, JOB_DONE,    JOB_DONE}[random_below(random, 6)];
+        fault.start_us = NEVER;
+    }
+    return fault;
+}
+
+void scenario_draw(struct scenario *scenario, uint64_t seed)
+{
+    struct random random = random_stream(seed, RANDOM_DATA, 0);
+    *scenario = (struct scenario){.seed = seed, .nodes = 2 + random_below(&random, MOST_NODES - 1)};
+    draw_job(scenario, &random);
+    for (size_t i = 0; i < scenario->nodes; i++) {
+        for (size_t j = 0; j < UNKNOWNS; j++) {
+            scenario->a[i][j] = 1 + (double)(j + 1) * random_uniform(&random);
+            scenario->b[i][j] = 5 * random_normal(&random);
+        }
+    }
+    struct conditions *conditions = &scenario->conditions;
+    *conditions = (struct conditions){.delay_ms = 2 + 60 * random_uniform(&random),
+                                      .jitter_ms = 10 * random_uniform(&random),
+                                      .burst = random_below(&random, 3) ? 0 : 5,
+                                      .duplicate = 0.03,
+                                      .reorder = 0.03};
+    *(random_below(&random, 2) ? &conditions->loss : &conditions->drop) =
+        random_below(&random, 3) ? 0.5 * random_uniform(&random) : 0;
+    scenario->fault_count = 1 + random_below(&random, MOST_FAULTS);
+    for (size_t i = 0; i < scenario->fault_count; i++)
+        scenario->faults[i] = draw_fault(scenario, &random);
+}
+
+void scenario_free(struct scenario *scenario)
+{
+    trial_free(&scenario->trial);
+    options_free(&scenario->options);
+}
+
+void scenario_fill_table(const struct scenario *scenario, size_t node, struct table *table)
+{
+    *table = (struct table){.path = text_copy("generated"),
+                            .target = text_copy("b"),
+                            .columns = NEW(struct column, UNKNOWNS),
+                            .column_count = UNKNOWNS};
+    rows_start(&table->rows, UNKNOWNS, false, false);
+    for (size_t i = 0; i < UNKNOWNS; i++) {
+        table->columns[i] =
+            (struct column){.name = text_format("%zu", i + 1), .type = COLUMN_NUMBER};
+        double *row = rows_open_dense(&table->rows);
+        for (size_t j = 0; j < UNKNOWNS; j++)
+            row[j] = i == j ? scenario->a[node][i] : 0;
+        rows_end_row(&table->rows, scenario->b[node][i], 1);
+    }
+}
+
+static bool is_crash(const struct fault *fault)
+{
+    return fault->kind == FAULT_KILL || fault->kind == FAULT_POWER || fault->kind == FAULT_KILL_ALL;
+}
+
+static bool cuts(const struct fault *fault, size_t from, size_t to)
+{
+    bool leaves = fault->victims >> from & 1, enters = fault->victims >> to & 1;
+    return fault->kind == FAULT_PARTITION ? leaves != enters
+           : fault->kind == FAULT_ONE_WAY ? leaves && !enters
+                                          : fault->kind == FAULT_LINK && leaves && enters;
+}
+
+/* Brings the world in line with the faults that are in force. */
+static void enforce(const struct scenario *scenario, struct world *world)
+{
+    const struct topology *topology = &scenario->trial.cluster.topology;
+    for (size_t node = 0; node < scenario->nodes; node++) {
+        struct host *host = &world->hosts[node];
+        bool down = false;
+        for (size_t e = topology->start[node]; e < topology->start[node + 1]; e++)
+            world->wires[e].cut = false;
+        for (const struct fault *fault = scenario->faults;
+             fault < scenario->faults + scenario->fault_count; fault++) {
+            if (!fault->struck || fault->over)
+                continue;
+            for (size_t e = topology->start[node]; e < topology->start[node + 1]; e++)
+                world->wires[e].cut |= cuts(fault, node, topology->neighbours[e]);
+            bool victim = fault->victims >> node & 1;
+            if (victim && fault->kind == FAULT_PAUSE && host->node)
+                host->paused_until_us =
+                    MAX(host->paused_until_us, fault->start_us + fault->length_us);
+            if (victim && is_crash(fault) && host->node)
+                world_crash(world, node, fault->kind == FAULT_POWER);
+            down |= victim && is_crash(fault);
+        }
+        if (!down && !host->node)
+            world_start(world, node);
+    }
+}
+
+uint64_t scenario_meddle(struct scenario *scenario, struct world *world, bool verbose)
+{
+    static const char *const names[] = {
+        "kill", "power loss", "pause", "partition", "one-way partition", "cut link", "kill all"};
+    uint64_t next_us = NEVER;
+    bool changed = false;
+    for (struct fault *fault = scenario->faults; fault < scenario->faults + scenario->fault_count;
+         fault++) {
+        if (!fault->over &&
+            world->now_us >= fault->start_us + (fault->struck ? fault->length_us : 0)) {
+            if (verbose)
+                printf("%10.4f  %s %s, nodes 0x%x\n", (double)world->now_us / SECOND_US,
+                       fault->struck ? "end of" : "FAULT:", names[fault->kind], fault->victims);
+            fault->over = fault->struck;
+            changed = fault->struck = true;
+        }
+        if (!fault->over)
+            next_us = MIN(next_us, fault->start_us + (fault->struck ? fault->length_us : 0));
+    }
+    if (changed)
+        enforce(scenario, world);
+    return next_us;
+}
+
+void scenario_heal(struct scenario *scenario, struct world *world, bool verbose)
+{
+    for (size_t i = 0; i < scenario->fault_count; i++)
+        scenario->faults[i].over = true;
+    world->setup.conditions.loss = MIN(world->setup.conditions.loss, 0.1);
+    enforce(scenario, world);
+    if (verbose)
+        printf("%10.4f  healed\n", (double)world->now_us / SECOND_US);
+}

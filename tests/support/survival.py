@@ -1,0 +1,38 @@
+"""A job that lasts long enough for something to happen to it."""
+
+from .daemons import Cluster, wait_until
+from .problems import Quadratic
+from .programs import TestCase
+
+CONTINUE = ("--set", "on-peer-loss=continue", "--set", "peer-timeout=1")
+
+
+class SurvivalCase(TestCase):
+    def cluster(self, nodes, *options):
+        self.problem = Quadratic.random(nodes, 4, 1, 10)
+        cluster = Cluster(self, nodes, *self.problem.write(self.directory), "--method", "gta", "--tol", 1e-11, "--delay", 3, *options)
+        for node in range(nodes):
+            cluster.edit(node, "state = state", "state = state\ncheckpoint-every = 0.05")
+        return cluster
+
+    def await_progress(self, cluster, node=0, iterations=30):
+        status = wait_until(lambda: (status := cluster.status(node))["iterations"] >= iterations and status)
+        self.assertEqual(status["status"], "running")
+        return status["iterations"]
+
+    def await_message(self, cluster, node, part):
+        wait_until(lambda: part in cluster.status(node)["message"])
+
+    def assert_fitted_to(self, cluster, members, asked=None):
+        """Every node that is asked has one model: the optimum of those nodes' rows, which it names."""
+        names = [f"n{node}" for node in members]
+        pooled = Quadratic([self.problem.matrices[i] for i in members], [self.problem.vectors[i] for i in members])
+        models = []
+        for node in asked or members:
+            summary = cluster.wait(node)
+            models.append(cluster.model(node))
+            self.assertEqual([member["name"] for member in summary["nodes"]], names)
+            self.assertEqual(models[-1], models[0])
+        self.assertEqual([member["name"] for member in models[0]["nodes"]], names)
+        self.assert_close(models[0]["coefficients"], pooled.optimum, 1e-9)
+        return summary

@@ -1,0 +1,52 @@
+/* A member whose messages are well sealed, but make no sense. */
+#include "../fuzz/rig.h"
+#include "base/memory.h"
+#include "check.h"
+
+static void garble(struct rig *rig, const struct host *host, struct message *message)
+{
+    if (host->index == 2 && !rig->countdown--)
+        memset(message_piece(message, 0), 0xff, message->sizes[0]);
+}
+
+static void a_malformed_message_fails_the_job_everywhere_and_names_its_sender(void **state)
+{
+    (void)state;
+    for (uint64_t job = 0; job < 6; job++) {
+        for (uint64_t message = 0; message < 6; message++) {
+            struct rig rig;
+            rig_start(&rig, job);
+            rig.meddle = garble;
+            rig.countdown = message;
+            rig_run(&rig, 100000);
+            for (size_t i = 0; i < RIG_NODES; i++) {
+                const struct node *node = rig.world->hosts[i].node;
+                assert_true(node->failed && !node_result(node));
+                assert_non_null(strstr(node->failure.text, "n2 sent"));
+            }
+            rig_stop(&rig);
+        }
+    }
+}
+
+static void a_malformed_datagram_is_counted_against_its_sender_and_the_job_goes_on(void **state)
+{
+    struct rig rig;
+    (void)state;
+    rig_start(&rig, 3);
+    const struct link *link = &rig.world->hosts[0].node->mesh.peers[0].link;
+    while (!link->path_proven)
+        rig_run(&rig, 1);
+    uint8_t sealed[MAX_DATAGRAM_BYTES];
+    size_t size = session_seal_datagram(link->session, (const uint8_t *)"\xff\xff", 2, sealed);
+    link->shared->driver.send(link->shared->driver.context, &link->endpoint, sealed, size);
+    rig_run(&rig, 100000);
+    const struct node *node = rig.world->hosts[1].node;
+    assert_int_equal(node->mesh.peers[0].rejected, 1);
+    assert_int_equal(node->mesh.peers[1].rejected, 0);
+    assert_non_null(node_result(node));
+    rig_stop(&rig);
+}
+
+RUN_TESTS(CASE(a_malformed_message_fails_the_job_everywhere_and_names_its_sender),
+          CASE(a_malformed_datagram_is_counted_against_its_sender_and_the_job_goes_on))
