@@ -64,6 +64,6 @@ bool world_has_ended(const struct world *world);
 /* A killed process has its connections closed for it; a machine that loses power just goes quiet.
  */
 void world_crash(struct world *world, size_t node, bool loses_power);
-void world_start(struct world *world, size_t node);
+void world_start(struct world *world, size_t index);
 
 #endif
