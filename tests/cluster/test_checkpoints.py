@@ -1,5 +1,6 @@
 """What a daemon finds on its disk after a crash."""
 
+import contextlib
 import hashlib
 import signal
 
@@ -12,9 +13,17 @@ MAGIC = b"meshfit checkpoint\n"
 
 class Checkpoints(SurvivalCase):
     def crashed(self, nodes=2):
-        cluster = self.cluster(nodes)
+        """Of three checkpoints in a row, the last was begun after the first was seen."""
+        cluster = self.cluster(nodes, "--delay", 8)
         cluster.start()
-        self.reached = self.await_progress(cluster, iterations=60)
+        self.reached, seen = self.await_progress(cluster), set()
+
+        def has_saved_twice_more():
+            with contextlib.suppress(FileNotFoundError):
+                seen.add(cluster.path(0, "state/checkpoint").read_bytes())
+            return len(seen) >= 3
+
+        wait_until(has_saved_twice_more)
         for node in range(nodes):
             wait_until(cluster.path(node, "state/checkpoint.previous").exists)
         for daemon in cluster.daemons.values():
@@ -33,7 +42,7 @@ class Checkpoints(SurvivalCase):
     def test_all_nodes_killed_resume_near_where_they_were(self):
         cluster = self.crashed(3)
         cluster.start()
-        self.assertGreater(self.assert_fitted_to(cluster, range(3))["resumed_from"], self.reached / 3)
+        self.assertGreaterEqual(self.assert_fitted_to(cluster, range(3))["resumed_from"], self.reached)
 
     def test_a_torn_checkpoint_falls_back_to_the_one_before(self):
         cluster = self.crashed()

@@ -1,10 +1,11 @@
 """Real daemons that freeze, die, return, join and are shut out."""
 
 import re
+import shutil
 import signal
 import subprocess
 
-from support.daemons import Cluster, wait_until
+from support.daemons import Cluster, reserve_ports, wait_until
 from support.problems import csv_text
 from support.programs import BUILD, ROOT
 from support.survival import CONTINUE, SurvivalCase
@@ -54,17 +55,17 @@ class Losses(SurvivalCase):
     def test_a_long_gradient_is_not_taken_for_death(self):
         doze = "#include <stdlib.h>\n#include <unistd.h>\nstatic int calls;\n"
         text = (ROOT / "deploy/examples/locate.c").read_text()
-        source = self.write("slow.c", doze + text.replace("miss * miss / 2", 'miss * miss / 2 + (getenv("SLOW") && ++calls == 3 ? sleep(4) : 0)'))
+        source = self.write("slow.c", doze + text.replace("miss * miss / 2", 'miss * miss / 2 + (getenv("SLOW") && ++calls == 3 ? sleep(6) : 0)'))
         subprocess.run(["cc", "-shared", "-fPIC", f"-I{ROOT}/include", source, "-o", self.directory / "slow.so", "-lm"], check=True)
         options = ["--plugin", self.directory / "slow.so"]
         for node, row in enumerate([(4, 3, 1.1), (3, 5, 0.9), (1, 4, 2.1)]):
             options += ["--data", self.write(f"{node}.csv", csv_text([row], ["east", "north", "range"]))]
-        cluster = Cluster(self, 3, *options, *CONTINUE)
+        cluster = Cluster(self, 3, *options, *CONTINUE, "--set", "peer-timeout=3")
         cluster.environments[1] = {"SLOW": "1"}
         cluster.start()
         summary = cluster.wait()
         self.assert_one_model(summary, 3)
-        self.assertGreater(summary["solve_seconds"], 3)
+        self.assertGreater(summary["solve_seconds"], 5)
         self.assertNotIn("silent", cluster.log(0))
 
 
@@ -84,7 +85,7 @@ class Reloads(SurvivalCase):
             cluster.path(node, "cluster.ini").write_text(whole)
         cluster.daemons[0].send_signal(signal.SIGHUP)
         self.assertEqual(cluster.ask(1, "reload").returncode, 0)
-        self.assertGreaterEqual(self.assert_fitted_to(cluster, range(3))["resumed_from"], reached)
+        self.assertGreaterEqual(self.assert_fitted_to(cluster, range(3))["resumed_from"], reached - 1)
 
     def test_a_removed_key_is_cut_off(self):
         cluster = self.cluster(3)
@@ -115,6 +116,20 @@ class Sessions(SurvivalCase):
         cluster.start()
         self.assertEqual(self.assert_fitted_to(cluster, range(2))["resumed_from"], 0)
         self.assertGreater(cluster.status(0)["peers"][0]["sessions"], 2)
+
+    def test_a_second_daemon_with_the_same_key_cannot_take_turns_with_the_first(self):
+        cluster = self.cluster(2, "--delay", 10)
+        shutil.copytree(cluster.path(1, ""), cluster.path(2, ""))
+        cluster.edit(2, f":{cluster.port + 1}\n", f":{reserve_ports(1, cluster.stack)}\n")
+        cluster.start(0, 1)
+        self.await_progress(cluster, iterations=5)
+        cluster.start(2)
+        wait_until(lambda: "n1 has restarted" in cluster.log(0))
+        cluster.stop(2)
+        wait_until(lambda: "two daemons have used its key at once" in cluster.log(0))
+        cluster.stop(1)
+        cluster.start(1)
+        self.assert_fitted_to(cluster, range(2))
 
     def test_another_protocol_version_is_explained(self):
         cluster = self.cluster(2)

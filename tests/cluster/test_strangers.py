@@ -36,14 +36,26 @@ class Strangers(SurvivalCase):
         if not SANITIZED:
             self.assertLess(cluster.resident_kb(0) - before, 1000)
         rejected = cluster.status(0)["rejected"]
-        for reason in ("bad_handshake", "handshake_rate", "unconfirmed_handshake", "unknown_session", "oversized"):
+        for reason in ("bad_handshake", "unconfirmed_handshake", "unknown_session", "oversized"):
             self.assertGreater(rejected[reason], 0, reason)
+
+    def test_handshakes_are_rationed(self):
+        cluster = self.cluster(1)
+        cluster.start()
+
+        def knock():
+            for _ in range(400):
+                with socket.create_connection(("127.0.0.1", cluster.port)) as tcp:
+                    tcp.sendall((200).to_bytes(2, "big") + b"x" * 200)
+            return cluster.status(0)["rejected"]["handshake_rate"]
+
+        self.assertTrue(any(knock() for _ in range(20)))
 
     def test_control_clients_are_limited(self):
         cluster = self.cluster(1)
         cluster.start()
         with contextlib.ExitStack() as held:
-            for _ in range(64):
+            for _ in range(70):
                 held.enter_context(socket.socket(socket.AF_UNIX)).connect(str(cluster.path(0, "control.sock")))
             self.assert_refused(cluster.ask(0, "status"), "too many clients", code=1)
         wait_until(lambda: not cluster.ask(0, "status").returncode)
