@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "base/number.h"
 #include "base/text.h"
 #include "model/score.h"
 
@@ -96,8 +97,9 @@ static json_t *held_out_to_json(const Control__Summary *summary)
     const struct model *model = model_find(summary->model, &unused);
     if (summary->n_held_out < SCORE_SUMS || !model)
         return json_null();
-    json_t *out = json_pack("{so so}", "rows", count((uint64_t)summary->held_out[SCORE_ROWS]),
-                            "unscored_rows", count((uint64_t)summary->held_out[SCORE_UNSCORED]));
+    json_t *out =
+        json_pack("{so so}", "rows", count(number_to_count(summary->held_out[SCORE_ROWS])),
+                  "unscored_rows", count(number_to_count(summary->held_out[SCORE_UNSCORED])));
     score_to_json(summary->held_out, model_classifies(model), out);
     return out;
 }

@@ -22,6 +22,13 @@ bool number_parse(const char *text, double least, double most, double *value, st
 bool number_parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *value,
                         struct error *error);
 
+/* The whole part, held between 0 and 2^62. A plain cast is undefined outside its range, so this is
+ * for any value that a peer or a user has had a say in. */
+static inline uint64_t number_to_count(double value)
+{
+    return value >= 0x1p62 ? UINT64_C(1) << 62 : value > 0 ? (uint64_t)value : 0;
+}
+
 /* Short text that reads back as the same value. */
 struct number_text number_format(double value);
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/number.h"
 #include "base/vector.h"
 #include "fit/snapshot.h"
 #include "method/method.h"
@@ -207,7 +208,7 @@ void job_advance(struct job *job)
     progress->rounds = run->exchange.round;
     progress->barriers = run->barriers;
     progress->gradient_evaluations = run->evaluations;
-    progress->wire_bytes = (uint64_t)run->monitor.wire_bytes;
+    progress->wire_bytes = number_to_count(run->monitor.wire_bytes);
     progress->solve_us = trace_clock_us(run);
     memcpy(progress->plan, run->plan, sizeof progress->plan);
 }

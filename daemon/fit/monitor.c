@@ -5,6 +5,7 @@
 #include <xxhash.h>
 
 #include "base/memory.h"
+#include "base/number.h"
 #include "base/vector.h"
 #include "fit/run.h"
 #include "method/method.h"
@@ -135,7 +136,7 @@ static bool has_stalled(struct run *run)
     bool stalled = monitor->stretch_end && !monitor->improved &&
                    monitor->peak_norm > 0.9 * monitor->earlier_peak_norm;
     double mixing_time = 1 / (1 - matrix_mixing_rate(run_matrix(run))) / run->settings->probability;
-    monitor->stretch_end = done + MAX(PATIENCE + (uint64_t)(8 * mixing_time), done / 2);
+    monitor->stretch_end = done + MAX(PATIENCE + number_to_count(8 * mixing_time), done / 2);
     monitor->earlier_peak_norm = monitor->earlier_peak_norm == 0 ? HUGE_VAL : monitor->peak_norm;
     monitor->peak_norm = 0;
     monitor->improved = false;

@@ -10,6 +10,7 @@
 #include <stdio.h>
 
 #include "base/memory.h"
+#include "base/number.h"
 #include "base/vector.h"
 #include "method/method.h"
 
@@ -159,13 +160,16 @@ static bool triggers(const struct run *run)
            ((double)s->j - 0.5) * 2 * s->epsilon * run->nodes > s->r * vector_norm(run->n, s->h);
 }
 
-static void roll_back(struct run *run, uint64_t trigger)
+static bool roll_back(struct run *run, uint64_t trigger)
 {
     struct intsync *s = run->state;
     uint64_t kept = MAX(trigger - 1, 1);
+    if (kept > s->j)
+        return FAIL(run->error, "a node called a barrier for a step that was never taken");
     vector_copy(run->n, run->x, iterate_after(s, kept));
     run_rewind(run, run->k - (s->j - kept));
     s->j = kept;
+    return true;
 }
 
 static enum outcome intsync(struct run *run)
@@ -199,12 +203,12 @@ static enum outcome intsync(struct run *run)
         if (s->r > 0)
             AWAIT(run->at,
                   barrier_tally(run->barrier, (struct tally){.maxima = s->agreed, .max_count = 2}));
-        exchange_realign(&run->exchange, (uint64_t)s->agreed[1]);
+        exchange_realign(&run->exchange, number_to_count(s->agreed[1]));
         if (s->agreed[0] == -NO_CALL) {
             AWAIT(run->at, monitor_check(run, CHECK_ONLY));
             continue;
         }
-        roll_back(run, (uint64_t)-s->agreed[0]);
+        REQUIRE(roll_back(run, number_to_count(-s->agreed[0])));
         AWAIT(run->at, monitor_check(run, CHECK_AVERAGE));
         lower_epsilon(run, s->j);
         s->j = 0;

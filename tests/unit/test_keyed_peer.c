@@ -1,6 +1,7 @@
 /* A member whose messages are well sealed, but make no sense. */
 #include "../fuzz/rig.h"
 #include "base/memory.h"
+#include "base/number.h"
 #include "check.h"
 
 static void garble(struct rig *rig, const struct host *host, struct message *message)
@@ -48,5 +49,42 @@ static void a_malformed_datagram_is_counted_against_its_sender_and_the_job_goes_
     rig_stop(&rig);
 }
 
-RUN_TESTS(CASE(a_malformed_message_fails_the_job_everywhere_and_names_its_sender),
+/* A tally of two maxima and no sums is intsync's, and ends with their bytes. */
+static void call_for_a_false_step(struct rig *rig, const struct host *host, struct message *message)
+{
+    struct arena arena = {0};
+    const Peer__Tally *tally = message->kind == PEER__KIND__BARRIER
+                                   ? message_unpack(message, &arena, &peer__tally__descriptor)
+                                   : NULL;
+    double lie = 1e300;
+    (void)rig;
+    if (host->index == 2 && tally && !tally->n_sums && tally->n_maxima == 2)
+        memcpy(message_piece(message, 0) + message->sizes[0] - 2 * sizeof lie, &lie, sizeof lie);
+    arena_free(&arena);
+}
+
+static void a_roll_back_to_a_step_that_was_never_taken_is_refused(void **state)
+{
+    struct rig rig;
+    (void)state;
+    rig_start(&rig, 4);
+    rig.meddle = call_for_a_false_step;
+    rig_run(&rig, 100000);
+    for (size_t i = 0; i < RIG_NODES; i++)
+        assert_non_null(strstr(rig.world->hosts[i].node->failure.text, "never taken"));
+    rig_stop(&rig);
+}
+
+static void a_count_out_of_range_is_held_within_it(void **state)
+{
+    (void)state;
+    assert_int_equal(number_to_count(6.8e228), UINT64_C(1) << 62);
+    assert_int_equal(number_to_count(-1), 0);
+    assert_int_equal(number_to_count(NAN), 0);
+    assert_int_equal(number_to_count(41.9), 41);
+}
+
+RUN_TESTS(CASE(a_roll_back_to_a_step_that_was_never_taken_is_refused),
+          CASE(a_count_out_of_range_is_held_within_it),
+          CASE(a_malformed_message_fails_the_job_everywhere_and_names_its_sender),
           CASE(a_malformed_datagram_is_counted_against_its_sender_and_the_job_goes_on))
