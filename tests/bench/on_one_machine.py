@@ -174,5 +174,5 @@ def responsiveness(scratch):
             time.sleep(1)
             before = busy_ns()
             time.sleep(5)
-            resident = int((process / "statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+            resident = 1024 * cluster.resident_kb(0)
             print(f"  {name}: idle afterwards, {(busy_ns() - before) / 1e6:.2f} ms of CPU in 5 s, {resident / 1e6:.1f} MB resident")

@@ -79,7 +79,7 @@ class Life(DaemonCase):
 
         wait_until(sleeps, 10)
         if not SANITIZED:
-            self.assertLess(field(tasks.parent / "status", "VmRSS"), 10000)
+            self.assertLess(cluster.resident_kb(0), 10000)
 
     def test_host_names_and_both_address_families(self):
         cluster = self.cluster(3, "--method", "gta")
