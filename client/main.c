@@ -2,15 +2,43 @@
 
 #include "base/memory.h"
 #include "command.h"
+#include "config/locate.h"
 #include "fit/settings.h"
 #include "meshfit/version.h"
 #include "runtime/system.h"
 #include "trial/options.h"
 
 static const struct command *const commands[] = {
-    &demo_command,   &check_command, &run_command,     &predict_command, &coefficients_command,
-    &export_command, &sim_command,   &methods_command, &report_command,  &init_command,
-    &status_command, &wait_command,  &model_command,   &reload_command,  &keygen_command,
+    /* Trying it */
+    &demo_command,
+    &check_command,
+    &run_command,
+    &sim_command,
+    &init_command,
+    &methods_command,
+    &report_command,
+    /* Real machines */
+    &setup_command,
+    &add_command,
+    &keygen_command,
+    &doctor_command,
+    &reload_command,
+    /* Their jobs */
+    &submit_command,
+    &set_command,
+    &pause_command,
+    &resume_command,
+    &cancel_command,
+    &status_command,
+    &watch_command,
+    &wait_command,
+    &jobs_command,
+    &peers_command,
+    /* Models */
+    &model_command,
+    &predict_command,
+    &coefficients_command,
+    &export_command,
 };
 
 static void print_overview(FILE *out)
@@ -28,6 +56,7 @@ static void print_overview(FILE *out)
         "  meshfit run --data train.svm --nodes 4 --split sorted --model logistic --drop 0.2\n"
         "  meshfit init trial --data train.svm --nodes 4 --model logistic\n"
         "  meshfit status --config trial/n0/meshfit.ini\n\n"
+        "Without --config, a node's file is $MESHFIT_CONFIG, or " SYSTEM_CONFIG ".\n"
         "`meshfit COMMAND --help` has more, and `meshfit help settings` lists the job's keys.\n"
         "Exit codes: 0 converged or ran its --iterations; 1 failed or out of time; 2 bad input.\n",
         out);
@@ -36,10 +65,12 @@ static void print_overview(FILE *out)
 static void print_settings(void)
 {
     const struct setting_info *info;
-    printf("Keys of a [job] section, and of --set. The defaults are in brackets.\n\n");
+    printf("Keys of a [job] section, of `submit` and of --set. The defaults are in brackets.\n\n");
     for (size_t i = 0; (info = setting_at(i)); i++) {
+        if (!info->of_problem && setting_at(i - 1)->of_problem)
+            printf("\nKeys that `meshfit set` can change in a running job:\n\n");
         if (info->of_method && !setting_at(i - 1)->of_method)
-            printf("\nKeys that only some methods take:\n\n");
+            printf("\nMore of those, which only some methods take:\n\n");
         printf("  %-15s %s", info->name, info->help);
         printf(*info->fallback ? " [%s]\n" : "%s\n", info->fallback);
     }

@@ -1,20 +1,17 @@
 #include "query.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
-#include "arguments.h"
-#include "base/clock.h"
+#include "base/memory.h"
 #include "base/number.h"
-#include "config/config.h"
-#include "runtime/system.h"
+#include "summary.h"
 
-bool timeout_parse(const char *text, uint64_t *timeout_us, struct error *error)
+bool timeout_parse(const char *text, double *seconds, struct error *error)
 {
-    double seconds;
-    if (!number_parse(text, 0, 1e9, &seconds, error))
-        return FAIL_IN(error, "timeout");
-    *timeout_us = (uint64_t)(seconds * SECOND_US);
-    return true;
+    return number_parse(text, 0, 1e9, seconds, error) || FAIL_IN(error, "timeout");
 }
 
 static bool take_option(void *context, const char *name, const char *value, struct error *error)
@@ -22,26 +19,90 @@ static bool take_option(void *context, const char *name, const char *value, stru
     struct query *query = context;
     if (text_equal(name, "json"))
         return text_parse_flag(value, &query->json, error);
-    if (text_equal(name, "timeout")) {
-        bool sound = timeout_parse(value, &query->deadline_us, error);
-        query->deadline_us += system_now_us();
-        return sound;
+    if (text_equal(name, "timeout"))
+        return timeout_parse(value, &query->seconds, error);
+    if (!text_equal(name, "config"))
+        return query->handle(query->context, name, value, error);
+    text_replace(&query->config_path, value);
+    return true;
+}
+
+bool query_parse(struct query *query, char **arguments, struct error *error)
+{
+    return arguments_parse(arguments, &query->syntax, take_option, query, &query->operands, error);
+}
+
+enum meshfit_code query_open(struct query *query, char **arguments, struct error *error)
+{
+    return query_parse(query, arguments, error) ? meshfit_open(&query->client, query->config_path)
+                                                : MESHFIT_REFUSED;
+}
+
+const char *const *query_settings(struct query *query)
+{
+    struct strings *list = &query->operands;
+    list->items = memory_reserve(list->items, &list->capacity, list->count + 1, sizeof(char *));
+    list->items[list->count] = NULL;
+    return (const char *const *)list->items;
+}
+
+enum exit_code query_close(struct query *query, enum meshfit_code code,
+                           void (*print)(const struct answer *answer), struct error *error)
+{
+    struct meshfit_client *client = query->client;
+    if (client && code)
+        error_set(error, "%s", meshfit_error(client));
+    if (client && print && meshfit_summary(client)) {
+        if (!query->json)
+            print(&client->answer);
+        else if (meshfit_json(client))
+            fputs(meshfit_json(client), stdout);
     }
-    free(query->socket_path);
-    query->socket_path = config_control_path(value, error);
-    return query->socket_path != NULL;
+    meshfit_close(client);
+    strings_free(&query->operands);
+    free(query->config_path);
+    return code == MESHFIT_REFUSED ? EXIT_BAD_INPUT : code ? EXIT_FAILED : EXIT_OK;
 }
 
-bool query_parse(struct query *query, char **arguments, bool waits, struct error *error)
+enum exit_code query_ask(char **arguments, enum meshfit_code (*call)(struct meshfit_client *),
+                         void (*print)(const struct answer *answer), struct error *error)
 {
-    struct syntax syntax = {.flags = "json", .valued = waits ? "config|timeout" : "config"};
-    *query = (struct query){.deadline_us = NEVER};
-    return arguments_parse(arguments, &syntax, take_option, query, NULL, error) &&
-           (query->socket_path || FAIL(error, "give the node's configuration with --config FILE"));
+    struct query query = {.syntax = {.flags = "json", .valued = "config"}};
+    enum meshfit_code code = query_open(&query, arguments, error);
+    return query_close(&query, code ? code : call(query.client), print, error);
 }
 
-void query_free(struct query *query)
+enum exit_code query_order(char **arguments,
+                           enum meshfit_code (*call)(struct meshfit_client *, double),
+                           struct error *error)
 {
-    free(query->socket_path);
-    answer_free(&query->answer);
+    struct query query = {.syntax = {.flags = "json", .valued = "config|timeout"},
+                          .seconds = ORDER_SECONDS};
+    enum meshfit_code code = query_open(&query, arguments, error);
+    return query_close(&query, code ? code : call(query.client, query.seconds), query_print_job,
+                       error);
+}
+
+enum meshfit_code query_wait(struct query *query)
+{
+    query->client->show = isatty(STDERR_FILENO) ? summary_show_progress : NULL;
+    return meshfit_wait(query->client, query->seconds);
+}
+
+void query_print_summary(const struct answer *answer)
+{
+    summary_print(answer->summary, false, false);
+}
+
+void query_print_job(const struct answer *answer)
+{
+    const Control__Summary *summary = answer->summary;
+    if (summary->job)
+        printf("job %" PRIu64 ": ", summary->job);
+    printf("%s", status_name(summary));
+    if (summary->iterations)
+        printf(" at iteration %" PRIu64, summary->iterations);
+    for (size_t i = 0; i < summary->n_settings; i++)
+        printf("%s%s", i ? " " : "; ", summary->settings[i]);
+    putchar('\n');
 }

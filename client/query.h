@@ -1,21 +1,54 @@
-/* The options of the commands that ask a running daemon. */
+/* What the commands that talk to a running daemon have in common. */
 #ifndef MESHFIT_CLIENT_QUERY_H
 #define MESHFIT_CLIENT_QUERY_H
 
-#include "ask.h"
+#include "arguments.h"
+#include "lib/client.h"
+
+#define ORDER_SECONDS 30.0
+#define ORDER_HELP                                                                                 \
+    "It waits up to --timeout (30) seconds for all nodes to obey. If one is out of reach, it\n"    \
+    "exits with 1, and the order still stands.\n"
 
 struct query {
-    char *socket_path;
+    /* Set by the command. The handler gets any option but --config, --json and --timeout. */
+    struct syntax syntax;
+    option_handler *handle;
+    void *context;
+    double seconds;
+
+    char *config_path;
     bool json;
-    uint64_t deadline_us;
-    struct answer answer;
+    struct strings operands;
+    struct meshfit_client *client;
 };
 
-/* Takes --config and --json, and --timeout if the command `waits`. Free it even after a failure. */
-bool query_parse(struct query *query, char **arguments, bool waits, struct error *error);
-void query_free(struct query *query);
+bool query_parse(struct query *query, char **arguments, struct error *error);
 
-/* A time-out in seconds from now. */
-bool timeout_parse(const char *text, uint64_t *timeout_us, struct error *error);
+/* The same, and opens the client. */
+enum meshfit_code query_open(struct query *query, char **arguments, struct error *error);
+
+/* The operands, up to a NULL. */
+const char *const *query_settings(struct query *query);
+
+/* Prints any answer, as JSON or else through `print`; frees the query; and gives the exit code.
+ * Without `print`, nothing is printed. */
+enum exit_code query_close(struct query *query, enum meshfit_code code,
+                           void (*print)(const struct answer *answer), struct error *error);
+
+/* A whole command: a question, or an order that takes no operands. */
+enum exit_code query_ask(char **arguments, enum meshfit_code (*call)(struct meshfit_client *),
+                         void (*print)(const struct answer *answer), struct error *error);
+enum exit_code query_order(char **arguments,
+                           enum meshfit_code (*call)(struct meshfit_client *, double),
+                           struct error *error);
+
+/* meshfit_wait, with a line of progress on a terminal. */
+enum meshfit_code query_wait(struct query *query);
+void query_print_summary(const struct answer *answer);
+
+/* For an order: the job's state and settings. */
+void query_print_job(const struct answer *answer);
+bool timeout_parse(const char *text, double *seconds, struct error *error);
 
 #endif

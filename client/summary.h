@@ -1,21 +1,33 @@
-/* A job's summary, for people and as JSON. */
+/* Printing a job's summary. */
 #ifndef MESHFIT_CLIENT_SUMMARY_H
 #define MESHFIT_CLIENT_SUMMARY_H
 
-#include <jansson.h>
-
 #include "base/error.h"
-#include "control.pb-c.h"
+#include "show/json.h"
 
-json_t *summary_to_json(const Control__Summary *summary);
+struct short_text {
+    char text[32];
+};
+
+struct short_text bytes_text(uint64_t bytes);
+struct short_text duration_text(double seconds);
 
 /* Prints the value on standard output, and releases it. */
 void json_print(json_t *value);
 
 void print_warning(const char *format, ...) PRINTF_LIKE(1);
 
+/* A link's health in one line. */
+struct error peer_line(const Control__Peer *peer);
+
+/* One line, of what that node has dropped. */
+void summary_print_rejected(const Control__Summary *summary);
+
 /* With `local`, the text goes on to the answering node's links and rejects. */
 void summary_print(const Control__Summary *summary, bool json, bool local);
+
+/* The job's state in one line. */
+void summary_line(const Control__Summary *summary, struct error *line);
 
 /* Rewrites one line on standard error. NULL clears it. */
 void summary_show_progress(const Control__Summary *summary);

@@ -3,8 +3,11 @@
 
 BUILD_PACKAGES=(gcc libc6-dev make cmake pkg-config protobuf-c-compiler libprotobuf-c-dev libuv1-dev
     libsodium-dev libopenblas-dev libinih-dev libjansson-dev zlib1g-dev libutf8proc-dev
-    libxxhash-dev)
-TEST_PACKAGES=(libcmocka-dev python3 procps liblinear-tools iproute2 nftables ethtool mount)
+    libxxhash-dev libhttp-parser-dev lowdown)
+DEBIAN_PACKAGES=(build-essential dpkg-dev debhelper)
+CROSS_PACKAGES=(gcc-aarch64-linux-gnu qemu-user mmdebstrap gpg)
+DEPLOY_PACKAGES=(debootstrap chromium fonts-dejavu-core)
+TEST_PACKAGES=(libcmocka-dev python3 procps liblinear-tools iproute2 nftables ethtool mount man-db)
 FUZZ_PACKAGES=(clang libclang-rt-dev)
 BENCH_PACKAGES=(libopenmpi-dev openmpi-bin python3-numpy iproute2 nftables ethtool
     vde-switch vde-wirefilter)

@@ -39,7 +39,7 @@ if(MPI_FOUND)
   set_target_properties(newton_mpi PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 endif()
 
-add_library(meshfit_faults STATIC scenario/faults/scenario.c)
+add_library(meshfit_faults STATIC scenario/faults/scenario.c scenario/faults/steering.c)
 target_link_libraries(meshfit_faults PUBLIC meshfit_client)
 
 add_executable(faults scenario/faults/main.c)
@@ -69,8 +69,10 @@ meshfit_mutant(faults_with_no_memory scenario/faults/main.c daemon/fit/recall.c
   "return standing &&" "return standing && false &&")
 meshfit_mutant(faults_with_a_bent_relay scenario/faults/main.c daemon/mesh/barrier.c
   "if (adopted)" "message->bytes[message->sizes[0] - 1] ^= 1; if (adopted)")
-meshfit_mutant(meshfitd_of_the_future ../daemon/main.c daemon/mesh/handshake.c
-  "hello.oldest_version = OLDEST_PROTOCOL_VERSION;" "hello.oldest_version = 8; hello.version = 9;")
+meshfit_mutant(faults_with_a_lost_order scenario/faults/main.c daemon/node/duty.c
+  "node->neighbours[port].ordered = false;" "continue;")
+meshfit_mutant(meshfitd_of_the_future ../daemon/main.c daemon/mesh/hello.c
+  "out.oldest_version = OLDEST_PROTOCOL_VERSION;" "out.oldest_version = 8; out.version = 9;")
 
 # The fuzz targets are always compiled, so that they cannot rot. Only clang can link them.
 add_library(meshfit_fuzz OBJECT fuzz/main.c fuzz/readers.c fuzz/peers.c fuzz/control.c)

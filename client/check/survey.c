@@ -10,6 +10,25 @@
 
 enum { MOST_SHOWN_LEVELS = 6, MOST_SHOWN_COLUMNS = 200 };
 
+bool survey_read(const struct settings *settings, const char *path, struct reading *reading,
+                 struct table *table, struct error *error)
+{
+    enum { FEW_LABELS = 20 };
+    struct error unused;
+    struct table numeric;
+    table_free(table);
+    reading->labelled = !settings->model || reading->labelled;
+    bool read = table_read(table, path, reading, error);
+    if (settings->model || (read && table->labels.names.count <= FEW_LABELS))
+        return read;
+    reading->labelled = false;
+    bool is_numeric = table_read(&numeric, path, reading, read ? &unused : error);
+    table_free(is_numeric ? table : &numeric);
+    if (is_numeric)
+        *table = numeric;
+    return read || is_numeric;
+}
+
 /* `column` is NOT_FOUND for the target. */
 static json_t *survey_column(const struct table *table, size_t column)
 {

@@ -4,7 +4,12 @@
 
 #include <jansson.h>
 
-#include "data/table.h"
+#include "fit/settings.h"
+
+/* Frees the table and reads it anew. Without a model, the target is taken for a class unless it is
+ * a number with many values. */
+bool survey_read(const struct settings *settings, const char *path, struct reading *reading,
+                 struct table *table, struct error *error);
 
 json_t *survey_table(const struct table *table);
 void survey_print(json_t *survey);

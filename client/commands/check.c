@@ -21,26 +21,6 @@ struct inspection {
     json_t *out, *files;
 };
 
-/* Without a model, the target is taken for a class unless it is a number with many values. */
-static bool read_as_job(const struct settings *settings, const char *path, struct reading *reading,
-                        struct table *table, struct error *error)
-{
-    enum { FEW_LABELS = 20 };
-    struct error unused;
-    struct table numeric;
-    table_free(table);
-    reading->labelled = !settings->model || reading->labelled;
-    bool read = table_read(table, path, reading, error);
-    if (settings->model || (read && table->labels.names.count <= FEW_LABELS))
-        return read;
-    reading->labelled = false;
-    bool is_numeric = table_read(&numeric, path, reading, read ? &unused : error);
-    table_free(is_numeric ? table : &numeric);
-    if (is_numeric)
-        *table = numeric;
-    return read || is_numeric;
-}
-
 /* A file that only its gaps would stop is still shown, with their counts. */
 static bool inspect_file(struct inspection *inspection, const char *path,
                          const struct dialect *dialect, uint64_t min_rows, struct error *error)
@@ -49,8 +29,8 @@ static bool inspect_file(struct inspection *inspection, const char *path,
     struct table *table = &inspection->table;
     struct error unused;
     lenient.missing = MISSING_MEAN;
-    bool read = read_as_job(inspection->settings, path, &reading, table, error);
-    if (read || read_as_job(inspection->settings, path, &lenient, table, &unused))
+    bool read = survey_read(inspection->settings, path, &reading, table, error);
+    if (read || survey_read(inspection->settings, path, &lenient, table, &unused))
         json_array_append_new(inspection->files, survey_table(table));
     if (!read || !floor_check(table, min_rows, error, &unused))
         return false;

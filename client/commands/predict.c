@@ -7,9 +7,9 @@
 #include "base/number.h"
 #include "command.h"
 #include "data/floor.h"
-#include "model/score.h"
 #include "model/stored.h"
 #include "runtime/system.h"
+#include "show/score.h"
 #include "summary.h"
 
 struct request {

@@ -2,26 +2,34 @@
 #include "query.h"
 #include "summary.h"
 
+static void print_status(const struct answer *answer)
+{
+    summary_print(answer->summary, false, true);
+}
+
 static enum exit_code status(char **arguments, struct error *error)
 {
-    struct query query;
-    enum exit_code code =
-        !query_parse(&query, arguments, false, error) ? EXIT_BAD_INPUT
-        : ask(query.socket_path, CONTROL__REQUEST__COMMAND__STATUS, &query.answer, error)
-            ? EXIT_OK
-            : EXIT_FAILED;
-    if (!code)
-        summary_print(query.answer.summary, query.json, true);
-    query_free(&query);
-    return code;
+    bool check = false;
+    struct query query = {.syntax = {.flags = "json|check", .valued = "config"},
+                          .handle = arguments_take_flag,
+                          .context = &check};
+    enum meshfit_code code = query_open(&query, arguments, error);
+    code = code ? code : meshfit_status(query.client);
+    bool troubled = !code && check && *query.client->answer.summary->trouble;
+    if (troubled)
+        error_set(error, "%s", query.client->answer.summary->trouble);
+    enum exit_code exit_code =
+        query_close(&query, code, check && !query.json ? NULL : print_status, error);
+    return troubled ? EXIT_FAILED : exit_code;
 }
 
 const struct command status_command = {
     .name = "status",
     .summary = "ask a running node how the job and its links are doing",
-    .help = "Usage: meshfit status --config FILE [--json]\n\n"
+    .help = "Usage: meshfit status [--config FILE] [--check] [--json]\n\n"
             "Prints the job's state, the node's links, and what it has rejected and why.\n"
-            "Exits with 0 whenever the daemon answers.\n\n"
+            "Exits with 0 whenever the daemon answers. --check is a health check instead: it\n"
+            "exits with 1 if the job has failed, a neighbour is missing, or the disk is full.\n\n"
             "Example:\n"
             "  meshfit status --config trial/n0/meshfit.ini --json\n",
     .run = status,

@@ -115,9 +115,10 @@ static void send_datagram(void *context, const struct endpoint *to, const uint8_
         agenda_add(&world->agenda, arrivals_us[i], &event, bytes);
 }
 
-static void pass_log(void *context, const char *line)
+static void pass_log(void *context, enum severity severity, const char *line)
 {
     const struct host *host = context;
+    (void)severity;
     if (host->world->setup.log)
         host->world->setup.log(host, line);
 }

@@ -7,7 +7,8 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "base/vector.h"
-#include "node/report.h"
+#include "lib/client.h"
+#include "node/respond.h"
 #include "runtime/system.h"
 #include "sim/world.h"
 #include "summary.h"
@@ -68,7 +69,7 @@ static void add_trace(void *context, const struct trace_row *rows, size_t count)
 static bool ask_first_node(const struct world *world, struct answer *answer, struct error *error)
 {
     struct buffer frame = {0};
-    report_answer(world->hosts[0].node, world->now_us, CONTROL__REQUEST__COMMAND__MODEL, &frame);
+    respond(world->hosts[0].node, world->now_us, CONTROL__REQUEST__COMMAND__MODEL, false, &frame);
     bool answered = answer_read(answer, &frame, error);
     buffer_free(&frame);
     return answered;
@@ -166,8 +167,7 @@ enum exit_code simulate(struct options *options, bool shows_progress, struct res
 {
     struct series series = {0};
     uint64_t first_seed = options->settings.seed;
-    uint64_t deadline_us =
-        options->timeout_us == NEVER ? NEVER : system_now_us() + options->timeout_us;
+    uint64_t deadline_us = client_deadline_us(options->seconds);
     enum exit_code code = EXIT_OK;
     for (uint64_t i = 0; !code && i < options->repeat; i++) {
         struct answer answer = {0};

@@ -74,6 +74,11 @@ static void take_turn(struct host *host)
     world->ended += host->ended = node_has_ended(node);
 }
 
+void world_nudge(struct world *world, size_t index)
+{
+    take_turn(&world->hosts[index]);
+}
+
 void world_crash(struct world *world, size_t node, bool loses_power)
 {
     struct host *host = &world->hosts[node];

@@ -66,4 +66,7 @@ bool world_has_ended(const struct world *world);
 void world_crash(struct world *world, size_t node, bool loses_power);
 void world_start(struct world *world, size_t index);
 
+/* After calling into a node from outside, as its control socket would. */
+void world_nudge(struct world *world, size_t index);
+
 #endif

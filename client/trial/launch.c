@@ -15,6 +15,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "data/source.h"
+#include "lib/client.h"
 #include "runtime/system.h"
 #include "trial/layout.h"
 
@@ -210,18 +211,19 @@ static enum exit_code see_through(struct fleet *fleet, bool shows_progress, stru
 {
     const struct options *options = fleet->trial->options;
     struct placement placement = {.directory = fleet->directory, .base_port = options->base_port};
-    struct patience patience = {
-        options->timeout_us == NEVER ? NEVER : system_now_us() + options->timeout_us,
-        shows_progress, all_are_alive, fleet};
+    struct patience patience = {client_deadline_us(options->seconds),
+                                shows_progress ? summary_show_progress : NULL, all_are_alive,
+                                fleet};
     if (!find_ports(fleet, &placement.base_port, error))
         return EXIT_FAILED;
     if (!layout_write(fleet->trial, &placement, error))
         return EXIT_BAD_INPUT;
     table_free(&fleet->trial->table);
     char *socket_path = node_file(fleet, 0, "control.sock");
-    bool ended = start_daemons(fleet, error) &&
-                 ask_until_ended(socket_path, &patience, &result->answer, error) &&
-                 ask(socket_path, CONTROL__REQUEST__COMMAND__MODEL, &result->answer, error);
+    bool ended =
+        start_daemons(fleet, error) &&
+        ask_until_ended(socket_path, &patience, &result->answer, error) &&
+        ask(socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL), &result->answer, error);
     free(socket_path);
     if (options->trace)
         read_lines(fleet, 0, "state/trace.csv", false, &result->trace);

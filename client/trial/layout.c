@@ -47,13 +47,6 @@ void scratch_remove(char *directory)
     free(directory);
 }
 
-static void put_value(struct buffer *out, const char *key, const char *value)
-{
-    char *quoted = ini_quote(value);
-    buffer_print(out, "%s = %s\n", key, quoted);
-    free(quoted);
-}
-
 static void format_job(const struct settings *settings, struct buffer *out)
 {
     struct strings lines = {0};
@@ -62,7 +55,7 @@ static void format_job(const struct settings *settings, struct buffer *out)
     for (size_t i = 0; i < lines.count; i++) {
         char *equals = strchr(lines.items[i], '=');
         *equals = 0;
-        put_value(out, lines.items[i], equals + 1);
+        ini_put(out, lines.items[i], equals + 1);
     }
     strings_free(&lines);
 }
@@ -73,7 +66,7 @@ static bool put_path(struct buffer *out, const char *key, const char *given, str
     char *path = realpath(given, NULL);
     if (!path)
         return FAIL(error, "%s: %s", given, strerror(errno));
-    put_value(out, key, path);
+    ini_put(out, key, path);
     free(path);
     return true;
 }
@@ -92,6 +85,8 @@ static bool format_config(const struct trial *trial, const struct placement *pla
     buffer_print(out, "threads = %" PRIu64 "\n", MIN(threads, MAX_THREADS));
     if (placement->lasting || (node == 0 && options->settings.trace))
         buffer_print(out, "state = state\n");
+    if (placement->lasting)
+        buffer_print(out, "submissions = yes\n");
     if (options->min_rows)
         buffer_print(out, "min-rows = %" PRIu64 "\n", options->min_rows);
     if (options->plugin)
@@ -101,7 +96,7 @@ static bool format_config(const struct trial *trial, const struct placement *pla
     buffer_print(out, "\n[data local]\n");
     if (node < options->tests.count && !put_path(out, "test", options->tests.items[node], error))
         return false;
-    put_value(out, "path", data_path);
+    ini_put(out, "path", data_path);
     dialect_format(trial_cuts_a_file(trial) ? &trial->table.dialect : &options->dialect, out);
     if (faults->drop > 0 || faults->delay_ms > 0)
         buffer_print(out, "\n[faults]\ndrop = %s\ndelay = %s\nseed = %" PRIu64 "\n",
@@ -158,20 +153,6 @@ static bool write_node(const struct trial *trial, const struct placement *placem
     return sound;
 }
 
-static bool make_parents(const char *directory, struct error *error)
-{
-    char *path = text_format("%s/", directory);
-    bool sound = true;
-    for (char *slash = strchr(path + 1, '/'); sound && slash; slash = strchr(slash + 1, '/')) {
-        *slash = 0;
-        sound = mkdir(path, 0777) == 0 || errno == EEXIST ||
-                FAIL(error, "%s: %s", path, strerror(errno));
-        *slash = '/';
-    }
-    free(path);
-    return sound;
-}
-
 static bool assign_ports(struct cluster *cluster, uint64_t base_port, struct error *error)
 {
     if (base_port + cluster->names.count > UINT16_MAX + 1)
@@ -191,7 +172,7 @@ bool layout_write(struct trial *trial, const struct placement *placement, struct
     struct buffer cluster_text = {0};
     bool sound = (*placement->directory || FAIL(error, "the directory's name is empty")) &&
                  assign_ports(cluster, placement->base_port, error) &&
-                 make_parents(placement->directory, error);
+                 system_make_directories(placement->directory, error);
     cluster_file_write(cluster, trial->shape, trial->own_weights, &cluster_text);
     for (size_t i = 0; sound && i < cluster->names.count; i++) {
         char *directory = text_format("%s/%s", placement->directory, cluster->names.items[i]);

@@ -8,14 +8,12 @@
 #include <unistd.h>
 
 #include "arguments.h"
-#include "base/clock.h"
 #include "base/memory.h"
 #include "base/number.h"
+#include "config/address.h"
 #include "config/ini.h"
 #include "mesh/topology.h"
 #include "query.h"
-
-enum { DEFAULT_BASE_PORT = 7400 };
 
 const char options_help[] =
     "\nData:\n"
@@ -60,8 +58,8 @@ void options_start(struct options *options, enum purpose purpose)
 {
     *options = (struct options){.purpose = purpose,
                                 .topology = text_copy("mesh"),
-                                .base_port = purpose == FOR_INIT ? DEFAULT_BASE_PORT : 0,
-                                .timeout_us = NEVER,
+                                .base_port = purpose == FOR_INIT ? USUAL_PORT : 0,
+                                .seconds = MESHFIT_FOREVER,
                                 .repeat = 1};
     settings_start(&options->settings);
 }
@@ -151,7 +149,7 @@ static bool set_own(struct options *options, size_t which, const char *value, st
     case THREADS:
         return number_parse_count(value, 1, MAX_THREADS, &options->threads, error);
     case TIMEOUT:
-        return timeout_parse(value, &options->timeout_us, error);
+        return timeout_parse(value, &options->seconds, error);
     case OUT:
         return set_output(options, &options->out, value, error);
     case TRACE:

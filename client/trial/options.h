@@ -27,7 +27,8 @@ struct options {
     struct conditions conditions;
     uint64_t repeat;
 
-    uint64_t base_port, threads, timeout_us;
+    uint64_t base_port, threads;
+    double seconds; /* before giving up, or MESHFIT_FOREVER */
     char *out, *trace;
     bool json;
 };

@@ -2,7 +2,7 @@
 #ifndef MESHFIT_CLIENT_TRIAL_RESULT_H
 #define MESHFIT_CLIENT_TRIAL_RESULT_H
 
-#include "ask.h"
+#include "lib/ask.h"
 #include "trial/options.h"
 
 struct result {

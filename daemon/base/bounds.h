@@ -37,6 +37,14 @@ enum {
     MAX_CONTROL_CLIENTS = 64,
     MAX_REQUEST_BYTES = 64 << 10,
     MAX_RESPONSE_BYTES = 1 << 30,
+    MAX_PAST_JOBS = 32,
+    MAX_CURVE_POINTS = 256,
+
+    /* The HTTP listener */
+    MAX_HTTP_CLIENTS = 32,
+    MAX_HTTP_HEAD_BYTES = 16 << 10,
+    MAX_HTTP_SECONDS = 30,
+    MAX_PREVIEWED = 24, /* coefficients */
 };
 
 #endif

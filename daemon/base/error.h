@@ -3,17 +3,21 @@
 #ifndef MESHFIT_BASE_ERROR_H
 #define MESHFIT_BASE_ERROR_H
 
+#include <stdarg.h>
 #include <stdbool.h>
 
 #define PRINTF_LIKE(at) __attribute__((format(printf, at, (at) + 1)))
 
 enum exit_code { EXIT_OK = 0, EXIT_FAILED = 1, EXIT_BAD_INPUT = 2 };
 
+enum severity { SEVERITY_ERROR = 3, SEVERITY_WARNING = 4, SEVERITY_INFO = 6 }; /* as in syslog */
+
 struct error {
     char text[1024];
 };
 
 void error_set(struct error *error, const char *format, ...) PRINTF_LIKE(2);
+void error_set_list(struct error *error, const char *format, va_list arguments);
 
 /* Puts "context: " before the text. */
 void error_wrap(struct error *error, const char *format, ...) PRINTF_LIKE(2);

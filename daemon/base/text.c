@@ -106,6 +106,13 @@ void text_make_printable(char *text)
     }
 }
 
+char *text_printable(char *text)
+{
+    if (*text)
+        text_make_printable(text);
+    return text;
+}
+
 int text_compare_natural(const char *a, const char *b)
 {
     while (*a && *b) {

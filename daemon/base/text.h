@@ -27,6 +27,9 @@ bool text_is_utf8(const char *text);
 /* Turns control characters and broken UTF-8 into '?', so that the text is safe to show. */
 void text_make_printable(char *text);
 
+/* The same for a string of a decoded message, which if it is empty must not be written to. */
+char *text_printable(char *text);
+
 /* Orders runs of digits by value: n2 comes before n10. */
 int text_compare_natural(const char *a, const char *b);
 

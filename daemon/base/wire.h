@@ -26,7 +26,7 @@ void wire_pack(const ProtobufCMessage *message, struct buffer *out);
 /* The same behind its length in four bytes, big-endian: a frame of the control protocol. */
 void wire_pack_framed(const ProtobufCMessage *message, struct buffer *out);
 
-enum { WIRE_PREFIX_BYTES = 4 };
+enum { CONTROL_VERSION = 1, WIRE_PREFIX_BYTES = 4 };
 size_t wire_frame_size(const uint8_t prefix[WIRE_PREFIX_BYTES]);
 
 #endif

@@ -1,9 +1,11 @@
 #include "config/address.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/number.h"
+#include "base/text.h"
 
 bool address_parse(const char *text, struct address *address, struct error *error)
 {
@@ -27,4 +29,14 @@ bool address_parse(const char *text, struct address *address, struct error *erro
              host);
     snprintf(address->port, sizeof address->port, "%u", (uint16_t)port);
     return true;
+}
+
+bool address_parse_local(const char *text, struct address *address, struct error *error)
+{
+    const char *port = text + (*text == ':');
+    bool bare = *port && !port[strspn(port, "0123456789")];
+    char *full = text_format("%s%s", bare ? "127.0.0.1:" : "", bare ? port : text);
+    bool sound = address_parse(full, address, error);
+    free(full);
+    return sound;
 }

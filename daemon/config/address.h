@@ -4,11 +4,16 @@
 
 #include "base/error.h"
 
+enum { USUAL_PORT = 7400 };
+
 struct address {
     char host[256]; /* empty, from ":PORT" or "*:PORT", for all of this machine's addresses */
     char port[6];
 };
 
 bool address_parse(const char *text, struct address *address, struct error *error);
+
+/* The same, but a port alone means 127.0.0.1, and only "*:PORT" means all addresses. */
+bool address_parse_local(const char *text, struct address *address, struct error *error);
 
 #endif

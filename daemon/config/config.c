@@ -7,8 +7,7 @@
 #include "config/address.h"
 #include "config/cluster_file.h"
 #include "config/ini.h"
-
-#define DEFAULT_CONTROL "control.sock"
+#include "config/locate.h"
 
 bool faults_set(struct faults *faults, const char *key, const char *value, struct error *error)
 {
@@ -32,56 +31,67 @@ static bool set_path(const char *file, char **slot, const struct ini_entry *entr
     return *entry->value || FAIL(error, "%s needs a path", entry->key);
 }
 
-static bool set_node_key(struct config *config, const struct ini_entry *entry, struct error *error)
+#define PATH_KEYS "key|cluster|control|state"
+#define PERIOD_KEYS "checkpoint-every|rekey-every|refit-every"
+#define OTHER_KEYS "format|name|listen|http|threads|min-rows|submissions"
+
+static bool set_other(struct config *config, size_t key, const char *value, struct error *error)
 {
-    enum {
-        KEY,
-        CLUSTER,
-        CONTROL,
-        STATE,
-        FORMAT,
-        NAME,
-        LISTEN,
-        THREADS,
-        MIN_ROWS,
-        CHECKPOINT,
-        REKEY
-    };
-    char **paths[] = {&config->key_path, &config->cluster_path, &config->control_path,
-                      &config->state_path};
-    size_t key = text_choice(entry->key, "key|cluster|control|state|format|name|listen|threads|min-"
-                                         "rows|checkpoint-every|rekey-every");
+    enum { FORMAT, NAME, LISTEN, HTTP, THREADS, MIN_ROWS, SUBMISSIONS };
     struct address address;
     switch (key) {
     case FORMAT:
-        return ini_check_format(entry->value, CONFIG_FORMAT, error);
+        return ini_check_format(value, CONFIG_FORMAT, error);
     case NAME:
-        text_replace(&config->name, entry->value);
-        return name_check(entry->value, error);
+        text_replace(&config->name, value);
+        return name_check(value, error);
     case LISTEN:
-        text_replace(&config->listen, entry->value);
-        return address_parse(entry->value, &address, error);
+        text_replace(&config->listen, value);
+        return address_parse(value, &address, error);
+    case HTTP:
+        text_replace(&config->http, value);
+        return address_parse_local(value, &address, error) || FAIL_IN(error, "http");
     case THREADS:
-        return text_choice(entry->value, "auto") == 0 ||
-               number_parse_count(entry->value, 1, MAX_THREADS, &config->threads, error) ||
+        return text_choice(value, "auto") == 0 ||
+               number_parse_count(value, 1, MAX_THREADS, &config->threads, error) ||
                FAIL_IN(error, "threads");
-    case CHECKPOINT:
-    case REKEY:
-        return number_parse(entry->value, 0.05, 1e7,
-                            key == REKEY ? &config->rekey_seconds : &config->checkpoint_seconds,
-                            error) ||
-               FAIL_IN(error, "%s", entry->key);
     case MIN_ROWS:
-        return number_parse_count(entry->value, 0, UINT32_MAX, &config->min_rows, error) ||
+        return number_parse_count(value, 0, UINT32_MAX, &config->min_rows, error) ||
                FAIL_IN(error, "min-rows");
-    case NOT_FOUND:
-        return FAIL(error,
-                    "[node] has no key '%s'; it has format, name, key, cluster, listen, control, "
-                    "state, threads, min-rows, checkpoint-every and rekey-every",
-                    entry->key);
     default:
-        return set_path(config->path, paths[key], entry, error);
+        config->submissions_given = true;
+        return text_parse_flag(value, &config->submissions, error) || FAIL_IN(error, "submissions");
     }
+}
+
+static bool set_node_key(struct config *config, const struct ini_entry *entry, struct error *error)
+{
+    char **paths[] = {&config->key_path, &config->cluster_path, &config->control_path,
+                      &config->state_path};
+    double *periods[] = {&config->checkpoint_seconds, &config->rekey_seconds,
+                         &config->refit_seconds};
+    size_t key;
+    if ((key = text_choice(entry->key, PATH_KEYS)) != NOT_FOUND)
+        return set_path(config->path, paths[key], entry, error);
+    if ((key = text_choice(entry->key, PERIOD_KEYS)) != NOT_FOUND)
+        return number_parse(entry->value, 0.05, 1e7, periods[key], error) ||
+               FAIL_IN(error, "%s", entry->key);
+    if ((key = text_choice(entry->key, OTHER_KEYS)) != NOT_FOUND)
+        return set_other(config, key, entry->value, error);
+    return FAIL(
+        error,
+        "[node] has no key '%s'; it has format, name, key, cluster, listen, control, state, "
+        "http, threads, min-rows, submissions, checkpoint-every, rekey-every and "
+        "refit-every",
+        entry->key);
+}
+
+bool config_check_key(const char *key, const char *value, struct error *error)
+{
+    struct config config = {.path = text_copy("")};
+    bool sound = set_node_key(&config, &(struct ini_entry){.key = key, .value = value}, error);
+    config_free(&config);
+    return sound;
 }
 
 static bool visit_resource(struct config *config, enum resource_kind kind,
@@ -133,6 +143,14 @@ static bool visit(void *context, const struct ini_entry *entry, struct error *er
     return faults_set(&config->faults, entry->key, entry->value, error);
 }
 
+static bool has_resources(const struct config *config, const struct settings *job,
+                          struct error *error)
+{
+    bool needs_plugin = job->model && job->model->target == TARGET_PLUGIN;
+    return config_resource(config, RESOURCE_DATA, job->data, error) &&
+           (!needs_plugin || config_resource(config, RESOURCE_PLUGIN, job->plugin, error));
+}
+
 bool config_read(const char *path, struct config *config, struct error *error)
 {
     *config = (struct config){.path = text_copy(path),
@@ -152,29 +170,25 @@ bool config_read(const char *path, struct config *config, struct error *error)
         if (!config->resources[i].path)
             return FAIL(error, "%s:%zu: this section needs a path", path,
                         config->resources[i].line);
-    const struct settings *job = &config->job;
-    bool needs_plugin = job->model && job->model->target == TARGET_PLUGIN;
-    return !config->job_line ||
-           (config_resource(config, RESOURCE_DATA, job->data, error) &&
-            (!needs_plugin || config_resource(config, RESOURCE_PLUGIN, job->plugin, error))) ||
+    if (!config->submissions_given)
+        config->submissions = !config->job_line;
+    return !config->job_line || has_resources(config, &config->job, error) ||
            FAIL_IN(error, "%s:%zu", path, config->job_line);
 }
 
-static bool visit_control(void *context, const struct ini_entry *entry, struct error *error)
+/* A small batch reveals rows, so it is not mere tuning. */
+bool config_admit(const struct config *config, const struct settings *job, struct error *error)
 {
-    (void)error;
-    if (entry->key && text_equal(entry->section, "node") && text_equal(entry->key, "control"))
-        text_replace(context, entry->value);
-    return true;
-}
-
-char *config_control_path(const char *path, struct error *error)
-{
-    char *control = text_copy(DEFAULT_CONTROL);
-    char *resolved =
-        ini_read(path, "", visit_control, &control, error) ? ini_resolve(path, control) : NULL;
-    free(control);
-    return resolved;
+    const char *key = !config->job_line ? "model" : settings_other_problem(job, &config->job);
+    bool new_batch = job->batch && job->batch != config->job.batch;
+    if (!config->submissions && (key || new_batch))
+        return FAIL(error,
+                    "%s takes only its own [job], and this one differs in %s; to allow others, put "
+                    "`submissions = yes` in its [node] section",
+                    config->name, key ? key : "batch");
+    if (new_batch && job->batch < config->min_rows)
+        return FAIL(error, "batch is below the min-rows of %s", config->name);
+    return has_resources(config, job, error);
 }
 
 const struct resource *config_resource(const struct config *config, enum resource_kind kind,
@@ -212,6 +226,7 @@ void config_free(struct config *config)
     free(config->key_path);
     free(config->cluster_path);
     free(config->listen);
+    free(config->http);
     free(config->control_path);
     free(config->state_path);
     settings_free(&config->job);

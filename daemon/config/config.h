@@ -28,10 +28,12 @@ bool faults_set(struct faults *faults, const char *key, const char *value, struc
 /* Paths are resolved. What was not given is NULL. */
 struct config {
     char *path;
-    char *name, *key_path, *cluster_path, *listen, *control_path, *state_path;
+    char *name, *key_path, *cluster_path, *listen, *control_path, *state_path, *http;
     uint64_t threads; /* 0: one for each core */
     uint64_t min_rows;
     double checkpoint_seconds, rekey_seconds;
+    double refit_seconds; /* 0: never */
+    bool submissions, submissions_given;
     struct resource *resources;
     size_t resource_count;
     struct faults faults;
@@ -42,9 +44,11 @@ struct config {
 /* The configuration must be freed even after a failure. */
 bool config_read(const char *path, struct config *config, struct error *error);
 
-/* Reads only where the control socket is, so that a mistake elsewhere in the file does not cut a
- * client off from a running daemon. Returns a new string, or NULL. */
-char *config_control_path(const char *path, struct error *error);
+/* Whether [node] could have that key and value. */
+bool config_check_key(const char *key, const char *value, struct error *error);
+
+/* Whether this site will run a job that an operator has sent. */
+bool config_admit(const struct config *config, const struct settings *job, struct error *error);
 
 /* The one that a job names, or NULL. An empty name stands for the only one of its kind. */
 const struct resource *config_resource(const struct config *config, enum resource_kind kind,

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <ini.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -115,16 +116,33 @@ static int take_pair(void *context, const char *section, const char *name, const
     return !parser->failed;
 }
 
+/* inih's options are global, and a program that uses libmeshfit may have set its own. */
+static int parse(struct parser *parser)
+{
+    static pthread_mutex_t lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+    pthread_mutex_lock(&lock);
+    int max_line = ini_max_line;
+    bool multiline = ini_allow_multiline, comments = ini_allow_inline_comments,
+         stop = ini_stop_on_first_error;
+    ini_max_line = MAX_CONFIG_LINE_BYTES;
+    ini_allow_multiline = ini_allow_inline_comments = false;
+    ini_stop_on_first_error = true;
+    int bad_line = ini_parse_stream(next_line, parser, take_pair, parser);
+    ini_max_line = max_line;
+    ini_allow_multiline = multiline;
+    ini_allow_inline_comments = comments;
+    ini_stop_on_first_error = stop;
+    pthread_mutex_unlock(&lock);
+    return bad_line;
+}
+
 bool ini_read(const char *path, const char *repeatable, ini_visitor *visitor, void *context,
               struct error *error)
 {
     struct parser parser = {
         .repeatable = repeatable, .visit = visitor, .context = context, .error = error};
     bool sound = source_open(&parser.source, path, error);
-    ini_max_line = MAX_CONFIG_LINE_BYTES;
-    ini_allow_multiline = ini_allow_inline_comments = false;
-    ini_stop_on_first_error = true;
-    if (sound && ini_parse_stream(next_line, &parser, take_pair, &parser) != 0 && !parser.failed)
+    if (sound && parse(&parser) != 0 && !parser.failed)
         parser.failed =
             !FAIL(error, "this line is neither [section], key = value, nor a # comment");
     if (parser.failed)
@@ -154,9 +172,9 @@ char *ini_resolve(const char *file, const char *path)
                                   : text_format("%.*s/%s", (int)(slash - file), file, path);
 }
 
-char *ini_quote(const char *value)
+void ini_put(struct buffer *out, const char *key, const char *value)
 {
     size_t size = strlen(value);
     bool plain = !strpbrk(value, ";#\"'") && (!size || (*value != ' ' && value[size - 1] != ' '));
-    return plain ? text_copy(value) : text_format("\"%s\"", value);
+    buffer_print(out, plain ? "%s = %s\n" : "%s = \"%s\"\n", key, value);
 }

@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-#include "base/error.h"
+#include "base/buffer.h"
 
 /* "[section argument]", and then "key = value". Sections and keys come in lower case, and values
  * without any quotes around them. */
@@ -27,7 +27,7 @@ bool ini_check_format(const char *value, unsigned newest, struct error *error);
 /* A path in a file is relative to that file's directory. Returns a new string. */
 char *ini_resolve(const char *file, const char *path);
 
-/* Quotes a value if it would not read back as it is. Returns a new string. */
-char *ini_quote(const char *value);
+/* Appends "key = value", with quotes if the value would not read back as it is. */
+void ini_put(struct buffer *out, const char *key, const char *value);
 
 #endif

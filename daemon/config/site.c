@@ -44,6 +44,26 @@ bool site_read(struct site *site, const char *config_path, struct error *error)
     return true;
 }
 
+static bool differ(const char *a, const char *b)
+{
+    return a && b ? !text_equal(a, b) : a != b;
+}
+
+bool site_may_follow(const struct site *site, const struct site *old, struct error *error)
+{
+    const struct config *now = &site->config, *then = &old->config;
+    const char *key =
+        differ(now->name, then->name) ? "name"
+        : differ(site->listen.host, old->listen.host) || differ(site->listen.port, old->listen.port)
+            ? "listen"
+        : differ(now->control_path, then->control_path) ? "control"
+        : differ(now->state_path, then->state_path)     ? "state"
+        : differ(now->http, then->http)                 ? "http"
+        : now->threads != then->threads                 ? "threads"
+                                                        : NULL;
+    return !key || FAIL(error, "%s: a change of %s needs a restart", now->path, key);
+}
+
 void site_free(struct site *site)
 {
     config_free(&site->config);

@@ -17,6 +17,8 @@ struct site {
 
 /* The site must be freed even after a failure. */
 bool site_read(struct site *site, const char *config_path, struct error *error);
+/* Whether a running daemon can change from the old one to this without a restart. */
+bool site_may_follow(const struct site *site, const struct site *old, struct error *error);
 void site_free(struct site *site);
 
 #endif

@@ -312,13 +312,23 @@ bool schema_settle(struct schema *schema, const struct settling *settling, struc
            FAIL(error, "there are more than %d features", MAX_FEATURES);
 }
 
+static uint64_t hash_labels(uint64_t hash, const struct schema *schema)
+{
+    return strings_hash(schema->positive.count ? hash : strings_hash(hash, &schema->labels),
+                        &schema->positive);
+}
+
+uint64_t schema_hash_classes(const struct schema *schema)
+{
+    return hash_labels(2 * (uint64_t)schema->layout + schema->index_zero, schema);
+}
+
 uint64_t schema_hash(const struct schema *schema)
 {
     uint64_t hash = 4 * schema->features + 2 * (uint64_t)schema->index_zero + schema->references;
     for (size_t j = 0; j < schema->column_count; j++)
         hash = strings_hash(text_hash(hash, schema->columns[j].name), &schema->columns[j].levels);
-    return strings_hash(schema->positive.count ? hash : strings_hash(hash, &schema->labels),
-                        &schema->positive);
+    return hash_labels(hash, schema);
 }
 
 void schema_feature_name(const struct schema *schema, size_t feature, struct buffer *out)

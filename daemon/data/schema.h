@@ -56,6 +56,9 @@ bool schema_settle(struct schema *schema, const struct settling *settling, struc
 void schema_number_features(struct schema *schema);
 /* Schemas with the same hash give coefficients the same meaning. */
 uint64_t schema_hash(const struct schema *schema);
+
+/* And with the same one of these, they do so for the features that they share. */
+uint64_t schema_hash_classes(const struct schema *schema);
 void schema_free(struct schema *schema);
 
 /* For each of the table's columns, its place in the schema, in a new array. */

@@ -112,28 +112,26 @@ static bool write_record(struct ending *ending, const uint8_t *cluster_digest,
     for (size_t i = 0; i < ending->findings.count; i++)
         strings_add(ending->warnings, ending->findings.items[i]);
     Checkpoint__Result result = CHECKPOINT__RESULT__INIT;
-    result.job = settings_hash(run->settings);
+    result.job = ending->job_hash;
     result.cluster = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)cluster_digest};
     result.model = (ProtobufCBinaryData){ending->model_file.size, ending->model_file.bytes};
     result.converged = run->monitor.verdict == VERDICT_CONVERGED;
     result.success = result.converged || run->monitor.verdict == VERDICT_RAN;
     result.message = message.text;
     result.plan = run->plan;
-    result.objective = run->monitor.value;
-    result.gradient_ratio = monitor_ratio(&run->monitor);
-    result.iterations = run->k - 1;
-    result.rounds = run->exchange.round;
-    result.barriers = run->barriers;
-    result.gradient_evaluations = roll->gradient_evaluations;
-    result.wire_bytes = roll->wire_bytes;
-    result.solve_us = roll->solve_us;
+    struct figures figures = run_figures(run);
+    COPY_FIGURES(&result, &figures);
+    result.gradient_evaluations = run->before.gradient_evaluations + roll->gradient_evaluations;
+    result.wire_bytes = run->before.wire_bytes + roll->wire_bytes;
+    result.solve_us = run->before.solve_us + roll->solve_us;
     result.mixing_rate = matrix_mixing_rate(run_matrix(run));
     result.n_warnings = ending->warnings->count;
     result.warnings = ending->warnings->items;
     result.n_held_out =
         roll->held_out[SCORE_ROWS] + roll->held_out[SCORE_UNSCORED] > 0 ? SCORE_SUMS : 0;
     result.held_out = roll->held_out;
-    result.resumed_from = ending->resumed_from;
+    result.resumed_from = run->before.iterations;
+    result.warm_start = ending->warm_start;
     list_members(ending, &result);
     wire_pack(&result.base, &packed);
     free(result.members);

@@ -11,7 +11,8 @@ struct ending {
     struct problem *problem;
     struct run *run;
     struct strings *warnings; /* so far; these are no part of the model file */
-    uint64_t resumed_from;
+    uint64_t job_hash;
+    bool warm_start;
 
     resume_point at;
     bool wants_readings; /* the next slice needs the node's peak memory */
@@ -21,7 +22,7 @@ struct ending {
     struct roll roll;
 };
 
-/* The caller sets the first four fields. The record comes out the same on every node, but for its
+/* The caller sets the first five fields. The record comes out the same on every node, but for its
  * view, which is left to the caller. */
 enum outcome ending_run(struct ending *ending, const uint8_t *cluster_digest,
                         struct record *record);

@@ -5,18 +5,18 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "base/number.h"
 #include "base/vector.h"
-#include "fit/snapshot.h"
 #include "method/method.h"
 
 struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
 {
     struct job *job = NEW(struct job, 1);
     job->setup = *setup;
+    settings_copy(&job->settings, setup->settings);
+    job->setup.settings = &job->settings;
     job->pool = pool;
     job->barrier = (struct barrier){.mailbox = &job->mailbox, .error = &job->progress.message};
-    job->problem = (struct problem){.settings = setup->settings,
+    job->problem = (struct problem){.settings = &job->settings,
                                     .resources = &job->setup.resources,
                                     .barrier = &job->barrier,
                                     .name = setup->cluster->names.items[setup->self]};
@@ -36,6 +36,7 @@ void job_free(struct job *job)
     record_free(&job->record);
     strings_free(&job->warnings);
     cluster_free(&job->part);
+    settings_free(&job->settings);
     free(job);
 }
 
@@ -69,8 +70,8 @@ bool job_is_light(const struct job *job)
 {
     const struct settings *settings = job->setup.settings;
     const struct objective *objective = job->problem.objective;
-    if (job->progress.stage != JOB_FITTING || !job->run.monitor.measured || settings->trace ||
-        settings->l1 > 0 || !job->mailbox.degree || objective->opaque)
+    if (job->progress.stage != JOB_FITTING || !job->begun || settings->trace || settings->l1 > 0 ||
+        !job->mailbox.degree || objective->opaque)
         return false;
     double n = (double)objective->size;
     return objective->gradient_work * (double)settings->gradients < 1e6 &&
@@ -81,9 +82,10 @@ bool job_is_light(const struct job *job)
 void job_snapshot(const struct job *job, struct buffer *out)
 {
     const struct run *run = &job->run;
-    if (job->progress.stage == JOB_FITTING && run->k > job->progress.resumed_from + 1 &&
-        run->monitor.value <= run->monitor.first_value)
-        snapshot_take(&job->problem, run, job->view, out);
+    bool ended = job->progress.stage == JOB_OFFERING;
+    if (job->begun && run->monitor.value <= run->monitor.first_value &&
+        (ended || (job->progress.stage == JOB_FITTING && run->k > run->before.iterations + 1)))
+        snapshot_take(&job->problem, run, job->setup.identity.lineage, job->view, ended, out);
 }
 
 const char *job_shareable_reason(const struct job *job)
@@ -132,21 +134,27 @@ static void open_run(struct job *job)
     run->trace.start_us = job->mailbox.readings.clock_us;
 
     struct progress *progress = &job->progress;
-    if (job->recall.snapshot.size) {
-        job->resume_x = run_vector(run);
-        uint64_t most =
-            (settings->iterations ? settings->iterations : settings->max_iterations) - 1;
-        uint64_t iterations = snapshot_restore(problem, &job->recall.snapshot, job->resume_x);
-        run->k += progress->resumed_from = MIN(iterations, most);
-    }
     progress->members = job->mailbox.cluster;
     progress->rows = problem->terms.rows;
     progress->bad_input = false;
     progress->stage = JOB_FITTING;
 }
 
+static bool find_resume_point(struct job *job)
+{
+    job->resume_x = job->recall.snapshot.size ? run_vector(&job->run) : NULL;
+    bool found = job->resume_x && snapshot_restore(&job->problem, &job->recall.snapshot,
+                                                   job->resume_x, &job->resume_figures);
+    if (job->recall.new_rows)
+        job->resume_figures = (struct figures){0};
+    buffer_free(&job->recall.snapshot);
+    return found;
+}
+
 static enum outcome iterate(struct job *job)
 {
+    if (job->run.monitor.verdict && !job->run.at)
+        return OUTCOME_DONE;
     enum outcome outcome = job->setup.settings->method->run(&job->run);
     return outcome == OUTCOME_FINISHED ? OUTCOME_DONE : outcome;
 }
@@ -160,13 +168,17 @@ static enum outcome fit(struct job *job)
     AWAIT(job->fit_at, problem_agree(&job->problem));
     open_run(job);
     AWAIT(job->fit_at, monitor_begin(&job->run));
-    if (job->progress.resumed_from)
-        vector_copy(job->run.n, job->run.x, job->resume_x);
+    if (find_resume_point(job))
+        AWAIT(job->fit_at, monitor_resume(&job->run, job->resume_x, &job->resume_figures));
+    job->progress.resumed_from = job->run.before.iterations;
+    job->progress.warm_start = job->run.start_gradient && !job->progress.resumed_from;
+    job->begun = true;
     AWAIT(job->fit_at, iterate(job));
     job->ending = (struct ending){.problem = &job->problem,
                                   .run = &job->run,
                                   .warnings = &job->warnings,
-                                  .resumed_from = job->progress.resumed_from};
+                                  .job_hash = job->setup.identity.hash,
+                                  .warm_start = job->progress.warm_start};
     AWAIT(job->fit_at, ending_run(&job->ending, job->setup.cluster->digest, &job->record));
     END(job->fit_at);
 }
@@ -199,16 +211,8 @@ void job_advance(struct job *job)
     enum outcome outcome = live(job);
     if (outcome != OUTCOME_PENDING)
         progress->stage = outcome == OUTCOME_DONE ? JOB_DONE : JOB_FAILED;
-    if (!run->settings)
+    if (!job->begun)
         return;
-    progress->measured = run->monitor.measured;
-    progress->objective = run->monitor.value;
-    progress->gradient_ratio = monitor_ratio(&run->monitor);
-    progress->iterations = run->k - 1;
-    progress->rounds = run->exchange.round;
-    progress->barriers = run->barriers;
-    progress->gradient_evaluations = run->evaluations;
-    progress->wire_bytes = number_to_count(run->monitor.wire_bytes);
-    progress->solve_us = trace_clock_us(run);
+    progress->figures = run_figures(run);
     memcpy(progress->plan, run->plan, sizeof progress->plan);
 }

@@ -7,12 +7,19 @@
 
 #include "fit/ending.h"
 #include "fit/recall.h"
+#include "fit/snapshot.h"
+
+/* Tuning gives a job another hash, so that no earlier result stands. Its snapshots still serve. */
+struct job_identity {
+    uint64_t hash, lineage;
+};
 
 struct job_setup {
     const struct settings *settings;
     const struct cluster *cluster; /* the whole of it, as in the cluster file */
     size_t self;
     struct resources resources;
+    struct job_identity identity;
 };
 
 enum job_stage {
@@ -34,9 +41,9 @@ struct progress {
     struct error message; /* of a failure */
     char plan[200];
 
-    bool measured;
-    double objective, gradient_ratio;
-    uint64_t iterations, resumed_from, rounds, barriers, gradient_evaluations, wire_bytes, solve_us;
+    struct figures figures; /* `measured` once the fit has its starting point */
+    uint64_t resumed_from;
+    bool warm_start;
 
     /* These do not change once they are here. */
     const struct cluster *members;
@@ -45,6 +52,7 @@ struct progress {
 
 struct job {
     struct job_setup setup;
+    struct settings settings; /* its own copy, as the node's may change while a slice runs */
     struct mailbox mailbox;
     struct progress progress;
     struct problem problem;
@@ -61,6 +69,8 @@ struct job {
     struct ending ending;
     struct strings warnings;
     double *resume_x;
+    struct figures resume_figures;
+    bool begun;
 };
 
 struct job *job_new(const struct job_setup *setup, struct message_pool *pool);

@@ -13,6 +13,8 @@
 
 enum { VALUE, DISAGREEMENT, WIRE_BYTES, SMOOTHNESS, SCALARS };
 
+#define UNUSABLE 1e140
+
 enum { LEAST_SPACING = 10, GREATEST_SPACING = 200, PATIENCE = 200 };
 
 static void schedule_next(struct run *run)
@@ -56,7 +58,7 @@ static void measure_here(struct run *run)
     double distance = vector_distance(run->n, run->x, monitor->mean);
     monitor->sums[VALUE] = run_evaluate(run, monitor->mean, monitor->sums + SCALARS);
     monitor->sums[DISAGREEMENT] = distance * distance / run->nodes;
-    monitor->sums[WIRE_BYTES] = (double)trace_sent_bytes(run);
+    monitor->sums[WIRE_BYTES] = monitor->own_bytes = (double)trace_sent_bytes(run);
     monitor->sums[SMOOTHNESS] = 0;
 }
 
@@ -155,6 +157,44 @@ static enum verdict judge(struct run *run)
     if (monitor->stuck || has_stalled(run))
         return VERDICT_STALLED;
     return done >= settings->max_iterations ? VERDICT_EXHAUSTED : VERDICT_NONE;
+}
+
+/* New rows can make an old model overflow, which must not fail the job. */
+static void measure_warily(struct run *run, const double *x)
+{
+    struct monitor *monitor = &run->monitor;
+    vector_copy(run->n, monitor->mean, x);
+    measure_here(run);
+    monitor->sums[DISAGREEMENT] = 0;
+    if (vector_is_finite(SCALARS + run->n, monitor->sums) &&
+        vector_peak(SCALARS + run->n, monitor->sums) < UNUSABLE)
+        return;
+    vector_zero(SCALARS + run->n, monitor->sums);
+    monitor->sums[VALUE] = UNUSABLE * MAX_NODES;
+}
+
+enum outcome monitor_resume(struct run *run, const double *x, const struct figures *before)
+{
+    struct monitor *monitor = &run->monitor;
+    double *gradient = monitor->sums + SCALARS;
+    BEGIN(monitor->at);
+    measure_warily(run, x);
+    AWAIT(monitor->at, barrier_tally(run->barrier, (struct tally){.sums = monitor->sums,
+                                                                  .sum_count = SCALARS + run->n}));
+    run->barriers++;
+    if (monitor->sums[VALUE] + lasso_value(run->n, run->thresholds, x) <= monitor->first_value) {
+        run->start_gradient = run_vector(run);
+        vector_add(run->n, run->start_gradient, 1 / run->nodes, gradient);
+        to_subgradient(run, 0, gradient);
+        *gradient = vector_norm(run->n, gradient);
+        read_sums(run);
+        vector_copy(run->n, run->x, x);
+        run->before = *before;
+        run->k += before->iterations;
+        monitor->verdict = judge(run);
+        schedule_next(run);
+    }
+    END(monitor->at);
 }
 
 /* A bounded loss cannot blow up: under too long a step it wanders, above where it began. */

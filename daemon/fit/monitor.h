@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "base/resume.h"
+#include "fit/figures.h"
 
 enum verdict { VERDICT_NONE, VERDICT_CONVERGED, VERDICT_RAN, VERDICT_STALLED, VERDICT_EXHAUSTED };
 
@@ -17,7 +18,8 @@ struct monitor {
 
     bool measured;
     double first_value, first_norm;
-    double value, norm, disagreement, wire_bytes;
+    double value, norm, disagreement;
+    double wire_bytes, own_bytes; /* of all nodes, and of this one */
 
     /* For telling a stall from slow or winding progress. */
     double best_value, best_norm, peak_norm, earlier_peak_norm;
@@ -41,6 +43,9 @@ struct run;
 
 /* Agrees on the gradient at the start, and on the constants that automatic steps come from. */
 enum outcome monitor_begin(struct run *run);
+/* After that: moves the run to a point with `before` behind it, unless the point is worse than the
+ * start. If it moves, it sets `start_gradient`, and there may be a verdict at once. */
+enum outcome monitor_resume(struct run *run, const double *x, const struct figures *before);
 bool monitor_is_due(const struct run *run);
 
 /* One barrier. OUTCOME_FINISHED comes with a verdict. If a CHECK_ONLY is due for the trace's sake

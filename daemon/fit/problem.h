@@ -7,8 +7,8 @@
 #include "model/model_file.h"
 #include "model/plugin.h"
 
-/* What a job gets from its own node. Names become paths only behind these functions, which are
- * called from slices. A table must be freed even after a failure. */
+/* What a job gets from its own node. Names become paths only behind these functions, of which
+ * the first two are called from slices. A table must be freed even after a failure. */
 struct resources {
     void *context;
 
@@ -19,6 +19,9 @@ struct resources {
     const struct meshfit_objective *(*plugin)(void *context, const char *name, struct error *error);
     struct workers workers;
     uint64_t min_rows;
+
+    /* Whether this node may run a job that was not in its own configuration. Optional. */
+    bool (*admit)(void *context, const struct settings *settings, struct error *error);
 };
 
 struct problem {

@@ -105,11 +105,11 @@ bool recall_conclude(struct recall *recall, const struct strings *names, struct 
         if (!unfit && !recall->changed[i])
             continue;
         char *warning = text_format(
-            "the data of %s has changed since the last checkpoint, so the fit started over",
+            "the data of %s has changed since the last checkpoint, so this is a new fit",
             names->items[i]);
         strings_add(warnings, warning);
         free(warning);
-        buffer_truncate(&recall->snapshot, 0);
+        recall->new_rows = true;
     }
     return standing && !outdated && !recall->jobs_differ;
 }

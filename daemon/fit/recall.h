@@ -10,6 +10,7 @@
 struct recall {
     uint64_t job_hash, floor;
     bool jobs_differ;
+    bool new_rows; /* set by recall_conclude: the snapshot is only a start for a new fit */
     uint64_t result_view, snapshot_view, snapshot_iterations;
     struct buffer result, snapshot; /* empty if there is none */
 
@@ -22,7 +23,7 @@ struct recall {
 extern const struct reducer recall_reducer;
 
 /* Whether the pooled result still stands, in which case it is in `record`. Adds a warning for each
- * node whose data has changed, and then voids the snapshot too. */
+ * node whose data has changed. */
 bool recall_conclude(struct recall *recall, const struct strings *names, struct record *record,
                      struct strings *warnings);
 void recall_free(struct recall *recall);

@@ -5,12 +5,6 @@
 
 #include "base/vector.h"
 
-static void make_printable(char *text)
-{
-    if (*text)
-        text_make_printable(text);
-}
-
 bool record_read(struct record *record, const uint8_t *bytes, size_t size)
 {
     Checkpoint__Result *result =
@@ -22,12 +16,12 @@ bool record_read(struct record *record, const uint8_t *bytes, size_t size)
         record_free(record);
         return false;
     }
-    make_printable(result->message);
-    make_printable(result->plan);
+    text_printable(result->message);
+    text_printable(result->plan);
     for (size_t i = 0; i < result->n_warnings; i++)
-        make_printable(result->warnings[i]);
+        text_printable(result->warnings[i]);
     for (size_t i = 0; i < result->n_members; i++)
-        make_printable(result->members[i]->name);
+        text_printable(result->members[i]->name);
     record->result = result;
     crypto_hash_sha256(record->model_sha256, result->model.data, result->model.len);
     return true;

@@ -7,6 +7,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "base/number.h"
 #include "base/vector.h"
 #include "method/method.h"
 
@@ -65,6 +66,25 @@ void run_vectors(struct run *run, double **const *vectors)
 {
     for (; *vectors; vectors++)
         **vectors = run_vector(run);
+}
+
+struct figures run_figures(const struct run *run)
+{
+    const struct figures *before = &run->before;
+    const struct monitor *monitor = &run->monitor;
+    double unchecked_bytes = run->nodes * ((double)trace_sent_bytes(run) - monitor->own_bytes);
+    return (struct figures){
+        .objective = monitor->value,
+        .gradient_ratio = monitor_ratio(monitor),
+        .iterations = run->k - 1,
+        .rounds = before->rounds + run->exchange.round,
+        .barriers = before->barriers + run->barriers,
+        .gradient_evaluations = before->gradient_evaluations + run->evaluations,
+        .wire_bytes = before->wire_bytes + number_to_count(monitor->wire_bytes + unchecked_bytes),
+        .solve_us = before->solve_us + trace_clock_us(run),
+        .digits = before->digits + run->exchange.digits,
+        .measured = monitor->measured,
+    };
 }
 
 const struct matrix *run_matrix(const struct run *run)

@@ -6,6 +6,7 @@
 #ifndef MESHFIT_FIT_RUN_H
 #define MESHFIT_FIT_RUN_H
 
+#include "fit/figures.h"
 #include "fit/monitor.h"
 #include "fit/settings.h"
 #include "fit/trace.h"
@@ -51,7 +52,9 @@ struct run {
     uint64_t k; /* the iteration under way, from 1 */
     struct codec codec;
     struct constants constants;
-    char plan[200]; /* for `status`: what the method has chosen */
+    struct figures before;  /* of the fit that this run resumes */
+    double *start_gradient; /* the mean of all nodes' gradients at x, unless x is the usual start */
+    char plan[200];         /* for `status`: what the method has chosen */
 
     struct exchange exchange;
     struct monitor monitor;
@@ -82,6 +85,9 @@ double *run_vector(struct run *run);
 
 /* A new vector for each pointer, up to a NULL. */
 void run_vectors(struct run *run, double **const *vectors);
+
+/* So far, with those from before a resumption. Bytes since the last check are estimated. */
+struct figures run_figures(const struct run *run);
 
 /* W */
 const struct matrix *run_matrix(const struct run *run);

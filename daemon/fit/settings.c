@@ -34,30 +34,31 @@ struct key_spec {
 };
 
 #define AT(field) offsetof(struct settings, field)
-#define JOB(name, fallback, help) .info = {name, fallback, help, false}
-#define TUNING(name, fallback, help) .info = {name, fallback, help, true}
+#define PROBLEM(name, fallback, help) .info = {name, fallback, help, .of_problem = true}
+#define JOB(name, fallback, help) .info = {name, fallback, help}
+#define TUNING(name, fallback, help) .info = {name, fallback, help, .of_method = true}
 #define VAST 1e300
 
 /* clang-format off */
 static const struct key_spec specs[] = {
-    {JOB("data", "", "the name of the data set; may be empty if a node has only one"),
+    {PROBLEM("data", "", "the name of the data set; may be empty if a node has only one"),
      .type = TEXT, AT(data)},
-    {JOB("model", "", "the loss"), .type = MODEL},
-    {JOB("l2", "auto", "ridge penalty; auto is 1/rows for a classifier, else 0"),
+    {PROBLEM("model", "", "the loss"), .type = MODEL},
+    {PROBLEM("l2", "auto", "ridge penalty; auto is 1/rows for a classifier, else 0"),
      REAL, AT(l2), .most = VAST},
-    {JOB("l1", "0", "lasso penalty"), REAL, AT(l1), .most = VAST},
-    {JOB("plugin", "", "the name of the library, for model=plugin"), .type = TEXT, AT(plugin)},
-    {JOB("inference", "yes", "after an unpenalised fit: standard errors, and checks for collinear\n"
+    {PROBLEM("l1", "0", "lasso penalty"), REAL, AT(l1), .most = VAST},
+    {PROBLEM("plugin", "", "the name of the library, for model=plugin"), .type = TEXT, AT(plugin)},
+    {PROBLEM("inference", "yes", "after an unpenalised fit: standard errors, and checks for collinear\n"
          "                  features and separable classes"), .type = FLAG, AT(inference)},
-    {JOB("no-intercept", "no", "fit no intercept"), .type = FLAG, AT(no_intercept)},
-    {JOB("target", "", "the column to predict; the last if empty"), .type = TEXT, AT(target)},
-    {JOB("ignore", "", "columns to leave out"), .type = TEXT, AT(ignore)},
-    {JOB("categorical", "", "columns whose values are levels, even if they are numbers"),
+    {PROBLEM("no-intercept", "no", "fit no intercept"), .type = FLAG, AT(no_intercept)},
+    {PROBLEM("target", "", "the column to predict; the last if empty"), .type = TEXT, AT(target)},
+    {PROBLEM("ignore", "", "columns to leave out"), .type = TEXT, AT(ignore)},
+    {PROBLEM("categorical", "", "columns whose values are levels, even if they are numbers"),
      .type = TEXT, AT(categorical)},
-    {JOB("weights", "", "a column that says how many times each row counts"),
+    {PROBLEM("weights", "", "a column that says how many times each row counts"),
      .type = TEXT, AT(weights)},
-    {JOB("positive", "", "the labels of the positive class"), .type = TEXT, AT(positive)},
-    {JOB("missing", "error", "what a missing value means: error, drop or mean"),
+    {PROBLEM("positive", "", "the labels of the positive class"), .type = TEXT, AT(positive)},
+    {PROBLEM("missing", "error", "what a missing value means: error, drop or mean"),
      CHOICE, AT(missing), .choices = MISSING_NAMES},
 
     {JOB("method", "auto", "see `meshfit methods`"), .type = METHOD},
@@ -226,6 +227,13 @@ static bool parse(struct settings *settings, const struct key_spec *spec, const 
     }
 }
 
+static void keep_text(struct settings *settings, size_t index, char *text)
+{
+    settings->texts[index] = text;
+    if (specs[index].type == TEXT)
+        *(const char **)((char *)settings + specs[index].offset) = text;
+}
+
 bool settings_set(struct settings *settings, const char *name, const char *value,
                   struct error *error)
 {
@@ -242,9 +250,7 @@ bool settings_set(struct settings *settings, const char *name, const char *value
     }
     *settings = changed;
     free(settings->texts[index]);
-    settings->texts[index] = buffer_text(&text);
-    if (spec->type == TEXT)
-        *(const char **)((char *)settings + spec->offset) = settings->texts[index];
+    keep_text(settings, index, buffer_text(&text));
     return true;
 }
 
@@ -265,6 +271,30 @@ void settings_start(struct settings *settings)
     *settings = (struct settings){0};
     for (size_t i = 0; i < COUNT_OF(specs); i++)
         settings_set(settings, specs[i].info.name, specs[i].info.fallback, &unused);
+}
+
+void settings_copy(struct settings *settings, const struct settings *from)
+{
+    *settings = *from;
+    for (size_t i = 0; i < COUNT_OF(specs); i++)
+        keep_text(settings, i, text_copy(from->texts[i]));
+}
+
+bool settings_assign_all(struct settings *settings, char *const *assignments, size_t count,
+                         struct error *error)
+{
+    for (size_t i = 0; i < count; i++)
+        if (!settings_assign(settings, assignments[i], error))
+            return false;
+    return true;
+}
+
+const char *settings_other_problem(const struct settings *a, const struct settings *b)
+{
+    for (size_t i = 0; i < COUNT_OF(specs); i++)
+        if (specs[i].info.of_problem && !text_equal(a->texts[i], b->texts[i]))
+            return specs[i].info.name;
+    return NULL;
 }
 
 bool settings_is_default(const struct settings *settings, size_t index)

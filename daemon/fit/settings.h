@@ -53,7 +53,8 @@ struct settings {
 
 struct setting_info {
     const char *name, *fallback, *help;
-    bool of_method; /* only some methods take it */
+    bool of_problem; /* it says what is fitted to what; the others only say how */
+    bool of_method;  /* only some methods take it */
 };
 
 /* NULL past the last key. */
@@ -61,12 +62,18 @@ const struct setting_info *setting_at(size_t index);
 size_t setting_find(const char *name);
 
 void settings_start(struct settings *settings);
+void settings_copy(struct settings *settings, const struct settings *from);
 bool settings_set(struct settings *settings, const char *name, const char *value,
                   struct error *error);
 
 /* Takes "key=value". */
 bool settings_assign(struct settings *settings, const char *assignment, struct error *error);
+bool settings_assign_all(struct settings *settings, char *const *assignments, size_t count,
+                         struct error *error);
 bool settings_is_default(const struct settings *settings, size_t index);
+
+/* The first key of the problem in which the two differ, or NULL. */
+const char *settings_other_problem(const struct settings *a, const struct settings *b);
 
 /* Adds "key=value" for each key that is not at its default. Since the others are left out, a
  * release with more keys still agrees with an older one on a job that both can run. */

@@ -3,14 +3,24 @@
 #ifndef MESHFIT_FIT_SNAPSHOT_H
 #define MESHFIT_FIT_SNAPSHOT_H
 
+#include "checkpoint.pb-c.h"
 #include "fit/problem.h"
 #include "fit/run.h"
 
-/* Appends a packed Snapshot, or nothing if the iterate is no good to resume from. */
-void snapshot_take(const struct problem *problem, const struct run *run, uint64_t view,
-                   struct buffer *out);
+/* Appends a packed Snapshot of the iterate, or of the model if the fit has `ended`; or nothing if
+ * that is no good to resume from. */
+void snapshot_take(const struct problem *problem, const struct run *run, uint64_t lineage,
+                   uint64_t view, bool ended, struct buffer *out);
 
-/* Sets x and returns the iterations behind it, or returns 0 if it is for other features. */
-uint64_t snapshot_restore(const struct problem *problem, const struct buffer *snapshot, double *x);
+/* NULL if it is empty or malformed. */
+const Checkpoint__Snapshot *snapshot_read(const struct buffer *packed, struct arena *arena);
+
+/* Of the fit that it interrupts; all zero if that fit has ended. */
+struct figures snapshot_figures(const Checkpoint__Snapshot *snapshot);
+
+/* Sets x and the figures behind it. If features have come or gone, those that stayed keep their
+ * coefficients, and the figures are zero. Returns false if the snapshot is of no use. */
+bool snapshot_restore(const struct problem *problem, const struct buffer *packed, double *x,
+                      struct figures *before);
 
 #endif

@@ -61,14 +61,15 @@ void trace_record(struct run *run)
         trace->maxima = run_block(run, capacity * MAXIMA, sizeof(double));
     }
     vector_copy(n, trace->iterates + trace->held * n, run->x);
+    struct figures now = run_figures(run);
     trace->own[trace->held++] = (struct trace_row){{
         [TRACE_ITERATION] = (double)run->k,
-        [TRACE_ROUNDS] = (double)run->exchange.round,
-        [TRACE_BARRIERS] = (double)run->barriers,
-        [TRACE_GRADIENTS] = (double)run->evaluations,
-        [TRACE_DIGITS] = run->exchange.digits,
+        [TRACE_ROUNDS] = (double)now.rounds,
+        [TRACE_BARRIERS] = (double)now.barriers,
+        [TRACE_GRADIENTS] = (double)now.gradient_evaluations,
+        [TRACE_DIGITS] = now.digits,
         [TRACE_BYTES] = (double)trace_sent_bytes(run),
-        [TRACE_SECONDS] = (double)(trace_clock_us(run) - trace->start_us) / SECOND_US,
+        [TRACE_SECONDS] = (double)(now.solve_us - trace->start_us) / SECOND_US,
     }};
 }
 
@@ -112,7 +113,7 @@ static void finish_rows(struct run *run)
         row.values[TRACE_ROUNDS] = maxima[ROUNDS];
         row.values[TRACE_GRADIENTS] = maxima[GRADIENTS];
         row.values[TRACE_DIGITS] = sums[DIGITS] / run->nodes;
-        row.values[TRACE_BYTES] = sums[BYTES];
+        row.values[TRACE_BYTES] = (double)run->before.wire_bytes + sums[BYTES];
         row.values[TRACE_SECONDS] = maxima[SECONDS];
         row.values[TRACE_COST] = run->settings->digit_cost * row.values[TRACE_DIGITS] +
                                  run->settings->gradient_cost * row.values[TRACE_GRADIENTS];

@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "base/error.h"
+
 /* An address for datagrams. Only the driver knows what the bytes mean. */
 struct endpoint {
     uint8_t bytes[28];
@@ -27,7 +29,7 @@ struct driver {
     /* Bytes written and not yet taken by the network. The driver ticks the node as they drain. */
     size_t (*backlog)(void *context, void *stream);
     void (*send)(void *context, const struct endpoint *to, const uint8_t *bytes, size_t size);
-    void (*log)(void *context, const char *line);
+    void (*log)(void *context, enum severity severity, const char *line);
 };
 
 #endif

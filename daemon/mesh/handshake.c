@@ -5,8 +5,6 @@
 #include "base/clock.h"
 #include "base/memory.h"
 
-static const uint8_t prologue[] = {'m', 'e', 's', 'h', 'f', 'i', 't'};
-
 void handshake_draw(struct mesh *mesh, void *out, size_t size)
 {
     uint8_t fresh[2 * KEY_BYTES];
@@ -20,7 +18,7 @@ static void start_noise(struct mesh *mesh, struct connection *connection, const 
 {
     struct key ephemeral;
     handshake_draw(mesh, &ephemeral, sizeof ephemeral);
-    noise_start(&connection->noise, &mesh->keys, remote, &ephemeral, prologue, sizeof prologue);
+    hello_start(&connection->noise, &mesh->keys, remote, &ephemeral);
     sodium_memzero(&ephemeral, sizeof ephemeral);
 }
 
@@ -31,28 +29,25 @@ static void write_frame(struct mesh *mesh, struct connection *connection, const 
     mesh->shared.driver.write(mesh->shared.driver.context, connection->stream, frame, size);
 }
 
+/* Never the live session's, since datagrams are told apart by it. */
+static uint16_t next_id(const struct mesh *mesh, struct peer *peer)
+{
+    uint16_t id;
+    do
+        id = (uint16_t)(peer->handshakes++ << SESSION_PORT_BITS | (unsigned)(peer - mesh->peers));
+    while (peer->live && peer->live->own_id == id);
+    return id;
+}
+
 static bool send_hello(struct mesh *mesh, struct connection *connection, uint64_t now_us)
 {
-    struct peer *peer = connection->peer;
-    if (peer)
-        connection->own_id =
-            (uint16_t)(peer->handshakes++ << SESSION_PORT_BITS | (unsigned)(peer - mesh->peers));
-    Peer__Hello hello = PEER__HELLO__INIT;
-    hello.version = PROTOCOL_VERSION;
-    hello.oldest_version = OLDEST_PROTOCOL_VERSION;
-    hello.incarnation = mesh->incarnation;
-    hello.session = connection->own_id;
-    hello.cluster = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)mesh->cluster->digest};
-
-    uint8_t payload[MAX_HANDSHAKE_BYTES / 2], frame[MAX_HANDSHAKE_BYTES];
-    size_t size = peer__hello__pack(&hello, payload);
-    bool first = connection->initiator;
-    if (!(first ? noise_write_first : noise_write_second)(&connection->noise, payload, size,
-                                                          frame + FRAME_PREFIX_BYTES))
+    uint8_t frame[MAX_HANDSHAKE_BYTES];
+    connection->own_id = connection->peer ? next_id(mesh, connection->peer) : 0;
+    struct hello hello = {.incarnation = mesh->incarnation, .session = connection->own_id};
+    size_t size = hello_write(&connection->noise, mesh->cluster, &hello, frame);
+    if (!size)
         return false;
-    size += first ? NOISE_FIRST_OVERHEAD : NOISE_SECOND_OVERHEAD;
-    frame_put_size(frame, size);
-    write_frame(mesh, connection, frame, FRAME_PREFIX_BYTES + size);
+    write_frame(mesh, connection, frame, size);
     connection->stage_us = now_us;
     return true;
 }
@@ -72,26 +67,15 @@ static bool reject(struct mesh *mesh, enum reject reason)
 static bool accept_hello(struct mesh *mesh, struct connection *connection, const uint8_t *payload,
                          size_t size, struct error *problem)
 {
-    const Peer__Hello *hello =
-        wire_unpack(&mesh->shared.arena, &peer__hello__descriptor, payload, size);
-    if (!hello || hello->session > UINT16_MAX)
-        return reject(mesh, REJECT_MALFORMED);
-    if (hello->version < OLDEST_PROTOCOL_VERSION || hello->oldest_version > PROTOCOL_VERSION) {
-        error_set(problem,
-                  "it speaks protocol versions %u to %u, and this node %d to %d; upgrade the older "
-                  "of the two",
-                  hello->oldest_version, hello->version, OLDEST_PROTOCOL_VERSION, PROTOCOL_VERSION);
-        return reject(mesh, REJECT_VERSION);
-    }
-    if (!connection->peer || hello->cluster.len != DIGEST_BYTES ||
-        memcmp(hello->cluster.data, mesh->cluster->digest, DIGEST_BYTES) != 0) {
-        error_set(problem, "its cluster file lists other nodes, keys, links or weights; give every "
-                           "node the same file");
-        return reject(mesh, REJECT_CLUSTER);
-    }
-    connection->incarnation = hello->incarnation;
-    session_start(&connection->session, &connection->noise, connection->own_id,
-                  (uint16_t)hello->session);
+    struct hello hello;
+    enum reject reason = hello_read(&mesh->shared.arena, connection->peer ? mesh->cluster : NULL,
+                                    payload, size, &hello, problem);
+    if (reason)
+        return reject(mesh, reason);
+    connection->incarnation = hello.incarnation;
+    connection->release = hello.release;
+    connection->probe = hello.probe && !connection->initiator;
+    session_start(&connection->session, &connection->noise, connection->own_id, hello.session);
     sodium_memzero(&connection->noise, sizeof connection->noise);
     connection->stage = STAGE_PROOF;
     return true;
@@ -156,10 +140,14 @@ bool handshake_continue(struct mesh *mesh, struct connection *connection, uint64
         return on_first(mesh, connection, now_us, body, size, problem);
     if (connection->stage == STAGE_SECOND)
         return on_second(mesh, connection, now_us, body, size, problem);
+    if (connection->stage == STAGE_PROBING)
+        return reject(mesh, REJECT_MALFORMED);
     if (!session_open_frame(&connection->session, body, size))
         return reject(mesh, REJECT_TAMPERED);
     connection->round_trip_us = now_us - connection->stage_us;
     connection->stage_us = now_us;
-    connection->stage = STAGE_LIVE;
+    connection->stage = connection->probe ? STAGE_PROBING : STAGE_LIVE;
+    if (connection->probe)
+        handshake_send_proof(mesh, connection);
     return true;
 }

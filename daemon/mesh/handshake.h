@@ -4,19 +4,20 @@
  *     responder: Noise message 2 with a Hello
  *     initiator: an empty frame, which proves that message 1 was no replay
  *     responder: an empty frame, which says that it has taken up the session
- */
+ *
+ * A probe goes the same way, but never becomes the link's session. */
 #ifndef MESHFIT_MESH_HANDSHAKE_H
 #define MESHFIT_MESH_HANDSHAKE_H
 
 #include "mesh/mesh.h"
 
-enum stage { STAGE_DIALLING, STAGE_FIRST, STAGE_SECOND, STAGE_PROOF, STAGE_LIVE };
+enum stage { STAGE_DIALLING, STAGE_FIRST, STAGE_SECOND, STAGE_PROOF, STAGE_PROBING, STAGE_LIVE };
 
 struct connection {
     struct connection *next; /* in mesh->pending */
     void *stream;
     enum stage stage; /* what it waits for */
-    bool initiator;
+    bool initiator, probe;
     struct peer *peer; /* once known */
     struct endpoint endpoint;
     struct buffer input;
@@ -25,6 +26,7 @@ struct connection {
     struct session session;
     uint16_t own_id;
     uint64_t incarnation;
+    struct release release;
     uint64_t stage_us, round_trip_us;
 };
 

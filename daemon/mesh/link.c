@@ -87,9 +87,11 @@ enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct en
 {
     uint8_t plain[MAX_DATAGRAM_BYTES];
     uint64_t highest = link->session->highest;
+    size_t sealed_size = size;
     enum reject reject = session_open_datagram(link->session, datagram, size, plain, &size);
     if (reject)
         return reject;
+    link->received_bytes += sealed_size;
     if (link->session->highest > highest) {
         link->highest_at_us = now_us;
         link->endpoint = *from;
@@ -114,8 +116,9 @@ enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct en
 }
 
 /* The longest recent pause tells a slow stream from a stalled one. */
-void link_on_stream_bytes(struct link *link, uint64_t now_us)
+void link_on_stream_bytes(struct link *link, uint64_t now_us, size_t size)
 {
+    link->received_bytes += size;
     uint64_t gap_us = link->tail_sequence > link->inbound.delivered ? now_us - link->stream_us : 0;
     link->stream_gap_us = MAX(gap_us, link->stream_gap_us / 2);
     link->stream_us = now_us;

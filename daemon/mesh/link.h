@@ -55,7 +55,7 @@ struct link {
     unsigned unanswered;
 
     uint64_t active_us; /* when a piece last arrived, or left for the first time */
-    uint64_t sent_bytes, datagrams, resent;
+    uint64_t sent_bytes, received_bytes, datagrams, resent;
 };
 
 /* `endpoint` is known only to the end that dialled. The other learns it from the first datagram. */
@@ -68,7 +68,7 @@ void link_reset(struct link *link);
 
 enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct endpoint *from,
                              const uint8_t *datagram, size_t size);
-void link_on_stream_bytes(struct link *link, uint64_t now_us);
+void link_on_stream_bytes(struct link *link, uint64_t now_us, size_t size);
 enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *plain, size_t size);
 
 /* Whether the neighbour has let too many heartbeats go unanswered. */

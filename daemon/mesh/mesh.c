@@ -52,14 +52,14 @@ const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer)
     return mesh->cluster->names.items[peer->node];
 }
 
-void mesh_log(const struct mesh *mesh, const char *format, ...)
+void mesh_log(const struct mesh *mesh, enum severity severity, const char *format, ...)
 {
     struct error line;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(line.text, sizeof line.text, format, arguments);
+    error_set_list(&line, format, arguments);
     va_end(arguments);
-    mesh->shared.driver.log(mesh->shared.driver.context, line.text);
+    mesh->shared.driver.log(mesh->shared.driver.context, severity, line.text);
 }
 
 /* A problem is logged when it changes, not at every retry. */
@@ -68,8 +68,9 @@ static void note_problem(struct mesh *mesh, uint64_t now_us, struct peer *peer, 
     if (peer->live || !*problem || strncmp(peer->problem, problem, sizeof peer->problem - 1) == 0)
         return;
     snprintf(peer->problem, sizeof peer->problem, "%s", problem);
-    mesh_log(mesh, "no session with %s, missing for %.1f s: %s", mesh_peer_name(mesh, peer),
-             (double)(now_us - peer->missing_us) / SECOND_US, peer->problem);
+    mesh_log(mesh, SEVERITY_WARNING, "no session with %s, missing for %.1f s: %s",
+             mesh_peer_name(mesh, peer), (double)(now_us - peer->missing_us) / SECOND_US,
+             peer->problem);
 }
 
 static void unlist(struct mesh *mesh, const struct connection *connection)
@@ -224,9 +225,9 @@ static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connect
     if (peer->live)
         hang_up(mesh, now_us, peer->live, "");
     else if (!peer->met || *peer->problem)
-        mesh_log(mesh, "session with %s is up", mesh_peer_name(mesh, peer));
+        mesh_log(mesh, SEVERITY_INFO, "session with %s is up", mesh_peer_name(mesh, peer));
     if (peer->met && peer->incarnation != connection->incarnation) {
-        mesh_log(mesh, "%s has restarted or reloaded", mesh_peer_name(mesh, peer));
+        mesh_log(mesh, SEVERITY_INFO, "%s has restarted or reloaded", mesh_peer_name(mesh, peer));
         link_reset(&peer->link);
         peer->restarted = true;
         peer->former = peer->incarnation;
@@ -239,6 +240,7 @@ static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connect
     peer->met = true;
     peer->sessions++;
     peer->incarnation = connection->incarnation;
+    peer->release = connection->release;
     peer->live = connection;
     peer->backoff_us = FIRST_BACKOFF_US;
     peer->problem[0] = 0;
@@ -273,7 +275,7 @@ void mesh_on_bytes(struct mesh *mesh, uint64_t now_us, struct connection *connec
     size_t used = 0;
     buffer_append(input, bytes, size);
     if (connection->stage == STAGE_LIVE)
-        link_on_stream_bytes(&connection->peer->link, now_us);
+        link_on_stream_bytes(&connection->peer->link, now_us, size);
     while (input->size - used >= FRAME_PREFIX_BYTES) {
         size_t body = frame_size(input->bytes + used);
         bool fits = connection->stage == STAGE_LIVE || body <= MAX_HANDSHAKE_BYTES;
@@ -293,6 +295,21 @@ void mesh_on_bytes(struct mesh *mesh, uint64_t now_us, struct connection *connec
         buffer_free(input);
 }
 
+static enum reject echo_probe(struct mesh *mesh, uint64_t id, const struct endpoint *from,
+                              const uint8_t *bytes, size_t size)
+{
+    struct connection *probe = mesh->pending;
+    while (probe && (probe->stage != STAGE_PROBING || probe->own_id != id))
+        probe = probe->next;
+    uint8_t plain[MAX_DATAGRAM_BYTES], sealed[2 * MAX_DATAGRAM_BYTES];
+    enum reject reject = probe ? session_open_datagram(&probe->session, bytes, size, plain, &size)
+                               : REJECT_UNKNOWN_SESSION;
+    if (!reject)
+        mesh->shared.driver.send(mesh->shared.driver.context, from, sealed,
+                                 session_seal_datagram(&probe->session, plain, size, sealed));
+    return reject;
+}
+
 static enum reject route_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint *from,
                                   const uint8_t *bytes, size_t size)
 {
@@ -303,11 +320,11 @@ static enum reject route_datagram(struct mesh *mesh, uint64_t now_us, const stru
     struct cursor cursor = {bytes, bytes + size, false};
     uint64_t id = cursor_take(&cursor, SESSION_ID_BYTES), port = id % (1U << SESSION_PORT_BITS);
     if (port >= mesh->degree || !mesh->peers[port].live || mesh->peers[port].live->own_id != id)
-        return REJECT_UNKNOWN_SESSION;
+        return echo_probe(mesh, id, from, bytes, size);
     struct peer *peer = &mesh->peers[port];
     enum reject reject = link_on_datagram(&peer->link, now_us, from, bytes, size);
     if (reject == REJECT_MALFORMED && !peer->rejected++)
-        mesh_log(mesh, "%s sent a malformed datagram; status counts any more",
+        mesh_log(mesh, SEVERITY_WARNING, "%s sent a malformed datagram; status counts any more",
                  mesh_peer_name(mesh, peer));
     return reject;
 }

@@ -3,10 +3,8 @@
 #ifndef MESHFIT_MESH_MESH_H
 #define MESHFIT_MESH_MESH_H
 
-#include "mesh/cluster.h"
+#include "mesh/hello.h"
 #include "mesh/link.h"
-
-enum { PROTOCOL_VERSION = 1, OLDEST_PROTOCOL_VERSION = 1 };
 
 struct peer {
     size_t node;
@@ -21,6 +19,7 @@ struct peer {
     uint64_t incarnation, former; /* which run of its daemon this is, and the one before */
     bool restarted;               /* it came back as a new process; the view clears this */
     char problem[200];
+    struct release release;
 };
 
 struct mesh {
@@ -63,6 +62,7 @@ uint64_t mesh_tick(struct mesh *mesh, uint64_t now_us);
 void mesh_post(struct mesh *mesh, size_t port, Peer__Kind kind, const ProtobufCMessage *content);
 bool mesh_is_whole(const struct mesh *mesh);
 const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer);
-void mesh_log(const struct mesh *mesh, const char *format, ...) PRINTF_LIKE(2);
+void mesh_log(const struct mesh *mesh, enum severity severity, const char *format, ...)
+    PRINTF_LIKE(3);
 
 #endif

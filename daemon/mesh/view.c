@@ -13,7 +13,7 @@ static size_t cluster_size(const struct view *view)
     return view->mesh->cluster->names.count;
 }
 
-static void call_for_wave(struct view *view, uint64_t now_us)
+void view_call_for_wave(struct view *view, uint64_t now_us)
 {
     if (view->state == VIEW_DUE)
         return;
@@ -22,17 +22,15 @@ static void call_for_wave(struct view *view, uint64_t now_us)
     view->due_us = now_us + SETTLE_US + STAGGER_US * view->mesh->self;
 }
 
-void view_start(struct view *view, struct mesh *mesh, struct view_policy policy,
-                const uint64_t *after, uint64_t now_us)
+void view_start(struct view *view, struct mesh *mesh, const uint64_t *after, uint64_t now_us)
 {
-    *view =
-        (struct view){.mesh = mesh, .policy = policy, .links = NEW(struct view_link, mesh->degree)};
+    *view = (struct view){.mesh = mesh, .links = NEW(struct view_link, mesh->degree)};
     view->reached = NEW(bool, cluster_size(view));
     for (size_t port = 0; port < mesh->degree; port++)
         view->links[port].member = true;
     if (after) {
         view->number = *after;
-        call_for_wave(view, now_us);
+        view_call_for_wave(view, now_us);
     }
 }
 
@@ -202,7 +200,7 @@ static uint64_t watch_link(struct view *view, size_t port, uint64_t now_us, bool
     if (peer->restarted ||
         (live != link->was_live &&
          (installed ? live && !link->member : live || view->state != VIEW_SHORT)))
-        call_for_wave(view, now_us);
+        view_call_for_wave(view, now_us);
     peer->restarted = false;
     link->was_live = live;
     link->given_up &= !live;
@@ -212,7 +210,7 @@ static uint64_t watch_link(struct view *view, size_t port, uint64_t now_us, bool
         return peer->missing_us + view->policy.timeout_us;
     link->given_up = true;
     if (!installed || link->member)
-        call_for_wave(view, now_us);
+        view_call_for_wave(view, now_us);
     return NEVER;
 }
 

@@ -32,7 +32,7 @@ struct view_policy {
 
 struct view {
     struct mesh *mesh;
-    struct view_policy policy;
+    struct view_policy policy; /* the node sets this */
     uint64_t number;
     enum view_state state;
     bool left; /* the last installed view is over; the node clears this */
@@ -46,9 +46,11 @@ struct view {
 };
 
 /* With `after`, the node has been in that view before, and starts a wave above it. */
-void view_start(struct view *view, struct mesh *mesh, struct view_policy policy,
-                const uint64_t *after, uint64_t now_us);
+void view_start(struct view *view, struct mesh *mesh, const uint64_t *after, uint64_t now_us);
 void view_stop(struct view *view);
+
+/* Leaves the view. A wave follows shortly, unless another node's comes first. */
+void view_call_for_wave(struct view *view, uint64_t now_us);
 
 /* Call this before taking messages from the links. Without `needed`, no loss starts a wave.
  * Returns when to call again. */

@@ -275,8 +275,8 @@ static void start(struct run *run)
     s->shared.sum.decide = decide;
     s->shared.sum.context = run;
     lbfgs_start(&s->lbfgs, run, memory);
-    s->value = s->best_value = monitor->first_value;
-    s->best_norm = monitor->first_norm;
+    s->value = s->best_value = monitor->value;
+    s->best_norm = monitor->norm;
     s->improved_at = run->k;
     s->confirm_below = 0.9 * run->settings->tol * monitor->first_norm;
     s->shrink = 1;
@@ -284,7 +284,7 @@ static void start(struct run *run)
 
     /* The step that would bring a positive F to zero, or else one of unit length. */
     double norm = monitor->first_norm > 0 ? monitor->first_norm : 1;
-    s->scale = (s->value > 0 ? s->value / norm : 1) / norm;
+    s->scale = (monitor->first_value > 0 ? monitor->first_value / norm : 1) / norm;
     planner_describe(&s->planner, run);
 }
 
@@ -293,7 +293,7 @@ static enum outcome automatic(struct run *run)
     struct automatic *s = run->state;
     BEGIN(run->at);
     start(run);
-    AWAIT(run->at, evaluate(run, run->x, run->monitor.first_norm));
+    AWAIT(run->at, evaluate(run, run->x, run->monitor.norm));
     adopt_sums(run);
     for (;;) {
         if (s->wants_hessian && s->curvature > 0) {

@@ -62,7 +62,9 @@ static void start(struct run *run)
     run_plan_step(run, s->automatic);
     run_draw_batch(run, run->settings->batch);
     run_batch_gradient(run, run->settings->batch, run->x, s->g);
-    vector_copy(run->n, s->y, s->g);
+    /* Trackers need only the right sum. If they agree too, a resumed run loses no ground. */
+    vector_copy(run->n, s->y,
+                run->start_gradient && !run->settings->batch ? run->start_gradient : s->g);
 }
 
 static void want_mixed(struct run *run, unsigned which, double *values)

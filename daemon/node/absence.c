@@ -55,11 +55,19 @@ bool absences_hear(struct absences *absences, uint64_t now_us, size_t port,
         return true;
     if (absence->node != mesh->self &&
         (!rumour->heard_us || now_us - rumour->heard_us > 3 * REPEAT_US))
-        mesh_log(mesh, "a neighbour of %s has missed it for %" PRIu64 " s",
+        mesh_log(mesh, SEVERITY_WARNING, "a neighbour of %s has missed it for %" PRIu64 " s",
                  mesh->cluster->names.items[absence->node], absence->missing_us / SECOND_US);
     *rumour = (struct rumour){now_us - absence->missing_us, now_us};
     spread(mesh, port, absence->node, absence->missing_us, absence->hops + 1);
     return true;
+}
+
+bool absences_rumoured(const struct absences *absences, size_t node, uint64_t now_us,
+                       uint64_t busy_us)
+{
+    return absences->rumours && node != absences->view->mesh->self &&
+           absences->rumours[node].heard_us > busy_us &&
+           now_us - absences->rumours[node].heard_us < 2 * REPEAT_US;
 }
 
 void absences_describe(const struct absences *absences, uint64_t now_us, uint64_t busy_us,
@@ -72,18 +80,16 @@ void absences_describe(const struct absences *absences, uint64_t now_us, uint64_
         size_t port = topology_port(&cluster->topology, mesh->self, node);
         const struct peer *peer =
             port != NOT_FOUND && is_missed(absences->view, port) ? &mesh->peers[port] : NULL;
-        const struct rumour *rumour =
-            absences->rumours && node != mesh->self ? &absences->rumours[node] : NULL;
-        bool rumoured =
-            rumour && rumour->heard_us > busy_us && now_us - rumour->heard_us < 2 * REPEAT_US;
-        if ((!peer && !rumoured) || missing++ >= MOST_NAMED)
+        if ((!peer && !absences_rumoured(absences, node, now_us, busy_us)) ||
+            missing++ >= MOST_NAMED)
             continue;
         buffer_print(out, "%s%s (", missing > 1 ? ", " : "waiting for ",
                      cluster->names.items[node]);
         if (peer && *peer->problem)
             buffer_print(out, "%s; ", peer->problem);
         buffer_print(out, "missing for %" PRIu64 " s)",
-                     (now_us - (peer ? peer->missing_us : rumour->since_us)) / SECOND_US);
+                     (now_us - (peer ? peer->missing_us : absences->rumours[node].since_us)) /
+                         SECOND_US);
     }
     if (missing > MOST_NAMED)
         buffer_print(out, " and %zu more", missing - MOST_NAMED);

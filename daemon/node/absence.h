@@ -22,6 +22,10 @@ uint64_t absences_tick(struct absences *absences, uint64_t now_us);
 bool absences_hear(struct absences *absences, uint64_t now_us, size_t port,
                    const struct message *message);
 
+/* Whether a node that is no neighbour was lately said to be missing, and after `busy_us`. */
+bool absences_rumoured(const struct absences *absences, size_t node, uint64_t now_us,
+                       uint64_t busy_us);
+
 /* Appends "waiting for ..." if the job cannot go on without someone. News from before `busy_us`,
  * when the job last got on, is out of date. */
 void absences_describe(const struct absences *absences, uint64_t now_us, uint64_t busy_us,

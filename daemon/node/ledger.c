@@ -1,6 +1,7 @@
 #include "node/ledger.h"
 
 #include <sodium.h>
+#include <stdlib.h>
 
 #include "base/bytes.h"
 #include "base/memory.h"
@@ -24,17 +25,14 @@ enum checkpoint_health checkpoint_examine(const struct buffer *file)
 
 static bool is_for_us(const struct ledger *ledger, const struct record *record)
 {
-    return record->result && record->result->job == ledger->job_hash &&
+    return record->result && record->result->job == ledger->identity.hash &&
            memcmp(record->result->cluster.data, ledger->cluster_digest, DIGEST_BYTES) == 0;
 }
 
 static const Checkpoint__Snapshot *read_snapshot(const struct ledger *ledger, struct arena *arena)
 {
-    const Checkpoint__Snapshot *snapshot =
-        ledger->snapshot.size ? wire_unpack(arena, &checkpoint__snapshot__descriptor,
-                                            ledger->snapshot.bytes, ledger->snapshot.size)
-                              : NULL;
-    return snapshot && snapshot->job == ledger->job_hash ? snapshot : NULL;
+    const Checkpoint__Snapshot *snapshot = snapshot_read(&ledger->snapshot, arena);
+    return snapshot && snapshot->job == ledger->identity.lineage ? snapshot : NULL;
 }
 
 void ledger_read(struct ledger *ledger, const struct buffer *file)
@@ -48,14 +46,42 @@ void ledger_read(struct ledger *ledger, const struct buffer *file)
         ledger->floor = read->floor;
         ledger->data_hash = read->data;
         record_read(&ledger->record, read->result.data, read->result.len);
-        if (!is_for_us(ledger, &ledger->record))
-            record_free(&ledger->record);
-        ledger->decided = read->decided && ledger->record.result;
+        ledger->decided = read->decided;
         buffer_append(&ledger->snapshot, read->snapshot.data, read->snapshot.len);
-        if (!read_snapshot(ledger, &arena))
-            buffer_free(&ledger->snapshot);
+        order_read(&ledger->order, read->order.data, read->order.len);
+        ledger->configured = read->configured;
+        for (size_t i = 0; i < read->n_history; i++) {
+            struct buffer summary = {0};
+            buffer_append(&summary, read->history[i]->summary.data, read->history[i]->summary.len);
+            ledger_add_past(ledger, read->history[i]->ending, &summary);
+        }
+        ledger->saved = ledger->changes;
     }
     arena_free(&arena);
+}
+
+void ledger_assign(struct ledger *ledger, struct job_identity identity)
+{
+    struct arena arena = {0};
+    ledger->identity = identity;
+    ledger->data_known = false;
+    if (!is_for_us(ledger, &ledger->record))
+        record_free(&ledger->record);
+    ledger->decided &= ledger->record.result != NULL;
+    if (!read_snapshot(ledger, &arena)) {
+        buffer_free(&ledger->snapshot);
+        ledger->data_changed = false;
+    }
+    arena_free(&arena);
+}
+
+struct figures ledger_figures(const struct ledger *ledger)
+{
+    struct arena arena = {0};
+    const Checkpoint__Snapshot *snapshot = read_snapshot(ledger, &arena);
+    struct figures figures = snapshot ? snapshot_figures(snapshot) : (struct figures){0};
+    arena_free(&arena);
+    return figures;
 }
 
 void ledger_write(const struct ledger *ledger, struct buffer *file)
@@ -69,18 +95,54 @@ void ledger_write(const struct ledger *ledger, struct buffer *file)
     out.result = (ProtobufCBinaryData){result.size, result.bytes};
     out.decided = ledger->decided;
     out.snapshot = (ProtobufCBinaryData){ledger->snapshot.size, ledger->snapshot.bytes};
+    out.order = (ProtobufCBinaryData){ledger->order.bytes.size, ledger->order.bytes.bytes};
+    out.configured = ledger->configured;
+    out.n_history = ledger->past_count;
+    out.history = wire_new_list(out.n_history, &checkpoint__checkpoint__past__descriptor);
+    for (size_t i = 0; i < out.n_history; i++) {
+        const struct past *past = &ledger->past[i];
+        out.history[i]->ending = past->ending;
+        out.history[i]->summary = (ProtobufCBinaryData){past->summary.size, past->summary.bytes};
+    }
     buffer_append(file, magic, MAGIC_BYTES);
     bytes_put(buffer_extend(file, 4), CHECKPOINT_FORMAT, 4);
     wire_pack(&out.base, file);
     uint8_t *digest = buffer_extend(file, DIGEST_BYTES);
     crypto_hash_sha256(digest, file->bytes, file->size - DIGEST_BYTES);
     buffer_free(&result);
+    free(out.history);
 }
 
 void ledger_free(struct ledger *ledger)
 {
     record_free(&ledger->record);
     buffer_free(&ledger->snapshot);
+    order_free(&ledger->order);
+    for (size_t i = 0; i < ledger->past_count; i++)
+        buffer_free(&ledger->past[i].summary);
+}
+
+void ledger_keep_order(struct ledger *ledger, struct order *order)
+{
+    order_free(&ledger->order);
+    ledger->order = *order;
+    *order = (struct order){0};
+    ledger->last_vital = ++ledger->changes;
+}
+
+void ledger_add_past(struct ledger *ledger, uint64_t ending, struct buffer *summary)
+{
+    if (ledger->past_count == MAX_PAST_JOBS) {
+        buffer_free(&ledger->past[0].summary);
+        memmove(ledger->past, ledger->past + 1, --ledger->past_count * sizeof(struct past));
+    }
+    ledger->past[ledger->past_count++] = (struct past){ending, *summary};
+    ledger->changes++;
+}
+
+uint64_t ledger_last_ending(const struct ledger *ledger)
+{
+    return ledger->past_count ? ledger->past[ledger->past_count - 1].ending : 0;
 }
 
 void ledger_promise(struct ledger *ledger, uint64_t view)
@@ -98,8 +160,6 @@ bool ledger_note_data(struct ledger *ledger, uint64_t data_hash)
     ledger->data_changed |= changed;
     ledger->data_hash = data_hash;
     ledger->data_known = true;
-    if (changed)
-        buffer_free(&ledger->snapshot);
     return changed;
 }
 
@@ -116,7 +176,7 @@ void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot)
 struct recall ledger_recall(const struct ledger *ledger)
 {
     struct arena arena = {0};
-    struct recall recall = {.job_hash = ledger->job_hash, .floor = ledger->floor};
+    struct recall recall = {.job_hash = ledger->identity.hash, .floor = ledger->floor};
     const Checkpoint__Snapshot *snapshot = read_snapshot(ledger, &arena);
     if (snapshot) {
         recall.snapshot_view = snapshot->view;
@@ -169,7 +229,6 @@ bool ledger_decide(struct ledger *ledger, uint64_t view)
 {
     if (ledger->decided || !ledger->record.result || ledger->record.result->view != view)
         return false;
-    buffer_free(&ledger->snapshot);
     ledger->changes++;
     return ledger->decided = true;
 }

@@ -1,16 +1,27 @@
 /* What a node must not forget: the highest view that it has been in, the result that it has
- * accepted, and a point to resume from. Accepting and deciding follow Paxos, with a view's number
- * for the ballot. Its bytes are the checkpoint file. */
+ * accepted, a point to resume from, the latest order, and its past jobs. Accepting and deciding
+ * follow Paxos, with a view's number for the ballot. Its bytes are the checkpoint file. */
 #ifndef MESHFIT_NODE_LEDGER_H
 #define MESHFIT_NODE_LEDGER_H
 
-#include "fit/recall.h"
+#include "fit/job.h"
+#include "node/order.h"
 
 enum { CHECKPOINT_FORMAT = 1 };
 
+struct past {
+    uint64_t ending;
+    struct buffer summary;
+};
+
 struct ledger {
-    uint64_t job_hash;
+    struct job_identity identity;
     const uint8_t *cluster_digest;
+
+    struct order order;
+    uint64_t configured;
+    struct past past[MAX_PAST_JOBS];
+    size_t past_count;
 
     uint64_t view, floor;
     struct record record;
@@ -28,12 +39,23 @@ enum checkpoint_health { CHECKPOINT_SOUND, CHECKPOINT_DAMAGED, CHECKPOINT_TOO_NE
 
 enum checkpoint_health checkpoint_examine(const struct buffer *file);
 
-/* From a sound file. What belongs to another job or cluster is left out. */
+/* From a sound file. ledger_assign must follow. */
 void ledger_read(struct ledger *ledger, const struct buffer *file);
+
+/* Forgets what belongs to another job or cluster. */
+void ledger_assign(struct ledger *ledger, struct job_identity identity);
 void ledger_write(const struct ledger *ledger, struct buffer *file);
 void ledger_free(struct ledger *ledger);
 
 void ledger_promise(struct ledger *ledger, uint64_t view);
+
+/* Both take over their last argument. */
+void ledger_keep_order(struct ledger *ledger, struct order *order);
+void ledger_add_past(struct ledger *ledger, uint64_t ending, struct buffer *summary);
+uint64_t ledger_last_ending(const struct ledger *ledger);
+
+/* Of the snapshot's fit, if that is unfinished. */
+struct figures ledger_figures(const struct ledger *ledger);
 
 /* Returns whether the rows differ from those that the ledger knew. */
 bool ledger_note_data(struct ledger *ledger, uint64_t data_hash);

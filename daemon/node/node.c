@@ -8,33 +8,28 @@
 #include "method/method.h"
 #include "node/parts.h"
 
-/* A peer is missed after this much silence, or after peer-timeout if that is shorter. */
-enum { SILENCE_US = 6000000, SAVE_SPACING = 10 };
+enum { SAVE_SPACING = 10 };
 
 struct node *node_new(const struct node_setup *setup, uint64_t now_us)
 {
-    const struct settings *settings = setup->job.settings;
     const struct cluster *cluster = setup->job.cluster;
-    struct view_policy policy = {settings && settings->on_peer_loss == PEER_LOSS_CONTINUE,
-                                 settings ? (uint64_t)(settings->peer_timeout * SECOND_US) : NEVER};
     struct node *node = NEW(struct node, 1);
     node->setup = *setup;
     node->name = cluster->names.items[setup->job.self];
     mesh_start(&node->mesh, &setup->driver, cluster, setup->job.self, &setup->secret,
                &setup->entropy, now_us);
-    node->mesh.shared.silence_us = MIN(policy.timeout_us, SILENCE_US);
     node->mesh.rekey_us = setup->rekey_us;
     sodium_memzero(&node->setup.secret, sizeof node->setup.secret);
     sodium_memzero(&node->setup.entropy, sizeof node->setup.entropy);
     node->neighbours = NEW(struct neighbour, node->mesh.degree);
     node->job_ports = NEW(size_t, node->mesh.degree);
-    node->ledger = (struct ledger){.job_hash = settings ? settings_hash(settings) : 0,
-                                   .cluster_digest = cluster->digest};
+    node->ledger.cluster_digest = cluster->digest;
     if (setup->checkpoint)
         ledger_read(&node->ledger, setup->checkpoint);
-    view_start(&node->view, &node->mesh, policy, setup->checkpoint ? &node->ledger.view : NULL,
-               now_us);
+    view_start(&node->view, &node->mesh, setup->checkpoint ? &node->ledger.view : NULL, now_us);
     node->absences.view = &node->view;
+    duty_start(node, now_us);
+    node->figures = ledger_figures(&node->ledger);
     return node;
 }
 
@@ -47,6 +42,8 @@ void node_free(struct node *node)
     mesh_stop(&node->mesh);
     message_pool_trim(&node->job_pool);
     ledger_free(&node->ledger);
+    settings_free(&node->ordered);
+    node_forget_course(node);
     free(node->absences.rumours);
     free(node->neighbours);
     free(node->job_ports);
@@ -60,7 +57,36 @@ const struct record *node_result(const struct node *node)
 
 bool node_has_ended(const struct node *node)
 {
-    return !node->setup.job.settings || node->failed || node_result(node);
+    return !node->settings || node->failed || node_is_cancelled(node) || node_result(node);
+}
+
+bool node_is_paused(const struct node *node)
+{
+    return order_fields(&node->ledger.order)->state == CHECKPOINT__ORDER__STATE__PAUSE;
+}
+
+bool node_is_cancelled(const struct node *node)
+{
+    return order_fields(&node->ledger.order)->state == CHECKPOINT__ORDER__STATE__CANCEL;
+}
+
+static bool is_saved(const struct node *node)
+{
+    return !node->setup.checkpoint_us || node->ledger.saved >= node->ledger.last_vital;
+}
+
+bool node_order_is_obeyed(const struct node *node)
+{
+    return node->view.state == VIEW_INSTALLED && is_saved(node);
+}
+
+bool node_recheck(struct node *node, uint64_t now_us)
+{
+    if (!node->settings || node_is_cancelled(node) || !node_has_ended(node))
+        return false;
+    node->ledger.data_known = false;
+    node_start_over(node, now_us);
+    return true;
 }
 
 /* A job's comings and goings */
@@ -72,10 +98,18 @@ void node_drop_arrivals(struct node *node)
             message_queue_clear(&node->neighbours[port].arrived[lane]);
 }
 
-static void take_snapshot(struct node *node)
+void node_forget_course(struct node *node)
+{
+    node->figures = (struct figures){0};
+    curve_free(&node->curve);
+    preview_free(&node->preview);
+}
+
+void node_take_snapshot(struct node *node)
 {
     struct buffer snapshot = {0};
-    if (node->job && !node->failed)
+    if (node->job && !node->failed &&
+        node->job->setup.identity.lineage == node->ledger.identity.lineage)
         job_snapshot(node->job, &snapshot);
     ledger_keep_snapshot(&node->ledger, &snapshot);
 }
@@ -87,7 +121,7 @@ void node_drop_job(struct node *node)
     node->job_is_stale = node->working;
     if (node->working)
         return;
-    take_snapshot(node);
+    node_take_snapshot(node);
     job_free(node->job);
     node->job = NULL;
 }
@@ -100,8 +134,8 @@ void node_fail(struct node *node, const char *reason, const char *shareable, boo
     node->failure_is_input = bad_input;
     error_set(&node->failure, "%s", reason);
     error_set(&node->shareable_failure, "%s", shareable);
-    if (node->setup.job.settings)
-        mesh_log(&node->mesh, "%s: %s",
+    if (node->settings || *node->refusal.text)
+        mesh_log(&node->mesh, SEVERITY_ERROR, "%s: %s",
                  node_result(node) ? "the model stands, but the nodes could not meet again"
                                    : "the job failed",
                  node->failure.text);
@@ -114,13 +148,21 @@ void node_leave_view(struct node *node)
 {
     node->view.left = false;
     node_drop_arrivals(node);
-    if (node->progress.stage > JOB_LOADED) {
+    if (node->progress.stage > JOB_LOADED || node->failed) {
         node_drop_job(node);
-        node->progress = (struct progress){.iterations = node->progress.iterations};
+        node->progress = (struct progress){0};
     }
     node->failed = node->failure_told = node->view_served = false;
     node->obstacle.text[0] = 0;
     node->bytes_before = node->mesh.shared.sent_bytes;
+}
+
+void node_start_over(struct node *node, uint64_t now_us)
+{
+    node_drop_job(node);
+    node->progress = (struct progress){0};
+    view_call_for_wave(&node->view, now_us);
+    node_leave_view(node);
 }
 
 static void log_members(struct node *node, const struct cluster *part)
@@ -128,16 +170,11 @@ static void log_members(struct node *node, const struct cluster *part)
     struct buffer names = {0};
     strings_join(&part->names, 12, &names);
     if (part->names.count)
-        mesh_log(&node->mesh, "going on with %zu of %zu nodes: %s", part->names.count,
-                 node->mesh.cluster->names.count, buffer_text(&names));
+        mesh_log(&node->mesh, SEVERITY_WARNING, "going on with %zu of %zu nodes: %s",
+                 part->names.count, node->mesh.cluster->names.count, buffer_text(&names));
     else if (node->view.number && !node_result(node))
-        mesh_log(&node->mesh, "going on with all nodes");
+        mesh_log(&node->mesh, SEVERITY_INFO, "going on with all nodes");
     buffer_free(&names);
-}
-
-static bool is_saved(const struct node *node)
-{
-    return !node->setup.checkpoint_us || node->ledger.saved >= node->ledger.last_vital;
 }
 
 static void seat_job(struct node *node, uint64_t now_us)
@@ -151,8 +188,7 @@ static void seat_job(struct node *node, uint64_t now_us)
         return;
     struct cluster part;
     if (!view_members(view, &part, &node->obstacle) ||
-        (part.names.count &&
-         !method_check_job(node->setup.job.settings, &part.topology, &node->obstacle))) {
+        (part.names.count && !method_check_job(node->settings, &part.topology, &node->obstacle))) {
         cluster_free(&part);
         return;
     }
@@ -174,16 +210,27 @@ static void seat_job(struct node *node, uint64_t now_us)
 }
 
 /* With a final result in hand, the data is read again only once there is a view to serve. */
+static void start_job(struct node *node)
+{
+    if (node->job || node->failed || node->view_served || node_is_paused(node) ||
+        node_is_cancelled(node))
+        return;
+    if (!node->settings || *node->refusal.text) {
+        struct error reason = node->refusal;
+        if (!*reason.text)
+            error_set(&reason, "%s has no job; give every node the same [job] section", node->name);
+        node_fail(node, reason.text, reason.text, true);
+    } else if (!node_result(node) || node->view.state == VIEW_INSTALLED) {
+        struct job_setup setup = node->setup.job;
+        setup.settings = node->settings;
+        setup.identity = node->ledger.identity;
+        node->job = job_new(&setup, &node->job_pool);
+    }
+}
+
 static uint64_t tend_job(struct node *node, uint64_t now_us)
 {
-    if (!node->setup.job.settings && !node->failed) {
-        struct error reason;
-        error_set(&reason, "%s has no job; give every node the same [job] section", node->name);
-        node_fail(node, reason.text, reason.text, true);
-    }
-    if (!node->job && !node->failed && !node->view_served &&
-        (!node_result(node) || node->view.state == VIEW_INSTALLED))
-        node->job = job_new(&node->setup.job, &node->job_pool);
+    start_job(node);
     if (!node->job) {
         message_pool_trim(&node->job_pool);
         message_pool_trim(&node->mesh.shared.pool);
@@ -193,22 +240,14 @@ static uint64_t tend_job(struct node *node, uint64_t now_us)
         seat_job(node, now_us);
     node->job->accepted = node->job->progress.stage == JOB_OFFERING && is_saved(node);
     if (node->setup.checkpoint_us && node->sliced_us >= node->snapshot_us && !node->ledger.saving) {
-        take_snapshot(node);
+        node_take_snapshot(node);
         node->snapshot_us = now_us + node->setup.checkpoint_us;
     }
-    return slices_prepare(node, now_us);
-}
-
-static void announce(struct node *node)
-{
-    const struct record *final = node_result(node);
-    if (final && !node->announced) {
-        mesh_log(&node->mesh, "the job %s: %s", final->result->converged ? "converged" : "stopped",
-                 final->result->message);
-        for (size_t i = 0; i < final->result->n_warnings; i++)
-            mesh_log(&node->mesh, "warning: %s", final->result->warnings[i]);
+    if (node->setup.preview_us && node->job->begun && now_us >= node->preview_us) {
+        preview_take(&node->preview, &node->job->problem, &node->job->run);
+        node->preview_us = now_us + node->setup.preview_us;
     }
-    node->announced = final != NULL;
+    return slices_prepare(node, now_us);
 }
 
 /* The mesh ticks twice only if its first tick has changed a session, which the view must hear of.
@@ -218,13 +257,16 @@ uint64_t node_tick(struct node *node, uint64_t now_us)
     uint64_t next_us, sessions;
     do {
         sessions = node->mesh.session_changes;
+        notices_greet(node);
         next_us = view_tick(&node->view, now_us, !node_has_ended(node));
         if (node->view.left)
             node_leave_view(node);
         notices_take(node, now_us);
+        if (node->view.state == VIEW_DUE) /* an order may have come since view_tick */
+            next_us = MIN(next_us, node->view.due_us);
         uint64_t job_us = node->working ? NEVER : tend_job(node, now_us);
         uint64_t absence_us = node_has_ended(node) ? NEVER : absences_tick(&node->absences, now_us);
-        announce(node);
+        history_tick(node, now_us);
         notices_give(node);
         uint64_t mesh_us = mesh_tick(&node->mesh, now_us);
         next_us = MIN(MIN(next_us, job_us), MIN(absence_us, mesh_us));
@@ -249,7 +291,8 @@ bool node_take_save(struct node *node, uint64_t now_us, struct buffer *file, boo
 void node_save_done(struct node *node, uint64_t now_us, const char *problem)
 {
     if (problem && !*node->save_problem.text)
-        mesh_log(&node->mesh, "cannot save a checkpoint, and goes on without: %s", problem);
+        mesh_log(&node->mesh, SEVERITY_WARNING, "cannot save a checkpoint, and goes on without: %s",
+                 problem);
     error_set(&node->save_problem, "%s%s", problem ? "this node cannot save checkpoints: " : "",
               problem ? problem : "");
     node->ledger.saved = node->ledger.saving;
@@ -260,7 +303,7 @@ void node_save_done(struct node *node, uint64_t now_us, const char *problem)
 
 void node_last_checkpoint(struct node *node, struct buffer *file)
 {
-    take_snapshot(node);
+    node_take_snapshot(node);
     if (node->ledger.changes || node->view.number || node->setup.checkpoint)
         ledger_write(&node->ledger, file);
 }

@@ -9,12 +9,13 @@
 #ifndef MESHFIT_NODE_NODE_H
 #define MESHFIT_NODE_NODE_H
 
-#include "fit/job.h"
+#include "fit/preview.h"
 #include "node/absence.h"
+#include "node/curve.h"
 #include "node/ledger.h"
 
 struct node_setup {
-    struct job_setup job; /* without settings, the node is idle */
+    struct job_setup job; /* its settings are the [job] section's, or NULL */
     struct key secret, entropy;
     struct driver driver;
     uint64_t rekey_us;
@@ -22,8 +23,12 @@ struct node_setup {
     const struct buffer *checkpoint; /* a sound one to start from, or NULL */
     uint64_t checkpoint_us;          /* between snapshots; 0 if the driver stores nothing */
 
-    /* Both are optional, and take the driver's context. A NULL row starts a new trace. */
+    uint64_t preview_us; /* between previews, or 0 for none */
+
+    /* All are optional, and take the driver's context. NULL rows begin a run's trace, which has
+     * `count` iterations behind it. */
     uint64_t (*peak_rss_bytes)(void *context);
+    uint64_t (*wall_seconds)(void *context);
     void (*trace)(void *context, const struct trace_row *rows, size_t count);
 };
 
@@ -31,7 +36,7 @@ struct node_setup {
 struct neighbour {
     struct message_queue arrived[LANE_COUNT]; /* for the job, once its slice ends */
     uint64_t incarnation;
-    bool told; /* of the decided result */
+    bool ordered, told; /* it has had the order; the decided result */
 };
 
 struct node {
@@ -42,6 +47,15 @@ struct node {
     struct absences absences;
     struct ledger ledger;
     struct neighbour *neighbours;
+
+    const struct settings *settings; /* of the job in force, or NULL */
+    struct settings ordered;
+    struct error refusal; /* why this node cannot follow the order, if not empty */
+
+    /* The fit's course, which outlasts a view. */
+    struct figures figures;
+    struct curve curve;
+    struct preview preview;
 
     struct job *job; /* NULL when there is nothing to do in this view */
     struct message_pool job_pool;
@@ -57,9 +71,9 @@ struct node {
     struct error failure, shareable_failure;
 
     struct error save_problem;
-    uint64_t snapshot_us, save_started_us;
+    uint64_t snapshot_us, save_started_us, preview_us;
     uint64_t ready_us, posted_us, sliced_us, slice_us, bytes_before;
-    bool announced; /* the final result is in the log */
+    uint64_t ending; /* the last that history_tick has seen */
 };
 
 struct node *node_new(const struct node_setup *setup, uint64_t now_us);
@@ -87,8 +101,17 @@ void node_save_done(struct node *node, uint64_t now_us, const char *problem);
 /* Before node_free: appends a checkpoint of this very moment, if there is anything to remember. */
 void node_last_checkpoint(struct node *node, struct buffer *file);
 
+/* An event: this node's rows may have changed. All nodes read theirs again, and fit anew if any
+ * have. Returns false, and does nothing, unless the job has run to its end or failed. */
+bool node_recheck(struct node *node, uint64_t now_us);
+
 /* The job's final result, or NULL. */
 const struct record *node_result(const struct node *node);
 bool node_has_ended(const struct node *node);
+bool node_is_paused(const struct node *node);
+bool node_is_cancelled(const struct node *node);
+
+/* Whether this node has stored the order, and all that it will work with hold the same one. */
+bool node_order_is_obeyed(const struct node *node);
 
 #endif

@@ -26,6 +26,20 @@ static bool hear_decision(struct node *node, size_t port, const struct message *
     return true;
 }
 
+static bool hear_order(struct node *node, uint64_t now_us, const struct message *message)
+{
+    const Checkpoint__Order *fields =
+        message_unpack(message, &node->mesh.shared.arena, &checkpoint__order__descriptor);
+    struct buffer bytes = {0};
+    struct order order = {0};
+    if (fields)
+        wire_pack(&fields->base, &bytes);
+    bool sound = order_read(&order, bytes.bytes, bytes.size);
+    buffer_free(&bytes);
+    duty_obey(node, now_us, &order);
+    return sound;
+}
+
 static bool hear(struct node *node, uint64_t now_us, size_t port, const struct message *message)
 {
     switch (message->kind) {
@@ -37,6 +51,8 @@ static bool hear(struct node *node, uint64_t now_us, size_t port, const struct m
         return hear_decision(node, port, message);
     case PEER__KIND__ABSENCE:
         return absences_hear(&node->absences, now_us, port, message);
+    case PEER__KIND__ORDER:
+        return hear_order(node, now_us, message);
     default:
         return true; /* of a later release, and safe to do without */
     }
@@ -103,6 +119,21 @@ static void give_decision(struct node *node, size_t port)
     buffer_free(&packed);
 }
 
+void notices_greet(struct node *node)
+{
+    for (size_t port = 0; port < node->mesh.degree; port++) {
+        const struct peer *peer = &node->mesh.peers[port];
+        struct neighbour *neighbour = &node->neighbours[port];
+        if (neighbour->incarnation != peer->incarnation)
+            neighbour->ordered = neighbour->told = false;
+        neighbour->incarnation = peer->incarnation;
+        if (node->ledger.order.read && peer->live && !neighbour->ordered) {
+            mesh_post(&node->mesh, port, PEER__KIND__ORDER, &node->ledger.order.read->base);
+            neighbour->ordered = true;
+        }
+    }
+}
+
 void notices_give(struct node *node)
 {
     if (node->failed && !node->failure_told && node->view.state == VIEW_INSTALLED)
@@ -111,8 +142,7 @@ void notices_give(struct node *node)
     for (size_t port = 0; port < node->mesh.degree; port++) {
         const struct peer *peer = &node->mesh.peers[port];
         struct neighbour *neighbour = &node->neighbours[port];
-        neighbour->told &= final && neighbour->incarnation == peer->incarnation;
-        neighbour->incarnation = peer->incarnation;
+        neighbour->told &= final;
         if (final && peer->live && !neighbour->told) {
             give_decision(node, port);
             neighbour->told = true;

@@ -5,22 +5,10 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "meshfit/version.h"
 #include "method/method.h"
 
 enum { LONG_WAIT_US = 10000000 };
-
-static void respond(Control__Response *response, struct buffer *out)
-{
-    response->version = CONTROL_VERSION;
-    wire_pack_framed(&response->base, out);
-}
-
-void report_refuse(const char *reason, struct buffer *out)
-{
-    Control__Response response = CONTROL__RESPONSE__INIT;
-    response.error = (char *)reason;
-    respond(&response, out);
-}
 
 /* A job that is under way */
 
@@ -55,7 +43,12 @@ static Control__Status describe_state(const struct node *node, uint64_t now_us,
                                       struct buffer *message)
 {
     enum job_stage stage = node->progress.stage;
-    if (!node->setup.job.settings)
+    const char *origin = order_fields(&node->ledger.order)->origin;
+    if (node_is_cancelled(node) || node_is_paused(node)) {
+        buffer_print(message, "%s at %s", node_is_paused(node) ? "paused" : "cancelled", origin);
+        return node_is_paused(node) ? CONTROL__STATUS__PAUSED : CONTROL__STATUS__STOPPED;
+    }
+    if (!node->settings && !*node->refusal.text)
         return CONTROL__STATUS__IDLE;
     if (node->failed) {
         buffer_print(message, "%s", node->failure.text);
@@ -63,7 +56,7 @@ static Control__Status describe_state(const struct node *node, uint64_t now_us,
     }
     absences_describe(&node->absences, now_us, node->sliced_us, message);
     explain_shortfall(node, message);
-    if (!message->size && stage < JOB_FITTING)
+    if (!message->size && !node->progress.figures.measured)
         buffer_print(message, "%s",
                      stage == JOB_LOADING && node->job ? "reading this node's data"
                                                        : "waiting for the other nodes to be ready");
@@ -79,16 +72,13 @@ static void describe_progress(const struct node *node, Control__Summary *summary
     const struct cluster *members = progress->members;
     summary->plan = (char *)progress->plan;
     summary->bad_input = node->failed && node->failure_is_input;
-    summary->measured = progress->measured;
-    summary->objective = progress->objective;
-    summary->gradient_ratio = progress->gradient_ratio;
-    summary->iterations = progress->iterations;
+    summary->measured = node->figures.measured;
+    COPY_FIGURES(summary, &node->figures);
+    summary->solve_seconds = (double)node->figures.solve_us / SECOND_US;
     summary->resumed_from = progress->resumed_from;
-    summary->rounds = progress->rounds;
-    summary->barriers = progress->barriers;
-    summary->gradient_evaluations = progress->gradient_evaluations;
-    summary->wire_bytes = progress->wire_bytes;
-    summary->solve_seconds = (double)progress->solve_us / SECOND_US;
+    summary->warm_start = progress->warm_start;
+    if (summary->status == CONTROL__STATUS__RUNNING)
+        summary->seconds_left = curve_seconds_left(&node->curve, &node->figures, node->settings);
     summary->mixing_rate =
         matrix_mixing_rate(&(members ? members : node->mesh.cluster)->topology.matrices[0]);
     summary->n_nodes = members ? members->names.count : 0;
@@ -110,14 +100,10 @@ static void describe_result(const struct record *record, Control__Summary *summa
     summary->success = result->success;
     summary->plan = result->plan;
     summary->measured = true;
-    summary->objective = result->objective;
-    summary->gradient_ratio = result->gradient_ratio;
-    summary->iterations = result->iterations;
+    COPY_FIGURES(summary, result);
     summary->resumed_from = result->resumed_from;
-    summary->rounds = result->rounds;
-    summary->barriers = result->barriers;
-    summary->gradient_evaluations = result->gradient_evaluations;
-    summary->wire_bytes = result->wire_bytes;
+    summary->warm_start = result->warm_start;
+    summary->model_sha256 = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)record->model_sha256};
     summary->solve_seconds = (double)result->solve_us / SECOND_US;
     summary->mixing_rate = result->mixing_rate;
     summary->n_held_out = result->n_held_out;
@@ -130,10 +116,35 @@ static void describe_result(const struct record *record, Control__Summary *summa
         summary->rows += member->rows = result->members[i]->rows;
         member->dropped_rows = result->members[i]->dropped_rows;
         member->peak_rss_bytes = result->members[i]->peak_rss_bytes;
-        member->model_sha256 = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)record->model_sha256};
+        member->model_sha256 = summary->model_sha256;
     }
     for (size_t i = 0; i < result->n_warnings; i++)
         strings_add(warnings, result->warnings[i]);
+}
+
+void report_job(struct report *report, const struct node *node, uint64_t now_us)
+{
+    const struct settings *settings = node->settings;
+    Control__Summary *summary = &report->summary;
+    *report = (struct report){.summary = CONTROL__SUMMARY__INIT};
+    if (node_result(node)) {
+        describe_result(node_result(node), summary, &report->warnings);
+    } else {
+        summary->status = describe_state(node, now_us, &report->message);
+        summary->message = buffer_text(&report->message);
+        describe_progress(node, summary);
+    }
+    summary->job = order_fields(&node->ledger.order)->job;
+    summary->n_warnings = report->warnings.count;
+    summary->warnings = report->warnings.items;
+    if (!settings)
+        return;
+    summary->model = (char *)settings->model->name;
+    summary->method = (char *)settings->method->name;
+    summary->tol = settings->iterations ? 0 : settings->tol;
+    settings_list(settings, &report->settings);
+    summary->n_settings = report->settings.count;
+    summary->settings = report->settings.items;
 }
 
 /* The node itself */
@@ -152,6 +163,9 @@ static void list_links(const struct mesh *mesh, uint64_t now_us, Control__Summar
         out->round_trip_ms = (double)peer->link.flight.round_trip_us / MILLISECOND_US;
         out->loss = peer->link.flight.loss;
         out->sent_bytes = peer->link.sent_bytes;
+        out->received_bytes = peer->link.received_bytes;
+        out->address = mesh->cluster->addresses.items[peer->node];
+        out->release = (char *)peer->release.text;
         out->datagrams = peer->link.datagrams;
         out->resent = peer->link.resent;
         out->sessions = peer->sessions;
@@ -166,37 +180,65 @@ static void list_links(const struct mesh *mesh, uint64_t now_us, Control__Summar
     }
 }
 
-void report_answer(const struct node *node, uint64_t now_us, Control__Request__Command command,
-                   struct buffer *out)
+static void list_points(const struct curve *curve, Control__Summary *summary)
 {
-    const struct settings *settings = node->setup.job.settings;
-    const struct record *final = node_result(node);
-    Control__Response response = CONTROL__RESPONSE__INIT;
-    Control__Summary summary = CONTROL__SUMMARY__INIT;
-    struct buffer message = {0};
-    struct strings warnings = {0};
-    if (final) {
-        describe_result(final, &summary, &warnings);
-    } else {
-        summary.status = describe_state(node, now_us, &message);
-        summary.message = buffer_text(&message);
-        describe_progress(node, &summary);
+    summary->n_curve = curve->count;
+    summary->curve = wire_new_list(curve->count, &control__point__descriptor);
+    for (size_t i = 0; i < curve->count; i++) {
+        summary->curve[i]->iteration = curve->points[i].iteration;
+        summary->curve[i]->seconds = curve->points[i].seconds;
+        summary->curve[i]->objective = curve->points[i].objective;
+        summary->curve[i]->gradient_ratio = curve->points[i].gradient_ratio;
     }
-    if (*node->save_problem.text)
-        strings_add(&warnings, node->save_problem.text);
-    summary.n_warnings = warnings.count;
-    summary.warnings = warnings.items;
-    summary.node = (char *)node->name;
-    summary.model = settings ? (char *)settings->model->name : NULL;
-    summary.method = settings ? (char *)settings->method->name : NULL;
-    list_links(&node->mesh, now_us, &summary);
-    response.summary = &summary;
-    if (command == CONTROL__REQUEST__COMMAND__MODEL && final)
-        response.model = final->result->model;
-    respond(&response, out);
-    buffer_free(&message);
-    strings_free(&warnings);
-    free(summary.nodes);
-    free(summary.peers);
-    free(summary.rejected);
+}
+
+static void find_trouble(const struct node *node, uint64_t now_us, struct report *report)
+{
+    struct buffer *trouble = &report->trouble;
+    if (node->failed && report->summary.status != CONTROL__STATUS__IDLE) {
+        buffer_print(trouble, "%s: %s", node_result(node) ? "a new fit failed" : "the job failed",
+                     node->failure.text);
+        if (node_result(node))
+            strings_add(&report->warnings, buffer_text(trouble));
+    } else {
+        absences_describe(&node->absences, now_us, node->sliced_us, trouble);
+    }
+    if (*node->save_problem.text) {
+        buffer_print(trouble, "%s%s", trouble->size ? "; " : "", node->save_problem.text);
+        strings_add(&report->warnings, node->save_problem.text);
+    }
+    for (size_t port = 0; !trouble->size && port < node->mesh.degree; port++)
+        if (!node->mesh.peers[port].live)
+            buffer_print(trouble, "there is no session with %s", report->summary.peers[port]->name);
+}
+
+void report_node(struct report *report, const struct node *node, uint64_t now_us, bool with_curve)
+{
+    const Checkpoint__Order *order = order_fields(&node->ledger.order);
+    Control__Summary *summary = &report->summary;
+    report_job(report, node, now_us);
+    list_links(&node->mesh, now_us, summary);
+    find_trouble(node, now_us, report);
+    if (with_curve)
+        list_points(&node->curve, summary);
+    summary->n_warnings = report->warnings.count;
+    summary->warnings = report->warnings.items;
+    summary->trouble = buffer_text(&report->trouble);
+    summary->node = (char *)node->name;
+    summary->release = MESHFIT_VERSION;
+    summary->order = order->serial;
+    summary->order_origin = order->origin;
+    summary->order_obeyed = node_order_is_obeyed(node);
+}
+
+void report_free(struct report *report)
+{
+    buffer_free(&report->message);
+    buffer_free(&report->trouble);
+    strings_free(&report->warnings);
+    strings_free(&report->settings);
+    free(report->summary.nodes);
+    free(report->summary.peers);
+    free(report->summary.rejected);
+    free(report->summary.curve);
 }

@@ -1,15 +1,21 @@
-/* A node's answers to control requests. */
+/* What a node has to say of itself and its job. */
 #ifndef MESHFIT_NODE_REPORT_H
 #define MESHFIT_NODE_REPORT_H
 
 #include "control.pb-c.h"
 #include "node/node.h"
 
-enum { CONTROL_VERSION = 1 };
+/* The summary points into the node, so it lasts only until the node's next event. */
+struct report {
+    Control__Summary summary;
+    struct buffer message, trouble;
+    struct strings warnings, settings;
+};
 
-/* Appends a framed Response. WAIT is answered like STATUS, so the caller picks the moment. */
-void report_answer(const struct node *node, uint64_t now_us, Control__Request__Command command,
-                   struct buffer *out);
-void report_refuse(const char *reason, struct buffer *out);
+void report_job(struct report *report, const struct node *node, uint64_t now_us);
+
+/* The same, with the node's own state and links. */
+void report_node(struct report *report, const struct node *node, uint64_t now_us, bool with_curve);
+void report_free(struct report *report);
 
 #endif

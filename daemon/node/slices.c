@@ -85,17 +85,17 @@ static void follow_stages(struct node *node, enum job_stage before)
     struct ledger *ledger = &node->ledger;
     enum job_stage stage = job->progress.stage;
     if (stage == JOB_LOADED && ledger_note_data(ledger, job->problem.data_hash))
-        mesh_log(&node->mesh, "this node's data has changed since its checkpoint");
-    if (stage == JOB_FITTING && before != stage && job->progress.resumed_from)
-        mesh_log(&node->mesh, "resuming after iteration %llu",
-                 (unsigned long long)job->progress.resumed_from);
+        mesh_log(&node->mesh, SEVERITY_INFO, "this node's data has changed since its checkpoint");
     if (stage != before && (stage == JOB_FITTING || stage == JOB_OFFERING))
         ledger_raise_floor(ledger, job->progress.members ? job->view : job->recall.floor);
-    if (stage == JOB_OFFERING && before != stage)
+    if (stage == JOB_OFFERING && before != stage) {
+        node_take_snapshot(node);
         ledger_accept(ledger, &job->record);
+    }
     if (stage == JOB_DONE) {
         ledger_decide(ledger, job->view);
         node->view_served = true;
+        node->figures = (struct figures){0};
         node_drop_job(node);
     } else if (stage == JOB_FAILED) {
         node_fail(node, job->progress.message.text, job_shareable_reason(job),
@@ -103,10 +103,30 @@ static void follow_stages(struct node *node, enum job_stage before)
     }
 }
 
+static void follow_course(struct node *node)
+{
+    const struct progress *progress = &node->job->progress;
+    struct trace *trace = &node->job->run.trace;
+    bool begins = !node->progress.figures.measured;
+    if (begins && progress->resumed_from)
+        mesh_log(&node->mesh, SEVERITY_INFO, "resuming after iteration %llu",
+                 (unsigned long long)progress->resumed_from);
+    if (begins && progress->warm_start)
+        mesh_log(&node->mesh, SEVERITY_INFO, "fitting again, from the last model");
+    if (begins && node->setup.trace && node->job->settings.trace)
+        node->setup.trace(node->setup.driver.context, NULL, progress->resumed_from);
+    if (trace->row_count && node->setup.trace)
+        node->setup.trace(node->setup.driver.context, trace->rows, trace->row_count);
+    trace->row_count = 0;
+    if (begins && !progress->resumed_from)
+        curve_free(&node->curve);
+    node->figures = progress->figures;
+    curve_add(&node->curve, &node->figures);
+}
+
 void node_work_done(struct node *node, uint64_t now_us)
 {
     struct job *job = node->job;
-    struct trace *trace = &job->run.trace;
     enum job_stage before = node->progress.stage;
     node->working = false;
     if (node->job_is_stale) {
@@ -116,12 +136,8 @@ void node_work_done(struct node *node, uint64_t now_us)
     send_posts(node, now_us);
     job->mailbox.readings.busy_us += now_us - node->sliced_us;
     node->slice_us = (7 * node->slice_us + now_us - node->sliced_us) / 8;
-    if (job->progress.stage == JOB_FITTING && before != JOB_FITTING && node->setup.trace &&
-        job->setup.settings->trace)
-        node->setup.trace(node->setup.driver.context, NULL, 0);
-    if (trace->row_count && node->setup.trace)
-        node->setup.trace(node->setup.driver.context, trace->rows, trace->row_count);
-    trace->row_count = 0;
+    if (job->begun)
+        follow_course(node);
     node->progress = job->progress;
     follow_stages(node, before);
 }

@@ -6,7 +6,8 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "node/report.h"
+#include "node/respond.h"
+#include "node/steer.h"
 #include "runtime/stream.h"
 #include "runtime/system.h"
 
@@ -35,27 +36,35 @@ static void drop_client(struct control_client *client)
     uv_close((uv_handle_t *)&client->pipe, free_client);
 }
 
+static bool carry_out(struct control *control, const Control__Request *request, struct error *error)
+{
+    if (!request)
+        return FAIL(error, "the request is malformed");
+    if (request->version > CONTROL_VERSION ||
+        (unsigned)request->command > CONTROL__REQUEST__COMMAND__CANCEL)
+        return FAIL(error, "the daemon is older than this client, and does not know the request; "
+                           "upgrade and restart it");
+    if (request->command == CONTROL__REQUEST__COMMAND__RELOAD)
+        return control->reload(control->context, error);
+    if (request->command < CONTROL__REQUEST__COMMAND__SUBMIT)
+        return true;
+    control->steered = true;
+    return node_steer(control->node, system_now_us(), request, error);
+}
+
 /* Returns false if the answer must wait. */
 static bool answer(struct control *control, const uint8_t *bytes, size_t size, struct buffer *out)
 {
     const Control__Request *request =
         wire_unpack(&control->arena, &control__request__descriptor, bytes, size);
     struct error error;
-    if (!request)
-        report_refuse("the request is malformed", out);
-    else if (request->version > CONTROL_VERSION ||
-             (unsigned)request->command > CONTROL__REQUEST__COMMAND__RELOAD)
-        report_refuse("the daemon is older than this client, and does not know the request; "
-                      "upgrade and restart it",
-                      out);
-    else if (request->command == CONTROL__REQUEST__COMMAND__WAIT &&
-             (control->reloading || !node_has_ended(control->node)))
+    if (request && request->command == CONTROL__REQUEST__COMMAND__WAIT &&
+        (control->reloading || !node_has_ended(control->node)))
         return false;
-    else if (request->command == CONTROL__REQUEST__COMMAND__RELOAD &&
-             !control->reload(control->context, &error))
-        report_refuse(error.text, out);
+    if (carry_out(control, request, &error))
+        respond(control->node, system_now_us(), request->command, request->curve, out);
     else
-        report_answer(control->node, system_now_us(), request->command, out);
+        respond_no(error.text, out);
     return true;
 }
 
@@ -78,11 +87,13 @@ static void serve(struct control_client *client)
     }
 }
 
-void control_tick(struct control *control)
+bool control_tick(struct control *control)
 {
+    control->steered = false;
     for (struct control_client *client = control->clients; client; client = client->next)
         if (!client->waiting || node_has_ended(control->node))
             serve(client);
+    return control->steered;
 }
 
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
@@ -112,7 +123,7 @@ static void on_connection(uv_stream_t *listener, int status)
         drop_client(client);
     } else if (control->client_count > MAX_CONTROL_CLIENTS) {
         struct buffer out = {0};
-        report_refuse("the daemon has too many clients; close some", &out);
+        respond_no("the daemon has too many clients; close some", &out);
         write_or_queue(stream, out.bytes, out.size);
         buffer_free(&out);
         drop_client(client);

@@ -15,6 +15,7 @@ struct control {
     bool (*reload)(void *context, struct error *error);
     void *context;
     bool reloading; /* the node is about to be replaced, so its result may no longer stand */
+    bool steered;
     struct control_client *clients;
     size_t client_count;
     struct arena arena;
@@ -22,8 +23,8 @@ struct control {
 
 bool control_open(struct control *control, uv_loop_t *loop, const char *path, struct error *error);
 
-/* Answers the requests that can be answered now. */
-void control_tick(struct control *control);
+/* Answers the requests that can be answered now. Returns whether the node needs a tick. */
+bool control_tick(struct control *control);
 void control_close(struct control *control);
 
 #endif

@@ -5,26 +5,33 @@
 #include <sodium.h>
 #include <stdlib.h>
 #include <sys/timerfd.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
 #include "config/site.h"
+#include "meshfit/version.h"
 #include "runtime/control.h"
-#include "runtime/library.h"
+#include "runtime/http.h"
 #include "runtime/log.h"
 #include "runtime/network.h"
+#include "runtime/notifier.h"
 #include "runtime/store.h"
+#include "runtime/supply.h"
 #include "runtime/system.h"
 #include "runtime/threads.h"
 
-enum { STOP_PATIENCE_US = 1000000, BRIEF_SLICES = 4 };
+enum { STOP_PATIENCE_US = 1000000, BRIEF_SLICES = 4, PREVIEW_US = 500000 };
 
 struct daemon {
     struct network network; /* first, so that the driver's context leads back here */
     uv_loop_t loop;
     struct site *site, *next_site; /* the next waits for the node to be between slices and saves */
     struct control control;
+    struct http http;
+    struct notifier notifier;
+    struct supply supply;
     struct store store;
     struct threads threads;
     struct node *node;
@@ -43,10 +50,10 @@ struct daemon {
 
 /* The node's callbacks */
 
-static void log_for_node(void *context, const char *line)
+static uint64_t wall_seconds(void *context)
 {
     (void)context;
-    log_line("%s", line);
+    return (uint64_t)time(NULL);
 }
 
 static uint64_t peak_rss(void *context)
@@ -58,25 +65,6 @@ static uint64_t peak_rss(void *context)
 static void write_trace(void *context, const struct trace_row *rows, size_t count)
 {
     store_trace(&((struct daemon *)context)->store, rows, count);
-}
-
-static bool load(void *context, const char *name, bool held_out, struct reading *reading,
-                 struct table *table, struct error *error)
-{
-    const struct resource *data = config_resource(context, RESOURCE_DATA, name, error);
-    if (!data)
-        return false;
-    if (held_out)
-        return !data->test_path || table_read(table, data->test_path, reading, error);
-    reading->dialect = data->dialect;
-    return table_read(table, data->path, reading, error);
-}
-
-static const struct meshfit_objective *load_plugin(void *context, const char *name,
-                                                   struct error *error)
-{
-    const struct resource *plugin = config_resource(context, RESOURCE_PLUGIN, name, error);
-    return plugin ? library_load(plugin->path, error) : NULL;
 }
 
 static void run_slice(void *context)
@@ -108,25 +96,26 @@ static void start_node(struct daemon *daemon, const struct buffer *checkpoint)
     struct site *site = daemon->site;
     struct config *config = &site->config;
     struct node_setup setup = {
-        .job = {config->job_line ? &config->job : NULL,
-                &site->cluster,
-                site->self,
-                {config, load, load_plugin, threads_workers(&daemon->threads), config->min_rows}},
+        .job = {config->job_line ? &config->job : NULL, &site->cluster, site->self,
+                supply_start(&daemon->supply, config, threads_workers(&daemon->threads))},
         .secret = site->secret,
-        .driver = network_driver(&daemon->network, log_for_node),
+        .driver = network_driver(&daemon->network),
         .rekey_us = (uint64_t)(config->rekey_seconds * SECOND_US),
         .checkpoint = checkpoint->size ? checkpoint : NULL,
         .checkpoint_us =
             daemon->store.directory ? (uint64_t)(config->checkpoint_seconds * SECOND_US) : 0,
+        .preview_us = config->http ? PREVIEW_US : 0,
         .peak_rss_bytes = peak_rss,
+        .wall_seconds = wall_seconds,
         .trace = write_trace,
     };
     randombytes_buf(&setup.entropy, sizeof setup.entropy);
-    daemon->node = daemon->control.node = node_new(&setup, system_now_us());
+    log_line(SEVERITY_INFO, "node %s is up, one of %zu, with meshfit " MESHFIT_VERSION,
+             config->name, site->cluster.names.count);
+    daemon->http.node = daemon->node = daemon->control.node = node_new(&setup, system_now_us());
     network_retarget(&daemon->network, &daemon->node->mesh, &config->faults);
     sodium_memzero(&setup, sizeof setup);
     sodium_memzero(&site->secret, sizeof site->secret);
-    log_line("node %s is up, one of %zu", config->name, site->cluster.names.count);
 }
 
 static bool is_busy(const struct daemon *daemon)
@@ -134,32 +123,18 @@ static bool is_busy(const struct daemon *daemon)
     return daemon->node->working || daemon->node->ledger.saving;
 }
 
-static bool same_path(const char *a, const char *b)
-{
-    return a && b ? text_equal(a, b) : a == b;
-}
-
 static bool ask_to_reload(void *context, struct error *error)
 {
     struct daemon *daemon = context;
     const struct site *old = daemon->site;
     struct site *site = NEW(struct site, 1);
-    bool sound = site_read(site, old->config.path, error);
-    if (sound && (!text_equal(site->config.name, old->config.name) ||
-                  !text_equal(site->listen.host, old->listen.host) ||
-                  !text_equal(site->listen.port, old->listen.port) ||
-                  site->config.threads != old->config.threads ||
-                  !same_path(site->config.control_path, old->config.control_path) ||
-                  !same_path(site->config.state_path, old->config.state_path)))
-        sound =
-            FAIL(error, "%s: a change of name, listen, control, state or threads needs a restart",
-                 old->config.path);
+    bool sound = site_read(site, old->config.path, error) && site_may_follow(site, old, error);
     discard_site(sound ? daemon->next_site : site);
     if (sound) {
         daemon->next_site = site;
         daemon->control.reloading = true;
     } else {
-        log_line("not reloading: %s", error->text);
+        log_line(SEVERITY_ERROR, "not reloading: %s", error->text);
     }
     return sound;
 }
@@ -227,6 +202,7 @@ static void close_all(struct daemon *daemon)
     threads_close(&daemon->threads);
     node_free(daemon->node);
     network_close(&daemon->network);
+    notifier_close(&daemon->notifier);
     store_close(&daemon->store);
     uv_close((uv_handle_t *)&daemon->turn, NULL);
     uv_close((uv_handle_t *)&daemon->timer, NULL);
@@ -238,6 +214,7 @@ static void close_all(struct daemon *daemon)
 static void wind_down(struct daemon *daemon, uint64_t now_us)
 {
     control_close(&daemon->control);
+    http_close(&daemon->http);
     if (!is_busy(daemon))
         close_all(daemon);
     else if (now_us >= daemon->stop_by_us && !daemon->store.queue)
@@ -275,11 +252,13 @@ static void take_turn(uv_prepare_t *prepare)
     }
     if (daemon->next_site && !is_busy(daemon))
         reload(daemon);
+    wake_by(daemon, supply_tick(&daemon->supply, daemon->node, system_now_us()));
     drive_node(daemon);
     wake_by(daemon, network_tick(&daemon->network, system_now_us()));
     keep_state(daemon);
-    control_tick(&daemon->control);
-    if (daemon->next_site && !is_busy(daemon))
+    wake_by(daemon, notifier_tick(&daemon->notifier, daemon->node, system_now_us()));
+    wake_by(daemon, http_tick(&daemon->http, system_now_us()));
+    if (control_tick(&daemon->control) || (daemon->next_site && !is_busy(daemon)))
         wake_by(daemon, system_now_us());
 }
 
@@ -293,7 +272,8 @@ static void on_signal(uv_signal_t *signal, int number)
         ask_to_reload(daemon, &error);
         return;
     }
-    log_line("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
+    notifier_say(&daemon->notifier, "STOPPING=1");
+    log_line(SEVERITY_INFO, "stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
     daemon->stop_by_us = system_now_us() + STOP_PATIENCE_US;
 }
 
@@ -321,6 +301,8 @@ static bool open_all(struct daemon *daemon, struct buffer *checkpoint, struct er
     const struct config *config = &site->config;
     if (!network_open(&daemon->network, &daemon->loop, site->listens ? &site->listen : NULL, error))
         return FAIL_IN(error, "%s: node %s", config->path, config->name);
+    if (config->http && !http_open(&daemon->http, &daemon->loop, config->http, error))
+        return FAIL_IN(error, "%s", config->path);
     return store_open(&daemon->store, &daemon->loop, config->state_path, error) &&
            store_load_checkpoint(&daemon->store, checkpoint, error) &&
            control_open(&daemon->control, &daemon->loop, config->control_path, error);
@@ -342,7 +324,10 @@ static enum exit_code serve(struct daemon *daemon, struct error *error)
         threads_open(&daemon->threads, &daemon->loop, threads ? threads : system_cores(), run_slice,
                      after_slice, daemon);
         start_node(daemon, &checkpoint);
+        notifier_open(&daemon->notifier);
+        notifier_say(&daemon->notifier, "READY=1");
     } else {
+        http_close(&daemon->http);
         control_close(&daemon->control);
         store_close(&daemon->store);
         network_close(&daemon->network);
@@ -363,7 +348,7 @@ enum exit_code daemon_run(const char *config_path)
                           : !site_read(daemon->site, config_path, &error) ? EXIT_BAD_INPUT
                                                                           : serve(daemon, &error);
     if (code)
-        log_line("%s", error.text);
+        log_line(SEVERITY_ERROR, "%s", error.text);
     discard_site(daemon->site);
     discard_site(daemon->next_site);
     free(daemon);

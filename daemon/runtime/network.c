@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "runtime/log.h"
 #include "runtime/system.h"
 
 /* The default keeps about 90 datagrams of a burst. The kernel may grant less than this. */
@@ -216,10 +217,16 @@ static void *dial(void *context, size_t node, struct connection *connection)
     return stream_dial(network, connection, &address, network->dials[node]++);
 }
 
-struct driver network_driver(struct network *network, void (*log)(void *, const char *))
+static void pass_log(void *context, enum severity severity, const char *line)
 {
-    return (struct driver){network,       dial, network_close_stream, write_stream, backlog,
-                           send_datagram, log};
+    (void)context;
+    log_line(severity, "%s", line);
+}
+
+struct driver network_driver(struct network *network)
+{
+    return (struct driver){network,       dial,    network_close_stream, write_stream, backlog,
+                           send_datagram, pass_log};
 }
 
 static void close_family(struct family *family)

@@ -39,7 +39,7 @@ uint64_t network_tick(struct network *network, uint64_t now_us);
 void network_close(struct network *network);
 
 /* The driver's callbacks, with the network for their context. */
-struct driver network_driver(struct network *network, void (*log)(void *, const char *));
+struct driver network_driver(struct network *network);
 void network_close_stream(void *context, void *stream);
 struct endpoint endpoint_of(const struct sockaddr *address);
 

@@ -44,7 +44,7 @@ bool store_load_checkpoint(const struct store *store, struct buffer *file, struc
         if (!system_read_file(path, file)) {
             sound = errno == ENOENT || FAIL(error, "%s: %s", path, strerror(errno));
         } else if (checkpoint_examine(file) == CHECKPOINT_DAMAGED) {
-            log_line("%s is damaged, so %s", path,
+            log_line(SEVERITY_WARNING, "%s is damaged, so %s", path,
                      old ? "this node starts with no checkpoint" : "the one before it will serve");
             buffer_truncate(file, 0);
         } else if (checkpoint_examine(file) == CHECKPOINT_TOO_NEW) {
@@ -77,7 +77,7 @@ static void after_write(uv_work_t *work, int status)
     if (write->done)
         write->done(write->context, write->written ? NULL : write->error.text);
     else if (!write->written)
-        log_line("could not save %s", write->error.text);
+        log_line(SEVERITY_WARNING, "could not save %s", write->error.text);
     store->queue = write->next;
     buffer_free(&write->content);
     free(write->path);
@@ -139,14 +139,16 @@ void store_trace(struct store *store, const struct trace_row *rows, size_t count
     if (!rows) {
         char *path = text_format("%s/trace.csv", store->directory);
         close_trace(store);
-        store->trace = fopen(path, "we");
+        store->trace = fopen(path, count ? "ae" : "we");
         free(path);
-        trace_format(NULL, &text);
+        if (store->trace && ftell(store->trace) <= 0)
+            trace_format(NULL, &text);
     }
     for (size_t i = 0; rows && i < count; i++)
         trace_format(&rows[i], &text);
     if (!store->trace || fputs(buffer_text(&text), store->trace) < 0 || fflush(store->trace)) {
-        log_line("could not write %s/trace.csv: %s", store->directory, strerror(errno));
+        log_line(SEVERITY_WARNING, "could not write %s/trace.csv: %s", store->directory,
+                 strerror(errno));
         close_trace(store);
     }
     buffer_free(&text);

@@ -33,7 +33,7 @@ void store_checkpoint(struct store *store, struct buffer *file, bool vital, stor
 /* Replaces model.json with a copy of the bytes. A failure is logged. */
 void store_model(struct store *store, const uint8_t *bytes, size_t size);
 
-/* Appends to trace.csv. NULL rows start it anew. */
+/* Appends to trace.csv. NULL rows open it: anew, unless `count` iterations have gone before. */
 void store_trace(struct store *store, const struct trace_row *rows, size_t count);
 
 /* Writes under way still finish, as long as the loop runs. */

@@ -1,12 +1,9 @@
 #include "runtime/system.h"
 
-#include <cblas.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
 #include <sched.h>
-#include <signal.h>
-#include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,24 +14,20 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/memory.h"
 #include "base/text.h"
-#include "model/product.h"
-
-bool system_start(struct error *error)
-{
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);    /* a write past the file size limit then fails like any other */
-    openblas_set_num_threads(1); /* meshfit divides the rows among threads itself */
-    if (sodium_init() < 0)
-        return FAIL(error, "libsodium could not start");
-    return product_self_check(error);
-}
 
 uint64_t system_now_us(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_nsec / 1000;
+}
+
+int system_wait_ms(uint64_t deadline_us)
+{
+    uint64_t left_us = deadline_us - MIN(system_now_us(), deadline_us);
+    return (int)((MIN(left_us, 3600 * SECOND_US) + MILLISECOND_US - 1) / MILLISECOND_US);
 }
 
 /* getrusage would count what the parent had before exec. */
@@ -113,6 +106,20 @@ bool system_rotate_file(const char *path, const char *previous, const void *byte
                         struct error *error)
 {
     return replace_file(path, previous, bytes, size, true, error);
+}
+
+bool system_make_directories(const char *directory, struct error *error)
+{
+    char *path = text_format("%s/", directory);
+    bool sound = true;
+    for (char *slash = strchr(path + 1, '/'); sound && slash; slash = strchr(slash + 1, '/')) {
+        *slash = 0;
+        sound = mkdir(path, 0777) == 0 || errno == EEXIST ||
+                FAIL(error, "%s: %s", path, strerror(errno));
+        *slash = '/';
+    }
+    free(path);
+    return sound;
 }
 
 bool system_read_file(const char *path, struct buffer *out)

@@ -7,9 +7,13 @@
 
 #include "base/buffer.h"
 
-/* Readies libsodium and OpenBLAS, and ignores SIGPIPE. */
+/* Readies libsodium and OpenBLAS, and ignores SIGPIPE. It is in start.c, so that libmeshfit can
+ * have the rest without those libraries. */
 bool system_start(struct error *error);
 uint64_t system_now_us(void);
+
+/* Until then, for poll(). */
+int system_wait_ms(uint64_t deadline_us);
 uint64_t system_peak_rss_bytes(void);
 size_t system_cores(void);
 
@@ -21,6 +25,9 @@ bool system_write_file(const char *path, const void *bytes, size_t size, bool du
 /* The same, durably, and the file that it replaces becomes `previous`. */
 bool system_rotate_file(const char *path, const char *previous, const void *bytes, size_t size,
                         struct error *error);
+
+/* As mkdir -p. */
+bool system_make_directories(const char *directory, struct error *error);
 
 /* Appends the whole file. On failure, errno says why. */
 bool system_read_file(const char *path, struct buffer *out);

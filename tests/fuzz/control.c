@@ -34,7 +34,8 @@ static void send_as_requests(const struct cursor *input)
         abort();
     for (int turn = 0; turn < 3 || control.clients; turn++) {
         uv_run(loop, UV_RUN_NOWAIT);
-        control_tick(&control);
+        if (control_tick(&control))
+            node_tick(control.node, rig.world->now_us);
         if (turn == 2)
             close(client);
     }

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "node/report.h"
+#include "node/respond.h"
 #include "rig.h"
 #include "targets.h"
 
@@ -21,8 +21,8 @@ static void finish(struct rig *rig)
     struct buffer answer = {0};
     rig_run(rig, MOST_EVENTS);
     for (size_t i = 0; i < RIG_NODES; i++)
-        report_answer(rig->world->hosts[i].node, rig->world->now_us,
-                      CONTROL__REQUEST__COMMAND__MODEL, &answer);
+        respond(rig->world->hosts[i].node, rig->world->now_us, CONTROL__REQUEST__COMMAND__MODEL,
+                true, &answer);
     buffer_free(&answer);
     rig_stop(rig);
 }

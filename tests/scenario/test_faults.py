@@ -23,6 +23,7 @@ class Faults(TestCase):
             ("faults_with_half_a_majority", "finished by themselves|another model"),
             ("faults_with_no_memory", "another model"),
             ("faults_with_a_bent_relay", "another result for pass"),
+            ("faults_with_a_lost_order", "follows another order"),
         ):
             with self.subTest(program):
                 runs = (check(program, seed, 1) for seed in range(300))

@@ -107,10 +107,14 @@ class Cluster:
     def ask(self, node, command, *options):
         return meshfit(command, "--config", self.path(node), *options)
 
-    def status(self, node):
-        done = self.ask(node, "status", "--json")
+    def order(self, node, command, *options):
+        """The JSON of a command that must succeed."""
+        done = self.ask(node, command, *options, "--json")
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
+
+    def status(self, node):
+        return self.order(node, "status")
 
     def wait(self, node=0, code=0):
         done = self.ask(node, "wait", "--json", "--timeout", 300)
@@ -118,6 +122,4 @@ class Cluster:
         return json.loads(done.stdout)
 
     def model(self, node=0):
-        done = self.ask(node, "model")
-        assert done.returncode == 0, done.stderr
-        return json.loads(done.stdout)
+        return self.order(node, "model")

@@ -175,7 +175,7 @@ static bool step(struct bench *bench)
         assert_true(reject == ACCEPTED || reject == REJECT_REPLAYED);
     } else if (event->type == EVENT_BYTES) {
         uint8_t *body = event->bytes + FRAME_PREFIX_BYTES;
-        link_on_stream_bytes(&side->link, bench->now_us);
+        link_on_stream_bytes(&side->link, bench->now_us, 0);
         assert_true(session_open_frame(side->link.session, body, frame_size(event->bytes)));
         assert_int_equal(
             link_on_frame(&side->link, bench->now_us, body, frame_size(event->bytes) - TAG_BYTES),

@@ -3,10 +3,11 @@
  *     faults FIRST COUNT     runs those seeds
  *     faults SEED            replays one, with every node's log
  *
- * Throughout: no two nodes commit different results for one pass of a barrier; no two ever report
- * different final models; a final model is the optimum of exactly the rows that it claims, which
- * are a majority's, or everyone's under on-peer-loss=wait; no job fails; and no datagram counter is
- * used twice under one key. After the faults heal, every node must end. */
+ * Throughout: no two nodes commit different results for one pass of a barrier; all members of
+ * a view follow one order; under one order, no two ever report different final models; a final
+ * model is the optimum of exactly the rows that it claims, which are a majority's, or everyone's
+ * under on-peer-loss=wait; no job fails; and no datagram counter is used twice under one key. After
+ * the faults heal, every node must end, with one model. */
 #include <errno.h>
 #include <math.h>
 #include <search.h>
@@ -19,10 +20,12 @@
 #include "model/stored.h"
 #include "runtime/system.h"
 #include "scenario.h"
+#include "steering.h"
 
 enum { FAULTY_SECONDS = 40, HEALED_SECONDS = 3600 };
 
-/* Something that must have one value: a pass's result, or a key's last counter. */
+/* Something that must have one value: a pass's result, a view's job, a job's model, or a key's last
+ * counter. */
 struct fact {
     uint64_t subject[2], value;
 };
@@ -30,9 +33,9 @@ struct fact {
 struct checker {
     struct scenario scenario;
     struct world *world;
-    void *passes, *counters;
-    bool has_model, violated, first_view_runs;
-    uint8_t model[DIGEST_BYTES];
+    struct steering steering;
+    void *passes, *jobs, *counters, *models;
+    bool violated, first_view_runs;
     size_t claimed;
     struct error violation;
 };
@@ -98,6 +101,10 @@ static void after_slice(void *context, const struct host *host)
     }
     if (!job->barrier.passes)
         return;
+    uint64_t hash = job->setup.identity.hash;
+    if (job->view && recall_fact(&checker->jobs, (struct fact){{job->view}, hash})->value != hash)
+        VIOLATE(checker, "n%zu follows another order than the rest of its view", host->index);
+
     /* View 0 runs anew if every node dies before it has a checkpoint. The root tells those apart.
      */
     const struct topology *topology = &host->node->mesh.cluster->topology;
@@ -147,14 +154,16 @@ static void check_nodes(struct checker *checker)
         const struct record *final = node ? node_result(node) : NULL;
         if (node && node->failed)
             VIOLATE(checker, "the job failed on n%zu: %s", i, node->failure.text);
-        if (final && checker->has_model &&
-            memcmp(checker->model, final->model_sha256, DIGEST_BYTES) != 0)
-            VIOLATE(checker, "n%zu finished with another model than an earlier node did", i);
-        if (final && !checker->has_model) {
-            checker->has_model = true;
-            memcpy(checker->model, final->model_sha256, DIGEST_BYTES);
+        if (!final)
+            continue;
+        uint64_t model;
+        memcpy(&model, final->model_sha256, sizeof model);
+        struct fact *known = recall_fact(&checker->models, (struct fact){{final->result->job}, 0});
+        if (!known->value)
             check_optimum(checker, final->result);
-        }
+        else if (known->value != model)
+            VIOLATE(checker, "n%zu finished with another model than an earlier node did", i);
+        known->value = model;
     }
 }
 
@@ -166,26 +175,49 @@ static bool faults_remain(const struct scenario *scenario)
     return false;
 }
 
+static bool all_have_one_model(const struct checker *checker)
+{
+    const struct record *first = node_result(checker->world->hosts[0].node);
+    for (size_t i = 0; first && i < checker->scenario.nodes; i++) {
+        const struct record *final = node_result(checker->world->hosts[i].node);
+        if (!final || final->result->job != first->result->job)
+            return false;
+    }
+    return first != NULL;
+}
+
+/* A little longer than it takes, so that any view that is still forming shows its hand. */
+static void play_out(struct checker *checker, bool verbose)
+{
+    struct world *world = checker->world;
+    uint64_t quiet_us = world->now_us + 10 * SECOND_US;
+    while (!checker->violated) {
+        if (world->now_us >= quiet_us && steering_release(world, verbose))
+            quiet_us = world->now_us + 10 * SECOND_US;
+        if (world->now_us >= quiet_us && all_have_one_model(checker))
+            return;
+        if (!world_step(world, (FAULTY_SECONDS + HEALED_SECONDS) * SECOND_US))
+            VIOLATE(checker, "the nodes never ended as one, though the faults had healed");
+        check_nodes(checker);
+    }
+}
+
 static void play(struct checker *checker, bool verbose)
 {
     struct world *world = checker->world;
     uint64_t end_us = FAULTY_SECONDS * SECOND_US;
-    while (!checker->violated && world->now_us < end_us &&
-           (faults_remain(&checker->scenario) || !world_has_ended(world))) {
+    while (
+        !checker->violated && world->now_us < end_us &&
+        (faults_remain(&checker->scenario) || checker->steering.left || !world_has_ended(world))) {
         uint64_t fault_us = scenario_meddle(&checker->scenario, world, verbose);
+        uint64_t command_us = steering_act(&checker->steering, world, verbose);
+        fault_us = MIN(fault_us, command_us);
         if (!world_step(world, MIN(fault_us, end_us)))
             world->now_us = MAX(world->now_us, MIN(fault_us, end_us));
         check_nodes(checker);
     }
     scenario_heal(&checker->scenario, world, verbose);
-
-    /* A little longer than it takes, so that any view that is still forming shows its hand. */
-    uint64_t quiet_us = world->now_us + 10 * SECOND_US;
-    while (!checker->violated && (!world_has_ended(world) || world->now_us < quiet_us)) {
-        if (!world_step(world, end_us + HEALED_SECONDS * SECOND_US))
-            VIOLATE(checker, "the nodes never ended, though the faults had healed");
-        check_nodes(checker);
-    }
+    play_out(checker, verbose);
 }
 
 static bool run_seed(uint64_t seed, bool verbose, size_t *shrunk)
@@ -193,6 +225,7 @@ static bool run_seed(uint64_t seed, bool verbose, size_t *shrunk)
     struct checker checker = {0};
     struct scenario *scenario = &checker.scenario;
     scenario_draw(scenario, seed);
+    steering_start(&checker.steering, seed);
     if (verbose)
         printf("%zu nodes, %s on %s, delay %.0f ms, loss %.2f, drop %.2f\n", scenario->nodes,
                scenario->options.settings.method->name, scenario->options.topology,
@@ -219,7 +252,9 @@ static bool run_seed(uint64_t seed, bool verbose, size_t *shrunk)
     world_free(checker.world);
     scenario_free(scenario);
     tdestroy(checker.passes, free);
+    tdestroy(checker.jobs, free);
     tdestroy(checker.counters, free);
+    tdestroy(checker.models, free);
     return !checker.violated;
 }
 

@@ -1,15 +1,16 @@
-#include "ask.h"
+#include "lib/ask.h"
 
 #include <errno.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
+#include "base/bounds.h"
 #include "base/clock.h"
 #include "base/memory.h"
-#include "node/report.h"
+#include "base/resume.h"
 #include "runtime/system.h"
-#include "summary.h"
 
 enum { ANSWER_US = 10000000, GLANCE_US = 100000, READ_BYTES = 64 << 10 };
 
@@ -39,20 +40,27 @@ struct call {
     bool hopeless; /* trying again will not help */
 };
 
-static bool call_start(struct call *call, const char *path, Control__Request__Command command,
+Control__Request request_for(Control__Request__Command command)
+{
+    Control__Request request = CONTROL__REQUEST__INIT;
+    request.version = CONTROL_VERSION;
+    request.command = command;
+    return request;
+}
+
+static bool call_start(struct call *call, const char *path, Control__Request request,
                        struct error *error)
 {
     *call = (struct call){.socket = system_unix_socket(path, false)};
     if (call->socket < 0) {
         call->hopeless = errno != ENOENT && errno != ECONNREFUSED && errno != EAGAIN;
         return FAIL(error, "cannot reach the daemon at %s: %s%s", path, strerror(errno),
-                    call->hopeless ? "" : "; is meshfitd running?");
+                    errno == EACCES  ? "; use sudo, or join the group that owns the socket"
+                    : call->hopeless ? ""
+                                     : "; is meshfitd running?");
     }
-    Control__Request request = CONTROL__REQUEST__INIT;
-    request.version = CONTROL_VERSION;
-    request.command = command;
     wire_pack_framed(&request.base, &call->frame);
-    ssize_t sent = write(call->socket, call->frame.bytes, call->frame.size);
+    ssize_t sent = send(call->socket, call->frame.bytes, call->frame.size, MSG_NOSIGNAL);
     (void)sent; /* a daemon that has hung up may have said why, and reading finds out */
     buffer_truncate(&call->frame, 0);
     return true;
@@ -71,9 +79,11 @@ static enum outcome call_read(struct call *call, uint64_t deadline_us, struct er
     struct buffer *frame = &call->frame;
     while (frame->size < WIRE_PREFIX_BYTES ||
            frame->size - WIRE_PREFIX_BYTES < wire_frame_size(frame->bytes)) {
-        uint64_t now_us = system_now_us();
         struct pollfd waiting = {.fd = call->socket, .events = POLLIN};
-        if (poll(&waiting, 1, (int)((deadline_us - MIN(now_us, deadline_us) + 999) / 1000)) <= 0)
+        int ready = poll(&waiting, 1, system_wait_ms(deadline_us));
+        if (ready < 0 && errno == EINTR)
+            continue;
+        if (ready <= 0)
             return OUTCOME_PENDING;
         ssize_t count = read(call->socket, buffer_extend(frame, READ_BYTES), READ_BYTES);
         buffer_truncate(frame, frame->size - READ_BYTES + (size_t)MAX(count, 0));
@@ -83,11 +93,11 @@ static enum outcome call_read(struct call *call, uint64_t deadline_us, struct er
     return OUTCOME_DONE;
 }
 
-static bool ask_within(const char *path, Control__Request__Command command, uint64_t timeout_us,
+static bool ask_within(const char *path, Control__Request request, uint64_t timeout_us,
                        struct answer *answer, struct error *error)
 {
     struct call call;
-    enum outcome outcome = call_start(&call, path, command, error)
+    enum outcome outcome = call_start(&call, path, request, error)
                                ? call_read(&call, system_now_us() + timeout_us, error)
                                : OUTCOME_FAILED;
     if (outcome == OUTCOME_PENDING)
@@ -97,16 +107,17 @@ static bool ask_within(const char *path, Control__Request__Command command, uint
     return answered;
 }
 
-bool ask(const char *socket_path, Control__Request__Command command, struct answer *answer,
+bool ask(const char *socket_path, Control__Request request, struct answer *answer,
          struct error *error)
 {
-    return ask_within(socket_path, command, ANSWER_US, answer, error);
+    return ask_within(socket_path, request, ANSWER_US, answer, error);
 }
 
 static bool glance(const char *path, struct answer *answer)
 {
     struct error unused;
-    return ask_within(path, CONTROL__REQUEST__COMMAND__STATUS, SECOND_US, answer, &unused);
+    return ask_within(path, request_for(CONTROL__REQUEST__COMMAND__STATUS), SECOND_US, answer,
+                      &unused);
 }
 
 /* One look, of at most GLANCE_US. A daemon that is not there may be starting or restarting. */
@@ -114,7 +125,8 @@ static enum outcome look(struct call *call, const char *path, uint64_t *pause_us
                          struct answer *answer, struct error *error)
 {
     enum outcome outcome = OUTCOME_FAILED;
-    if (call->socket >= 0 || call_start(call, path, CONTROL__REQUEST__COMMAND__WAIT, error))
+    if (call->socket >= 0 ||
+        call_start(call, path, request_for(CONTROL__REQUEST__COMMAND__WAIT), error))
         outcome = call_read(call, system_now_us() + GLANCE_US, error);
     if (outcome == OUTCOME_DONE)
         return answer_read(answer, &call->frame, error) ? OUTCOME_DONE : OUTCOME_FAILED;
@@ -145,11 +157,11 @@ bool ask_until_ended(const char *socket_path, const struct patience *patience,
             error_wrap(error, "timed out");
             break;
         }
-        if (patience->shows_progress && call.socket >= 0 && glance(socket_path, answer))
-            summary_show_progress(answer->summary);
+        if (patience->show && call.socket >= 0 && glance(socket_path, answer))
+            patience->show(answer->summary);
     }
-    if (patience->shows_progress)
-        summary_show_progress(NULL);
+    if (patience->show)
+        patience->show(NULL);
     call_end(&call);
     return outcome == OUTCOME_DONE;
 }

@@ -1,10 +1,12 @@
-#include "model/score.h"
+#include "show/score.h"
 
 #include <math.h>
 
+#include "show/json.h"
+
 static void put(json_t *out, const char *key, double value)
 {
-    json_object_set_new(out, key, isfinite(value) ? json_real(value) : json_null());
+    json_object_set_new(out, key, json_finite(value));
 }
 
 void score_to_json(const double sums[SCORE_SUMS], bool classifies, json_t *out)

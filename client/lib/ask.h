@@ -1,6 +1,6 @@
 /* Asking a daemon, on its control socket. */
-#ifndef MESHFIT_CLIENT_ASK_H
-#define MESHFIT_CLIENT_ASK_H
+#ifndef MESHFIT_CLIENT_LIB_ASK_H
+#define MESHFIT_CLIENT_LIB_ASK_H
 
 #include "base/wire.h"
 #include "control.pb-c.h"
@@ -15,12 +15,15 @@ struct answer {
 bool answer_read(struct answer *answer, const struct buffer *frame, struct error *error);
 void answer_free(struct answer *answer);
 
-bool ask(const char *socket_path, Control__Request__Command command, struct answer *answer,
+Control__Request request_for(Control__Request__Command command);
+
+/* After a refusal, the answer has a response but no summary. */
+bool ask(const char *socket_path, Control__Request request, struct answer *answer,
          struct error *error);
 
 struct patience {
     uint64_t deadline_us;
-    bool shows_progress;
+    void (*show)(const Control__Summary *summary); /* optional; it gets NULL at the end */
 
     /* Called several times a second. A false return ends the wait with its error. Optional. */
     bool (*still_wanted)(void *context, struct error *error);

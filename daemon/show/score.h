@@ -1,6 +1,6 @@
 /* The figures that a score's sums give, for `predict` and for held-out rows. */
-#ifndef MESHFIT_CLIENT_MODEL_SCORE_H
-#define MESHFIT_CLIENT_MODEL_SCORE_H
+#ifndef MESHFIT_SHOW_SCORE_H
+#define MESHFIT_SHOW_SCORE_H
 
 #include <jansson.h>
 

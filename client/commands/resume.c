@@ -1,0 +1,14 @@
+#include "command.h"
+#include "query.h"
+
+static enum exit_code resume(char **arguments, struct error *error)
+{
+    return query_order(arguments, meshfit_resume, error);
+}
+
+const struct command resume_command = {
+    .name = "resume",
+    .summary = "go on with a paused job",
+    .help = "Usage: meshfit resume [--config FILE] [--timeout SECONDS] [--json]\n\n" ORDER_HELP,
+    .run = resume,
+};

@@ -1,0 +1,168 @@
+/* Each neighbour's TCP, key, version, cluster file and UDP. */
+#include <stdlib.h>
+#include <uv.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "config/key_file.h"
+#include "doctor/doctor.h"
+#include "doctor/probe.h"
+#include "meshfit/version.h"
+
+enum { AT_ONCE = 32 };
+
+static const Control__Peer *link_to(const struct doctor *doctor, const char *name)
+{
+    for (size_t i = 0; doctor->daemon && i < doctor->daemon->n_peers; i++)
+        if (text_equal(doctor->daemon->peers[i]->name, name))
+            return doctor->daemon->peers[i];
+    return NULL;
+}
+
+static bool judge_tcp(struct doctor *doctor, const struct probe *probe, const char *name)
+{
+    const char *address = doctor->site.cluster.addresses.items[probe->node];
+    const Control__Peer *link = link_to(doctor, name);
+    if (!probe->fault || probe->fault >= PROBE_HUNG_UP) {
+        doctor_find(doctor, GRADE_OK, name, "tcp", "%s", address);
+        return true;
+    }
+    bool dialled_in = link && link->connected && probe->fault != PROBE_STRANGER;
+    doctor_find(doctor, dialled_in ? GRADE_WARNING : GRADE_PROBLEM, name, "tcp", "%s: %s%s",
+                address, probe->detail.text,
+                dialled_in ? "; the link is up only because it dials out" : "");
+    doctor_advise(doctor, "%s, or mend its address in %s",
+                  probe->fault == PROBE_NO_HOST   ? "make that name resolve on this machine"
+                  : probe->fault == PROBE_REFUSED ? "start meshfitd there"
+                  : probe->fault == PROBE_NO_ROUTE
+                      ? "see that the machine is on, and that firewalls let this port through"
+                      : "see what listens on that port, and whether it is frozen",
+                  doctor->site.config.cluster_path);
+    return false;
+}
+
+static void judge_release(struct doctor *doctor, const char *name, const char *release)
+{
+    bool same = text_equal(release, MESHFIT_VERSION);
+    doctor_find(doctor, same ? GRADE_OK : GRADE_WARNING, name, "version", "meshfit %s%s", release,
+                same ? "" : ", while this is " MESHFIT_VERSION);
+    if (!same)
+        doctor_advise(doctor, "they can work together, but upgrade the older when you can");
+}
+
+/* A node tells a stranger nothing, so either of the two keys may be the wrong one. */
+static bool judge_greeting(struct doctor *doctor, const struct probe *probe, const char *name)
+{
+    const struct site *site = &doctor->site;
+    struct key_text key = key_format(&site->cluster.keys[probe->node]);
+    if (probe->fault == PROBE_HUNG_UP) {
+        doctor_find(doctor, GRADE_PROBLEM, name, "key", "it %s", probe->detail.text);
+        doctor_advise(doctor,
+                      "there, run `meshfit add %s %s` with this node's --address, and reload; and "
+                      "see that `meshfit setup` there shows the key %s",
+                      site->config.name, key_format(&site->cluster.keys[site->self]).text,
+                      key.text);
+        return false;
+    }
+    doctor_find(doctor, GRADE_OK, name, "key", "it holds %s, and knows this node's", key.text);
+    if (probe->fault == PROBE_VERSION) {
+        doctor_find(doctor, GRADE_PROBLEM, name, "version", "%s", probe->detail.text);
+        doctor_advise(doctor, "install the same release on both; it has %s, and this is %s",
+                      probe->release.text, MESHFIT_VERSION);
+        return false;
+    }
+    judge_release(doctor, name, probe->release.text);
+    if (probe->fault == PROBE_CLUSTER) {
+        doctor_find(doctor, GRADE_PROBLEM, name, "cluster", "%s", probe->detail.text);
+        doctor_advise(doctor, "compare %s with its copy there; then run `meshfit reload` on both",
+                      site->config.cluster_path);
+    }
+    return !probe->fault;
+}
+
+static void judge_udp(struct doctor *doctor, const struct probe *probe, const char *name)
+{
+    unsigned echoes = probe->echoes[0] + probe->echoes[1];
+    if (!echoes) {
+        doctor_find(doctor, GRADE_PROBLEM, name, "udp",
+                    "no datagram came back, so exchanges will go by TCP, which is slow under loss");
+        doctor_advise(doctor, "let UDP through to %s, and its answers back",
+                      doctor->site.cluster.addresses.items[probe->node]);
+    } else if (!probe->echoes[1] && echoes >= PROBE_PINGS / 2) {
+        doctor_find(doctor, GRADE_PROBLEM, name, "udp",
+                    "short datagrams get through, but not those of %d bytes", MAX_DATAGRAM_BYTES);
+        doctor_advise(doctor, "raise the MTU of the path, or of its tunnel, to 1280");
+    } else {
+        doctor_find(doctor, GRADE_OK, name, "udp", "round trip %.3g ms; %u of %d came back",
+                    (double)probe->round_trip_us / MILLISECOND_US, echoes, 2 * PROBE_PINGS);
+    }
+}
+
+/* Only the daemon can tell about a node that cannot be dialled. */
+static void judge_caller(struct doctor *doctor, const char *name)
+{
+    const Control__Peer *link = link_to(doctor, name);
+    if (!link || !link->connected) {
+        doctor_find(doctor, GRADE_PROBLEM, name, "tcp",
+                    "it has no address, and has not dialled in%s%s",
+                    link && *link->problem ? ": " : "", link ? link->problem : "");
+        doctor_advise(doctor, "with this node's daemon running, run `meshfit doctor` there");
+        return;
+    }
+    doctor_find(doctor, GRADE_OK, name, "tcp", "it has dialled in, with the right key");
+    judge_release(doctor, name, link->release);
+    if (link->udp_blocked) {
+        doctor_find(doctor, GRADE_PROBLEM, name, "udp", "its exchanges go by TCP");
+        doctor_advise(doctor, "let UDP through to this node's port %s", doctor->site.listen.port);
+    }
+}
+
+static void judge(struct doctor *doctor, const struct probe *probe)
+{
+    const char *name = doctor->site.cluster.names.items[probe->node];
+    const Control__Peer *link = link_to(doctor, name);
+    if (!*doctor->site.cluster.addresses.items[probe->node]) {
+        judge_caller(doctor, name);
+    } else if (judge_tcp(doctor, probe, name) && judge_greeting(doctor, probe, name)) {
+        judge_udp(doctor, probe, name);
+        if (doctor->daemon && (!link || !link->connected)) {
+            doctor_find(doctor, link ? GRADE_WARNING : GRADE_PROBLEM, name, "session",
+                        "it is in reach, but this node's daemon %s",
+                        link ? "has no session with it yet" : "does not know of it");
+            doctor_advise(doctor, "if the files have changed, run `meshfit reload` here");
+        }
+    }
+}
+
+static void run_probe(void *context)
+{
+    struct probe *probe = context;
+    if (*probe->site->cluster.addresses.items[probe->node])
+        probe_run(probe);
+}
+
+void doctor_check_peers(struct doctor *doctor)
+{
+    const struct topology *topology = &doctor->site.cluster.topology;
+    size_t end = topology->start[doctor->site.self + 1];
+    struct probe *probes = NEW(struct probe, AT_ONCE);
+    for (size_t first = topology->start[doctor->site.self]; first < end; first += AT_ONCE) {
+        uv_thread_t threads[AT_ONCE];
+        bool started[AT_ONCE];
+        size_t count = MIN(end - first, AT_ONCE);
+        for (size_t i = 0; i < count; i++) {
+            probes[i] = (struct probe){.site = &doctor->site,
+                                       .node = topology->neighbours[first + i],
+                                       .patience_us = doctor->patience_us};
+            started[i] = uv_thread_create(&threads[i], run_probe, &probes[i]) == 0;
+        }
+        for (size_t i = 0; i < count; i++) {
+            if (started[i])
+                uv_thread_join(&threads[i]);
+            else
+                run_probe(&probes[i]);
+            judge(doctor, &probes[i]);
+        }
+    }
+    free(probes);
+}

@@ -1,0 +1,27 @@
+/* An operator's order to the cluster: which job to run, and whether to. Every node keeps the
+ * latest that it has heard of, and passes it on. */
+#ifndef MESHFIT_NODE_ORDER_H
+#define MESHFIT_NODE_ORDER_H
+
+#include "base/wire.h"
+#include "checkpoint.pb-c.h"
+
+/* All zero for none. */
+struct order {
+    Checkpoint__Order *read;
+    struct buffer bytes;
+    struct arena arena;
+};
+
+/* Into an empty order, which stays empty if the bytes are none, or malformed. */
+bool order_read(struct order *order, const uint8_t *bytes, size_t size);
+
+/* Without an order, one that has each node run its own [job]. */
+const Checkpoint__Order *order_fields(const struct order *order);
+
+/* The order with these fields that `origin` gives after `last`. */
+struct order order_after(const struct order *last, Checkpoint__Order fields, const char *origin);
+bool order_outranks(const struct order *order, const struct order *other);
+void order_free(struct order *order);
+
+#endif

@@ -1,0 +1,79 @@
+#include "runtime/supply.h"
+
+#include <sys/stat.h>
+#include <xxhash.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "runtime/library.h"
+#include "runtime/log.h"
+
+enum { MOST_RESTLESS = 10 };
+
+/* Differs whenever the file has been written to or replaced. */
+static uint64_t stamp_of(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0)
+        return 0;
+    int64_t facts[] = {(int64_t)status.st_ino, status.st_size, status.st_ctim.tv_sec,
+                       status.st_ctim.tv_nsec};
+    return XXH3_64bits(facts, sizeof facts);
+}
+
+static bool load(void *context, const char *name, bool held_out, struct reading *reading,
+                 struct table *table, struct error *error)
+{
+    struct supply *supply = context;
+    const struct resource *data = config_resource(supply->config, RESOURCE_DATA, name, error);
+    if (!data)
+        return false;
+    if (held_out)
+        return !data->test_path || table_read(table, data->test_path, reading, error);
+    supply->path = data->path;
+    supply->read_stamp = stamp_of(data->path);
+    reading->dialect = data->dialect;
+    return table_read(table, data->path, reading, error);
+}
+
+static const struct meshfit_objective *load_plugin(void *context, const char *name,
+                                                   struct error *error)
+{
+    const struct supply *supply = context;
+    const struct resource *plugin = config_resource(supply->config, RESOURCE_PLUGIN, name, error);
+    return plugin ? library_load(plugin->path, error) : NULL;
+}
+
+static bool admit(void *context, const struct settings *settings, struct error *error)
+{
+    return config_admit(((struct supply *)context)->config, settings, error);
+}
+
+struct resources supply_start(struct supply *supply, const struct config *config,
+                              struct workers workers)
+{
+    *supply = (struct supply){.config = config};
+    return (struct resources){supply, load, load_plugin, workers, config->min_rows, admit};
+}
+
+/* A file that is being written gets a moment to come to rest. */
+uint64_t supply_tick(struct supply *supply, struct node *node, uint64_t now_us)
+{
+    uint64_t period_us = (uint64_t)(supply->config->refit_seconds * SECOND_US);
+    if (!period_us || now_us < supply->look_us)
+        return period_us ? supply->look_us : NEVER;
+    supply->look_us = now_us + period_us;
+    if (node->working || !supply->path || !node_has_ended(node))
+        return supply->look_us;
+    uint64_t stamp = stamp_of(supply->path);
+    bool moving = stamp != supply->seen_stamp && supply->restless++ < MOST_RESTLESS;
+    supply->seen_stamp = stamp;
+    if (stamp != supply->read_stamp && moving)
+        return supply->look_us = now_us + MIN(period_us, SECOND_US);
+    supply->restless = 0;
+    if (stamp != supply->read_stamp && node_recheck(node, now_us)) {
+        log_line(SEVERITY_INFO, "reading %s again, as it has been touched", supply->path);
+        supply->read_stamp = stamp;
+    }
+    return supply->look_us;
+}
