@@ -18,7 +18,7 @@ install(FILES deploy/systemd/meshfit.service DESTINATION lib/systemd/system)
 install(FILES deploy/systemd/meshfit.sysusers DESTINATION lib/sysusers.d RENAME meshfit.conf)
 install(FILES deploy/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions
   RENAME meshfit)
-install(DIRECTORY deploy/examples docs TYPE DOC)
+install(DIRECTORY deploy/examples docs proto TYPE DOC)
 install(FILES README.md TYPE DOC)
 
 find_program(LOWDOWN lowdown)

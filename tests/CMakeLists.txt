@@ -5,11 +5,18 @@ if(NOT CMOCKA_FOUND OR NOT Python3_FOUND)
   return()
 endif()
 
+set(PROGRAMS ${CMAKE_BINARY_DIR})
+set(TIMEOUT 900)
+if(CMAKE_CROSSCOMPILING)
+  set(PROGRAMS ${CMAKE_BINARY_DIR}/emulated) # which deploy/cross fills
+  set(TIMEOUT 3600)
+endif()
+
 # A test that lacks what it needs exits with 77. Under CI=true it fails instead.
 function(meshfit_test name)
   add_test(NAME ${name} COMMAND ${ARGN} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 900 ENVIRONMENT
-    "MESHFIT_BUILD=${CMAKE_BINARY_DIR};MESHFIT_SANITIZED=${MESHFIT_SANITIZE};MESHFIT_SHARED=${CMAKE_SOURCE_DIR}/../shared;OPENBLAS_NUM_THREADS=1;PYTHONDONTWRITEBYTECODE=1")
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT ${TIMEOUT} ENVIRONMENT
+    "MESHFIT_BUILD=${PROGRAMS};MESHFIT_CC=${CMAKE_C_COMPILER};MESHFIT_SANITIZED=${MESHFIT_SANITIZE};MESHFIT_SHARED=${CMAKE_SOURCE_DIR}/../shared;OPENBLAS_NUM_THREADS=1;PYTHONDONTWRITEBYTECODE=1")
 endfunction()
 
 add_library(meshfit_check STATIC unit/check.c fuzz/rig.c)
@@ -30,6 +37,9 @@ foreach(source ${PYTHON_TESTS})
   string(REGEX REPLACE "/(.*)\\.py$" ".\\1" module ${source})
   string(REPLACE ".test_" "." test ${module})
   meshfit_test(${test} ${Python3_EXECUTABLE} -m support.runner ${module})
+  if(test MATCHES "^deploy")
+    set_tests_properties(${test} PROPERTIES LABELS deploy TIMEOUT 1800)
+  endif()
 endforeach()
 
 pkg_check_modules(MPI QUIET IMPORTED_TARGET ompi-c)

@@ -101,7 +101,8 @@ bool recall_conclude(struct recall *recall, const struct strings *names, struct 
     bool outdated = false;
     for (size_t i = 0; i < names->count; i++) {
         bool unfit = standing && !record_fits_data(record, names->items[i], recall->data_hashes[i]);
-        outdated |= unfit;
+        outdated |=
+            unfit || (standing && recall->changed[i] && !record_member(record, names->items[i]));
         if (!unfit && !recall->changed[i])
             continue;
         char *warning = text_format(

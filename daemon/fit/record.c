@@ -39,10 +39,16 @@ void record_free(struct record *record)
     record->result = NULL;
 }
 
-bool record_fits_data(const struct record *record, const char *node, uint64_t data_hash)
+const Checkpoint__Result__Member *record_member(const struct record *record, const char *node)
 {
     for (size_t i = 0; i < record->result->n_members; i++)
         if (text_equal(record->result->members[i]->name, node))
-            return record->result->members[i]->data == data_hash;
-    return true;
+            return record->result->members[i];
+    return NULL;
+}
+
+bool record_fits_data(const struct record *record, const char *node, uint64_t data_hash)
+{
+    const Checkpoint__Result__Member *member = record_member(record, node);
+    return !member || member->data == data_hash;
 }

@@ -17,6 +17,9 @@ bool record_read(struct record *record, const uint8_t *bytes, size_t size);
 void record_write(const struct record *record, struct buffer *out);
 void record_free(struct record *record);
 
+/* NULL if that node's rows are not in the fit. */
+const Checkpoint__Result__Member *record_member(const struct record *record, const char *node);
+
 /* False if the result was fitted to other rows than that node has now. */
 bool record_fits_data(const struct record *record, const char *node, uint64_t data_hash);
 

@@ -89,11 +89,12 @@ static void serve(struct control_client *client)
 
 bool control_tick(struct control *control)
 {
-    control->steered = false;
     for (struct control_client *client = control->clients; client; client = client->next)
         if (!client->waiting || node_has_ended(control->node))
             serve(client);
-    return control->steered;
+    bool steered = control->steered;
+    control->steered = false;
+    return steered;
 }
 
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
@@ -101,6 +102,8 @@ static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
     struct control_client *client = stream->data;
     struct buffer *input = &client->input;
     buffer_append(input, buffer->base, (size_t)MAX(size, 0));
+    if (size == UV_EOF) /* it may have closed only its own half */
+        serve(client);
     if (size < 0 || input->size > MAX_REQUEST_BYTES + WIRE_PREFIX_BYTES ||
         (input->size >= WIRE_PREFIX_BYTES && wire_frame_size(input->bytes) > MAX_REQUEST_BYTES))
         drop_client(client);

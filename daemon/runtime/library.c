@@ -1,8 +1,10 @@
 #include "runtime/library.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/text.h"
 
@@ -13,8 +15,11 @@ const struct meshfit_objective *library_load(const char *path, struct error *err
     void *library = dlopen(exact, RTLD_NOW | RTLD_LOCAL);
     const struct meshfit_objective *plugin = library ? dlsym(library, "meshfit_objective") : NULL;
     free(exact);
-    if (!library)
-        error_set(error, "cannot load the plug-in: %s", dlerror());
+    const char *reason = library ? "" : dlerror();
+    if (!library && strstr(reason, path) && strstr(reason, strerror(ENOENT)) && !access(path, F_OK))
+        error_set(error, "cannot load the plug-in: %s is built for another processor", path);
+    else if (!library)
+        error_set(error, "cannot load the plug-in: %s", reason);
     else if (!plugin)
         error_set(error, "%s does not export meshfit_objective; see <meshfit/objective.h>", path);
     else if (plugin->abi < 1 || plugin->abi > MESHFIT_OBJECTIVE_ABI)

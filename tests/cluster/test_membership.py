@@ -7,7 +7,7 @@ import subprocess
 
 from support.daemons import Cluster, reserve_ports, wait_until
 from support.problems import csv_text
-from support.programs import BUILD, ROOT
+from support.programs import BUILD, CC, ROOT
 from support.survival import CONTINUE, SurvivalCase
 
 
@@ -56,7 +56,7 @@ class Losses(SurvivalCase):
         doze = "#include <stdlib.h>\n#include <unistd.h>\nstatic int calls;\n"
         text = (ROOT / "deploy/examples/locate.c").read_text()
         source = self.write("slow.c", doze + text.replace("miss * miss / 2", 'miss * miss / 2 + (getenv("SLOW") && ++calls == 3 ? sleep(6) : 0)'))
-        subprocess.run(["cc", "-shared", "-fPIC", f"-I{ROOT}/include", source, "-o", self.directory / "slow.so", "-lm"], check=True)
+        subprocess.run([CC, "-shared", "-fPIC", f"-I{ROOT}/include", source, "-o", self.directory / "slow.so", "-lm"], check=True)
         options = ["--plugin", self.directory / "slow.so"]
         for node, row in enumerate([(4, 3, 1.1), (3, 5, 0.9), (1, 4, 2.1)]):
             options += ["--data", self.write(f"{node}.csv", csv_text([row], ["east", "north", "range"]))]

@@ -7,6 +7,7 @@ import threading
 from support.daemons import Cluster, wait_until
 from support.problems import csv_text, regression_rows
 from support.programs import TestCase, data_options, fit, settings
+from support.survival import CONTINUE
 
 JOB = ("--model", "logistic", "--tol", 1e-10, *settings(hessian="never"))
 
@@ -89,6 +90,16 @@ class Refit(TestCase):
         self.replace(1, csv_text(self.rows[1]))
         self.assert_refitted(1990)
         self.assertEqual(self.cluster.status(0)["trouble"], "")
+
+    def test_new_rows_at_a_node_that_the_last_fit_went_without(self):
+        texts = [csv_text(regression_rows(100, "logistic", node)) for node in range(3)]
+        self.start(texts, *JOB, *CONTINUE, every=0.05)
+        self.cluster.stop(2)
+        self.assertEqual(self.cluster.order(0, "submit", "--again", "--wait")["rows"], 200)
+        self.cluster.start(2)
+        self.assertEqual(self.cluster.wait(2)["rows"], 200)
+        self.replace(2, texts[2] * 2)
+        self.assert_refitted(400)
 
     def test_a_new_level_or_index_keeps_the_other_coefficients(self):
         rows = [(i % 7, "mxz"[i % 3], (i * i) % 5 + 3 * (i % 3) + i % 7) for i in range(300)]

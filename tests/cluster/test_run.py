@@ -8,7 +8,7 @@ import subprocess
 
 from support.daemons import wait_until
 from support.problems import Quadratic, csv_text, pooled_fit, regression_rows
-from support.programs import BUILD, MESHFIT, TestCase, data_options, fit, meshfit, settings
+from support.programs import MESHFIT, TestCase, data_options, fit, meshfit, settings
 
 HEADER = ["x", "mass", "drift", "y"]
 
@@ -172,18 +172,3 @@ class BadInput(TestCase):
             with self.subTest(texts):
                 paths = [self.write(f"{i}.csv", text) for i, text in enumerate(texts)]
                 self.assert_refused(meshfit("run", *data_options(paths), "--model", model), part)
-
-
-class Installing(TestCase):
-    def test_every_command_has_help(self):
-        overview = meshfit("--help").stdout
-        self.assertIn("Examples:", overview)
-        for line in overview.split("Commands:\n")[1].split("\n\n")[0].splitlines():
-            self.assertIn(f"Usage: meshfit {line.split()[0]}", meshfit(line.split()[0], "--help").stdout)
-
-    def test_the_installed_programs_run_a_job(self):
-        prefix = self.directory / "prefix"
-        subprocess.run(["cmake", "--install", BUILD, "--prefix", prefix], check=True, capture_output=True)
-        problem = Quadratic.random(2, 2, 1, 2).write(self.directory)
-        done = subprocess.run([prefix / "bin/meshfit", "run", *problem], capture_output=True, text=True, cwd="/")
-        self.assertIn("converged", done.stdout, done.stderr)

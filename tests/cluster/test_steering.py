@@ -3,13 +3,16 @@
 import json
 import os
 import pty
+import re
 import signal
+import socket
 import subprocess
 import time
 
 from support.daemons import Cluster, wait_until
+from support.network import shell
 from support.problems import csv_text, regression_rows
-from support.programs import BUILD, MESHFIT, TestCase, data_options, fit, meshfit, settings
+from support.programs import BUILD, MESHFIT, ROOT, TestCase, data_options, fit, meshfit, settings
 from support.survival import SurvivalCase
 
 ENDLESS = settings(iterations=10**9)
@@ -246,6 +249,19 @@ class Looking(SurvivalCase):
         self.assertEqual((up["address"], up["release"]), (f"127.0.0.1:{cluster.port}", meshfit("--version").stdout.split()[1]))
         self.assertRegex(cluster.ask(1, "peers").stdout, r"\nn0 +up .* ms +\d+% .*\nn2 +down")
         self.assert_refused(cluster.ask(1, "status", "--check"), "waiting for n2", code=1)
+
+    def test_the_manuals_own_request_on_the_bare_socket(self):
+        cluster = self.cluster(1)
+        cluster.start()
+        request = shell("sh", "-c", re.search(r"printf '.*?'", (ROOT / "docs/protocol.md").read_text())[0]).encode()
+        with socket.socket(socket.AF_UNIX) as client:
+            client.connect(str(cluster.path(0, "control.sock")))
+            client.sendall(request)
+            client.shutdown(socket.SHUT_WR)
+            response = client.makefile("rb").read()
+        self.assertEqual(int.from_bytes(response[:4], "big"), len(response) - 4)
+        self.assertIn(b"tol=1e-09", response)
+        self.assertEqual(cluster.wait()["settings"]["tol"], "1e-09")
 
     def test_watch_follows_the_job_to_its_end(self):
         cluster = self.cluster(2, *settings(step=0.02))

@@ -28,7 +28,10 @@ def from_the_product(scratch):
 
 
 def seeds(scratch):
-    packets = [b"\x08\x09\x12\x02\x08\x01\x28" + bytes([kind]) for kind in range(7)] + [b"\x40\x01\x58\x01\x60\x01\x68\x01"]
+    packets = [b"\x08\x09\x12\x02\x08\x01\x28" + bytes([kind]) for kind in range(8)] + [b"\x40\x01\x58\x01\x60\x01\x68\x01"]
+    order = b"\x08\x01\x12\x02n0\x22\x0cmodel=linear\x22\x0amethod=gta"
+    packets += [bytes([8, sequence, 0x12, len(order)]) + order + b"\x28\x07" for sequence in range(1, 12)]
+    requests = [bytes([8, 1, 16, command]) + tail for command in range(10) for tail in (b"", b"\x1a\x07tol=0.1\x20\x01\x28\x01\x30\x01")]
     records = [bytes([job, 40, len(packet), 1]) + packet for job, packet in enumerate(packets)]
     return {
         **from_the_product(scratch),
@@ -39,7 +42,7 @@ def seeds(scratch):
         "stream": records,
         "messages": [bytes([job, restart, at, 0, 3, 0, 0, 1]) for job in range(6) for restart in (0, 81) for at in (0, 4, 8, 20)],
         "checkpoint": [bytes([job, events, 60, 0, 0, 1]) for job in range(6) for events in (30, 60, 255)],
-        "control": [b"\0\0\0\x04\x08\x01\x10" + bytes([command]) for command in range(4)] + [b"\x1a\x08\x08\x04\x9a\x01\x03\x0a\x01n"],
+        "control": [struct.pack(">I", len(request)) + request for request in requests] + [b"\x1a\x08\x08\x04\x9a\x01\x03\x0a\x01n"],
     }
 
 

@@ -6,7 +6,7 @@ import subprocess
 
 from support.daemons import Cluster
 from support.problems import csv_text
-from support.programs import BUILD, ROOT, TestCase, data_options, fit, meshfit
+from support.programs import BUILD, CC, ROOT, TestCase, data_options, fit, meshfit
 
 SOURCE = (130.0, -45.0)
 
@@ -28,7 +28,7 @@ class Plugins(TestCase):
         self.assertIn(old, text)
         library = self.directory / "variant.so"
         source = self.write("variant.c", text.replace(old, new))
-        subprocess.run(["cc", "-shared", "-fPIC", f"-I{ROOT}/include", source, "-o", library, "-lm"], check=True)
+        subprocess.run([CC, "-shared", "-fPIC", f"-I{ROOT}/include", source, "-o", library, "-lm"], check=True)
         return library
 
     def test_sensors_that_each_know_one_range_find_the_source(self):

@@ -21,7 +21,7 @@ def require_namespaces():
 
 def shell(*words, stdin=None):
     done = subprocess.run(list(map(str, words)), input=stdin, capture_output=True, text=True)
-    assert done.returncode == 0, f"{' '.join(done.args)}: {done.stderr}"
+    assert done.returncode == 0, f"{' '.join(done.args)}: {done.stdout[-2000:]}{done.stderr}"
     return done.stdout
 
 

@@ -12,6 +12,8 @@ ROOT = pathlib.Path(__file__).resolve().parents[2]
 BUILD = pathlib.Path(os.environ.get("MESHFIT_BUILD", ROOT / "build")).resolve()
 SHARED = pathlib.Path(os.environ.get("MESHFIT_SHARED", ROOT.parent / "shared")).resolve() / "data"
 SANITIZED = os.environ.get("MESHFIT_SANITIZED", "OFF") == "ON"
+EMULATED = BUILD.name == "emulated"  # as deploy/cross lays it out
+CC = os.environ.get("MESHFIT_CC", "cc")
 MESHFIT = str(BUILD / "meshfit")
 MESHFITD = str(BUILD / "meshfitd")
 

@@ -1,7 +1,7 @@
 // Draws status.json once a second. Names come from data files, so they only ever become text nodes.
 "use strict";
 
-const PERIOD_MS = 1000, PATIENCE_MS = 10000, MOST_COEFFICIENTS = 24, POOR_LOSS = 0.05;
+const PERIOD_MS = 1000, PATIENCE_MS = 10000, MOST_COEFFICIENTS = 24, POOR_LOSS = 0.05, LABEL_LENGTH = 18;
 
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -99,7 +99,7 @@ function showGraph({ graph, node: self, peers, nodes: members }) {
     const angle = 2 * Math.PI * i / count;
     return [name, count > 1 ? [Math.sin(angle), -Math.cos(angle)] : [0, 0]];
   }));
-  const at = (name, margin = 0) => [places.get(name)[0] * (170 + margin), places.get(name)[1] * (102 + margin)];
+  const at = (name, margin = 0) => [places.get(name)[0] * (150 + margin), places.get(name)[1] * (102 + margin)];
   const lines = graph.links.map((ends) => {
     const peer = ends.includes(self) && peers.find(({ name }) => ends.includes(name));
     const [[x1, y1], [x2, y2]] = ends.map((name) => at(name));
@@ -108,9 +108,10 @@ function showGraph({ graph, node: self, peers, nodes: members }) {
   const marks = graph.nodes.flatMap(({ name, state }) => {
     const [cx, cy] = at(name), [x, y] = at(name, 20), rows = members.find((member) => member.name === name)?.rows;
     const label = state === "missing" ? `${name}, missing` : rows === undefined ? name : `${name}, ${whole(rows)} rows`;
+    const brief = label.length <= LABEL_LENGTH ? label : name.length <= LABEL_LENGTH ? name : `${name.slice(0, LABEL_LENGTH - 1)}…`;
     const anchor = x > 30 ? "start" : x < -30 ? "end" : "middle";
     return [svg("circle", { cx, cy, r: few ? 11 : 6, class: state }, svg("title", {}, label)),
-            svg("text", { x, y: count > 1 ? y + 4 : 30, "text-anchor": anchor }, few ? label : state === "self" ? name : "")];
+            svg("text", { x, y: count > 1 ? y + 4 : 30, "text-anchor": anchor }, few || state === "self" ? brief : "")];
   });
   show("graph", ...lines, ...marks);
   show("graph-note", (count < graph.size ? `the nearest ${count} of ${graph.size} nodes; ` : "") + "grey is measured only at other nodes");
@@ -128,11 +129,12 @@ function showLinks({ peers, rejected }) {
 }
 
 function showCoefficients({ total, largest }, source) {
-  const widest = Math.max(...largest.map(({ value }) => Math.abs(value)), Number.MIN_VALUE);
+  const isWeight = ({ name }) => !name.endsWith("(intercept)"); // an intercept would dwarf the rest
+  const widest = Math.max(...largest.filter(isWeight).map(({ value }) => Math.abs(value)), Number.MIN_VALUE);
   const bar = (value) => svg("svg", { viewBox: "-1 0 2 1", preserveAspectRatio: "none" }, svg("rect", {
     x: Math.min(value / widest, 0), width: Math.abs(value / widest), height: 1, class: value < 0 ? "bad" : "self",
   }));
-  show("coefficients", ...largest.map(({ name, value }) => row("td", name, digits(value, 5), bar(value))));
+  show("coefficients", ...largest.map((each) => row("td", each.name, digits(each.value, 5), isWeight(each) ? bar(each.value) : "")));
   show("coefficients-note", !total ? "none yet" : largest.length < total ? `${source}; the largest ${largest.length} of ${whole(total)}` : source);
 }
 

@@ -1,0 +1,80 @@
+"""The image and the Compose demo, on Docker."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import unittest
+
+from support.containers import NAME, docker, import_base, require_docker
+from support.daemons import wait_until
+from support.network import shell
+from support.programs import ROOT, TestCase, data_options, fit
+from support.web import fetch
+
+require_docker()
+COMPOSE = ["docker-compose"] if subprocess.run(["docker", "compose", "version"], capture_output=True).returncode else ["docker", "compose"]
+if not shutil.which(COMPOSE[0]):
+    raise unittest.SkipTest("there is no Docker Compose")
+
+NODES = ["bay", "cape", "dune", "fell", "moor"]
+
+
+class Demo(TestCase):
+    def compose(self, *words):
+        return shell(*COMPOSE, "-p", NAME, "-f", ROOT / "deploy/docker/compose.yaml", *words)
+
+    def inspect(self, node):
+        return json.loads(docker("inspect", self.containers[node]))[0]
+
+    def ask(self, node, *words):
+        return json.loads(docker("exec", self.containers[node], "meshfit", *words, "--json"))
+
+    def page(self):
+        return json.loads(fetch(self.port, "/status.json").text)
+
+    def await_health(self, word, nodes=NODES):
+        wait_until(lambda: all(self.inspect(node)["State"]["Health"]["Status"] == word for node in nodes), 120)
+
+    def test_it_comes_up_survives_a_restart_in_mid_fit_and_gives_the_pooled_model(self):
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+        os.environ.update(MESHFIT_BASE=import_base(self.addCleanup), MESHFIT_PORT=str(self.port))
+        self.addCleanup(self.compose, "down", "--volumes", "--rmi", "local")
+        self.compose("up", "--detach")
+        self.containers = {node: self.compose("ps", "-q", node).strip() for node in NODES}
+        reached = wait_until(lambda: (status := self.ask("bay", "status"))["iterations"] > 30 and status["iterations"])
+
+        docker("stop", self.containers["cape"])
+        self.assertEqual(self.inspect("cape")["State"]["ExitCode"], 0)
+        wait_until(lambda: "waiting for cape" in self.page()["message"])
+        self.assertEqual(fetch(self.port, "/healthz").status, 503)
+        self.await_health("unhealthy", ["bay"])
+        docker("start", self.containers["cape"])
+        wait_until(lambda: self.page()["status"] == "running")
+        docker("kill", self.containers["fell"])
+        docker("start", self.containers["fell"])
+
+        summaries = [self.ask(node, "wait", "--timeout", 300) for node in NODES]
+        self.assertEqual(len({summary["model_sha256"] for summary in summaries}), 1)
+        self.assertGreaterEqual(summaries[0]["resumed_from"], reached)
+        self.assertTrue(all(peer["resent"] for peer in self.page()["peers"]), "the links lose datagrams")
+        for node in NODES:
+            docker("cp", f"{self.containers[node]}:/node", self.directory / node)
+        for name in ("node.key", "turbines.csv"):
+            self.assertEqual(len({(self.directory / node / name).read_text() for node in NODES}), 5)
+        pooled = fit("sim", *data_options(self.directory / node / "turbines.csv" for node in NODES), "--model", "logistic")
+        self.assert_close(json.loads(fetch(self.port, "/model.json").text)["coefficients"], pooled.model["coefficients"], 1e-4)
+        self.assertIn("<title>meshfit", fetch(self.port, "/").text)
+        self.await_health("healthy")
+        self.assertTrue(self.ask("dune", "doctor")["healthy"])
+
+        self.assertEqual(docker("top", self.containers["bay"], "-o", "uid,pid").split()[2], "7400")
+        size = json.loads(docker("image", "inspect", self.inspect("bay")["Image"]))[0]["Size"]
+        print(f"the image is {size / 1e6:.0f} MB")
+        self.assertLess(size, 60e6)
+        self.compose("down")
+        self.compose("up", "--detach")
+        self.containers["bay"] = self.compose("ps", "-q", "bay").strip()
+        self.assertEqual(self.ask("bay", "wait", "--timeout", 60)["model_sha256"], summaries[0]["model_sha256"])
