@@ -1,7 +1,6 @@
 #include "summary.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -46,10 +45,7 @@ void json_print(json_t *value)
 void print_warning(const char *format, ...)
 {
     struct error line;
-    va_list arguments;
-    va_start(arguments, format);
-    error_set_list(&line, format, arguments);
-    va_end(arguments);
+    ERROR_FROM_ARGUMENTS(&line, format);
     fprintf(stderr, "meshfit: warning: %s\n", line.text);
 }
 

@@ -3,6 +3,7 @@
 
 #include "arguments.h"
 #include "base/memory.h"
+#include "base/number.h"
 #include "base/random.h"
 #include "command.h"
 #include "runtime/system.h"
@@ -37,16 +38,21 @@ static void generate_site(size_t site, struct buffer *out)
     }
 }
 
+static void generate_sites(size_t first, size_t end, struct buffer *out)
+{
+    for (size_t j = 0; j < COUNT_OF(sensors); j++)
+        buffer_print(out, "%s,", sensors[j].name);
+    buffer_print(out, "failed\n");
+    for (size_t site = first; site < end; site++)
+        generate_site(site, out);
+}
+
 static bool write_sites(const char *directory, size_t first, size_t end, struct options *options,
                         struct error *error)
 {
     struct buffer text = {0};
     char *path = text_format("%s/sites-%zu-%zu.csv", directory, first, end);
-    for (size_t j = 0; j < COUNT_OF(sensors); j++)
-        buffer_print(&text, "%s,", sensors[j].name);
-    buffer_print(&text, "failed\n");
-    for (size_t site = first; site < end; site++)
-        generate_site(site, &text);
+    generate_sites(first, end, &text);
     bool written = system_write_file(path, text.bytes, text.size, false, error);
     strings_add(&options->data, path);
     buffer_free(&text);
@@ -98,11 +104,24 @@ static bool compare_models(const json_t *mesh, const json_t *pooled, struct erro
     return worst < 1e-5 || FAIL(error, "the two models differ by more than they should");
 }
 
+static bool take_site(void *context, const char *name, const char *value, struct error *error)
+{
+    return number_parse_count(value, 1, MAX_NODES, context, error) || FAIL_IN(error, "%s", name);
+}
+
 static enum exit_code demo(char **arguments, struct error *error)
 {
-    static const struct syntax syntax = {.flags = "", .valued = ""};
-    if (!arguments_parse(arguments, &syntax, NULL, NULL, NULL, error))
+    static const struct syntax syntax = {.flags = "", .valued = "site"};
+    uint64_t site = 0;
+    if (!arguments_parse(arguments, &syntax, take_site, &site, NULL, error))
         return EXIT_BAD_INPUT;
+    if (site) {
+        struct buffer text = {0};
+        generate_sites(site - 1, site, &text);
+        fputs(buffer_text(&text), stdout);
+        buffer_free(&text);
+        return EXIT_OK;
+    }
     char *directory = scratch_new(error);
     if (!directory)
         return EXIT_FAILED;
@@ -122,7 +141,9 @@ static enum exit_code demo(char **arguments, struct error *error)
 const struct command demo_command = {
     .name = "demo",
     .summary = "fit generated data on four daemons over lossy links, beside the pooled fit",
-    .help = "Usage: meshfit demo\n\n"
-            "Needs no data, no root and no network beyond loopback.\n",
+    .help =
+        "Usage: meshfit demo [--site N]\n\n"
+        "Needs no data, no root and no network beyond loopback. With --site, it only prints the\n"
+        "rows of wind farm N, from 1, as data to try a real cluster on.\n",
     .run = demo,
 };

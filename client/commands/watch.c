@@ -13,7 +13,7 @@
 
 struct watcher {
     struct query query;
-    double interval;
+    double interval_seconds;
     bool once, follow;
     struct screen screen;
 };
@@ -22,7 +22,7 @@ static bool take_option(void *context, const char *name, const char *value, stru
 {
     struct watcher *watcher = context;
     if (text_equal(name, "interval"))
-        return number_parse(value, 0.01, 86400, &watcher->interval, error) ||
+        return number_parse(value, 0.01, 86400, &watcher->interval_seconds, error) ||
                FAIL_IN(error, "interval");
     return arguments_take_flag(text_equal(name, "once") ? &watcher->once : &watcher->follow, name,
                                value, error);
@@ -67,7 +67,8 @@ static enum meshfit_code keep_watch(struct watcher *watcher)
             error_set(&client->error, "timed out");
             return MESHFIT_TIMED_OUT;
         }
-        poll(NULL, 0, system_wait_ms(MIN(client_deadline_us(watcher->interval), deadline_us)));
+        poll(NULL, 0,
+             system_wait_ms(MIN(client_deadline_us(watcher->interval_seconds), deadline_us)));
     }
 }
 
@@ -78,7 +79,7 @@ static enum exit_code watch(char **arguments, struct error *error)
                   .handle = take_option,
                   .context = &watcher,
                   .seconds = MESHFIT_FOREVER},
-        .interval = 0.5};
+        .interval_seconds = 0.5};
     enum meshfit_code code = query_open(&watcher.query, arguments, error);
     return query_close(&watcher.query, code ? code : keep_watch(&watcher), NULL, error);
 }

@@ -1,4 +1,3 @@
-#include <stdarg.h>
 #include <stdio.h>
 
 #include "doctor/doctor.h"
@@ -8,10 +7,7 @@ void doctor_find(struct doctor *doctor, enum grade grade, const char *subject, c
 {
     static const char *const names[] = {"ok", "warning", "problem"};
     struct error text;
-    va_list arguments;
-    va_start(arguments, format);
-    error_set_list(&text, format, arguments);
-    va_end(arguments);
+    ERROR_FROM_ARGUMENTS(&text, format);
     doctor->problems += grade == GRADE_PROBLEM;
     json_array_append_new(doctor->findings,
                           json_pack("{ss ss ss ss sn}", "grade", names[grade], "node", subject,
@@ -25,10 +21,7 @@ void doctor_find(struct doctor *doctor, enum grade grade, const char *subject, c
 void doctor_advise(struct doctor *doctor, const char *format, ...)
 {
     struct error text;
-    va_list arguments;
-    va_start(arguments, format);
-    error_set_list(&text, format, arguments);
-    va_end(arguments);
+    ERROR_FROM_ARGUMENTS(&text, format);
     json_object_set_new(json_array_get(doctor->findings, json_array_size(doctor->findings) - 1),
                         "fix", json_string(text.text));
     if (!doctor->quiet)

@@ -11,6 +11,7 @@
 #include "config/cluster_file.h"
 #include "config/ini.h"
 #include "config/key_file.h"
+#include "data/source.h"
 #include "runtime/system.h"
 
 bool roster_take_address(char **slot, const char *text, struct error *error)
@@ -48,7 +49,8 @@ static bool replace_if_sound(const char *path, const struct buffer *text, struct
 {
     struct cluster cluster = {0};
     struct stat old;
-    char *draft = text_format("%s.new", path);
+    char *real = realpath(path, NULL), *draft = text_format("%s.new", real ? real : path);
+    path = real ? real : path; /* a link stays a link */
     bool sound = system_write_file(draft, text->bytes, text->size, true, error) &&
                  cluster_file_read(draft, &cluster, error);
     if (sound && stat(path, &old) == 0)
@@ -59,21 +61,24 @@ static bool replace_if_sound(const char *path, const struct buffer *text, struct
     unlink(draft);
     cluster_free(&cluster);
     free(draft);
+    free(real);
     return sound;
 }
 
 bool roster_add(const char *path, const struct newcomer *newcomer, struct error *error)
 {
     struct buffer text = {0};
-    bool listed = false, exists = system_read_file(path, &text);
+    bool listed = false, exists = access(path, F_OK) == 0 || errno != ENOENT;
     bool sound = name_check(newcomer->name, error) &&
-                 (exists ? may_join(path, newcomer, &listed, error)
-                         : errno == ENOENT || FAIL(error, "%s: %s", path, strerror(errno)));
+                 (!exists || (may_join(path, newcomer, &listed, error) &&
+                              source_read_all(path, &text, error)));
     if (!exists)
         buffer_print(&text,
                      "# The same on every node. It holds nothing secret.\n"
                      "[cluster]\nformat = %d\ntopology = mesh\n",
                      CLUSTER_FILE_FORMAT);
+    if (text.size && text.bytes[text.size - 1] != '\n')
+        buffer_print(&text, "\n");
     buffer_print(&text, "\n[node %s]\n", newcomer->name);
     if (*newcomer->address)
         ini_put(&text, "address", newcomer->address);

@@ -1,4 +1,4 @@
-/* Adding one node to a cluster file, and leaving the rest of the file as it is. */
+/* Adding one node to a cluster file, which keeps its other lines and comments. */
 #ifndef MESHFIT_CLIENT_MACHINE_ROSTER_H
 #define MESHFIT_CLIENT_MACHINE_ROSTER_H
 

@@ -210,13 +210,12 @@ bool stored_parse(struct stored *stored, const char *text, size_t size, struct e
 /* A model's lines may be longer than any line of data, so it is read in blocks. */
 bool stored_read(struct stored *stored, const char *path, struct error *error)
 {
-    struct source source;
+    struct buffer text = {0};
     *stored = (struct stored){0};
-    bool sound = source_open(&source, path, error);
-    const struct buffer *text = sound ? source_rest(&source, error) : NULL;
-    sound = text && (stored_parse(stored, (char *)text->bytes, text->size, error) ||
-                     FAIL_IN(error, "%s", path));
-    source_close(&source);
+    bool sound =
+        source_read_all(path, &text, error) &&
+        (stored_parse(stored, buffer_text(&text), text.size, error) || FAIL_IN(error, "%s", path));
+    buffer_free(&text);
     return sound;
 }
 

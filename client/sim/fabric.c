@@ -22,7 +22,8 @@ struct pipe {
     struct pipe *next;
 };
 
-struct wire *fabric_wire(struct world *world, size_t from, size_t to)
+/* The nodes must be neighbours. */
+static struct wire *fabric_wire(struct world *world, size_t from, size_t to)
 {
     const struct topology *topology = &world->setup.cluster->topology;
     return &world->wires[topology->start[from] + topology_port(topology, from, to)];

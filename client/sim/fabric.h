@@ -8,8 +8,6 @@ struct driver fabric_driver(struct host *host);
 
 /* Hands a datagram or a stream's event to its node. */
 void fabric_deliver(struct world *world, const struct event *event);
-/* The nodes must be neighbours. */
-struct wire *fabric_wire(struct world *world, size_t from, size_t to);
 void fabric_free(struct world *world);
 
 #endif

@@ -149,18 +149,11 @@ static bool start_daemons(struct fleet *fleet, struct error *error)
     return sound || FAIL(error, "cannot start a daemon: %s", strerror(errno));
 }
 
-static void read_lines(const struct fleet *fleet, size_t node, const char *name, bool last_only,
-                       struct buffer *out)
+static void read_lines(const struct fleet *fleet, size_t node, const char *name, struct buffer *out)
 {
     char *path = node_file(fleet, node, name);
-    struct source source;
     struct error unused;
-    bool opened = source_open(&source, path, &unused);
-    for (const char *line; opened && (line = source_line(&source, &unused));) {
-        buffer_truncate(out, last_only ? 0 : out->size);
-        buffer_print(out, last_only ? "%s" : "%s\n", line);
-    }
-    source_close(&source);
+    source_read_all(path, out, &unused);
     free(path);
 }
 
@@ -171,12 +164,15 @@ static bool all_are_alive(void *context, struct error *error)
         int status;
         if (fleet->daemons[i] <= 0 || waitpid(fleet->daemons[i], &status, WNOHANG) <= 0)
             continue;
-        struct buffer line = {0};
+        struct buffer log = {0};
         fleet->daemons[i] = 0;
-        read_lines(fleet, i, "log", true, &line);
+        read_lines(fleet, i, "log", &log);
+        const char *lines = text_trim(buffer_text(&log)), *last = strrchr(lines, '\n');
         error_set(error, "the daemon of n%zu ended: %s", i,
-                  WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : buffer_text(&line));
-        buffer_free(&line);
+                  WIFSIGNALED(status) ? strsignal(WTERMSIG(status))
+                  : last              ? last + 1
+                                      : lines);
+        buffer_free(&log);
         if (WIFEXITED(status) && WEXITSTATUS(status) == EXIT_BAD_INPUT)
             fleet->code = EXIT_BAD_INPUT;
         return false;
@@ -226,7 +222,7 @@ static enum exit_code see_through(struct fleet *fleet, bool shows_progress, stru
         ask(socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL), &result->answer, error);
     free(socket_path);
     if (options->trace)
-        read_lines(fleet, 0, "state/trace.csv", false, &result->trace);
+        read_lines(fleet, 0, "state/trace.csv", &result->trace);
     return ended ? EXIT_OK : fleet->code;
 }
 

@@ -14,18 +14,12 @@ void error_set_list(struct error *error, const char *format, va_list arguments)
 
 void error_set(struct error *error, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    error_set_list(error, format, arguments);
-    va_end(arguments);
+    ERROR_FROM_ARGUMENTS(error, format);
 }
 
 void error_wrap(struct error *error, const char *format, ...)
 {
     struct error context;
-    va_list arguments;
-    va_start(arguments, format);
-    error_set_list(&context, format, arguments);
-    va_end(arguments);
+    ERROR_FROM_ARGUMENTS(&context, format);
     error_set(error, "%s: %s", context.text, error->text);
 }

@@ -19,6 +19,15 @@ struct error {
 void error_set(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 void error_set_list(struct error *error, const char *format, va_list arguments);
 
+/* In a function that takes `format, ...`: formats those into the error. */
+#define ERROR_FROM_ARGUMENTS(error, format)                                                        \
+    do {                                                                                           \
+        va_list arguments;                                                                         \
+        va_start(arguments, format);                                                               \
+        error_set_list(error, format, arguments);                                                  \
+        va_end(arguments);                                                                         \
+    } while (0)
+
 /* Puts "context: " before the text. */
 void error_wrap(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 

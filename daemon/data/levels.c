@@ -43,7 +43,8 @@ static bool read_level(const char *text, double *value)
     return number_read(text, value) && fabs(*value) < 1e15;
 }
 
-char *level_name(const char *spelling)
+/* The one name of a value, in a new string. */
+static char *level_name(const char *spelling)
 {
     double value;
     return read_level(spelling, &value) ? text_copy(number_format(value).text)

@@ -14,9 +14,6 @@ struct levels {
 size_t levels_number(struct levels *levels, const char *spelling);
 void levels_free(struct levels *levels);
 
-/* The one name of a value, in a new string. */
-char *level_name(const char *spelling);
-
 /* Numbers by value, then other text by its bytes. */
 int level_compare(const char *a, const char *b);
 

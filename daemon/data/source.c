@@ -182,15 +182,16 @@ char *source_line(struct source *source, struct error *error)
     return line;
 }
 
-const struct buffer *source_rest(struct source *source, struct error *error)
+bool source_read_all(const char *path, struct buffer *out, struct error *error)
 {
-    while (!source->ended) {
-        if (!read_more(source, error)) {
-            error_wrap(error, "%s", source->path);
-            return NULL;
-        }
-    }
-    return &source->text;
+    struct source source;
+    bool sound = source_open(&source, path, error);
+    while (sound && !source.ended)
+        sound = read_more(&source, error) || FAIL_IN(error, "%s", path);
+    *out = source.text;
+    source.text = (struct buffer){0};
+    source_close(&source);
+    return sound;
 }
 
 char *source_normalise(const char *text, bool fold)

@@ -26,9 +26,10 @@ bool source_open(struct source *source, const char *path, struct error *error);
 /* The next line, which the caller may change and which lasts until the next call. NULL at the end
  * of the file, or on an error, which sets `failed`. */
 char *source_line(struct source *source, struct error *error);
-/* All the text at once, in place of lines. NULL on an error. */
-const struct buffer *source_rest(struct source *source, struct error *error);
 void source_close(struct source *source);
+
+/* A whole file's text, in place of its lines, into an empty buffer. */
+bool source_read_all(const char *path, struct buffer *out, struct error *error);
 
 /* Puts "path:line: " before the error, and returns false. */
 bool source_blame(const struct source *source, struct error *error);

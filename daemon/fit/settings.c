@@ -35,7 +35,7 @@ struct key_spec {
 
 #define AT(field) offsetof(struct settings, field)
 #define PROBLEM(name, fallback, help) .info = {name, fallback, help, .of_problem = true}
-#define JOB(name, fallback, help) .info = {name, fallback, help}
+#define JOB(name, fallback, help) .info = {name, fallback, help, false, false}
 #define TUNING(name, fallback, help) .info = {name, fallback, help, .of_method = true}
 #define VAST 1e300
 

@@ -1,7 +1,6 @@
 #include "mesh/mesh.h"
 
 #include <sodium.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -55,10 +54,7 @@ const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer)
 void mesh_log(const struct mesh *mesh, enum severity severity, const char *format, ...)
 {
     struct error line;
-    va_list arguments;
-    va_start(arguments, format);
-    error_set_list(&line, format, arguments);
-    va_end(arguments);
+    ERROR_FROM_ARGUMENTS(&line, format);
     mesh->shared.driver.log(mesh->shared.driver.context, severity, line.text);
 }
 

@@ -27,6 +27,8 @@ static void thin(struct curve *curve)
 /* Between two checks the figures repeat, and are no new point. */
 void curve_add(struct curve *curve, const struct figures *figures)
 {
+    if (!curve->points)
+        *curve = (struct curve){.points = NEW(struct point, MAX_CURVE_POINTS)};
     const struct point *last = curve->count ? &curve->points[curve->count - 1] : NULL;
     if (!isfinite(figures->objective + figures->gradient_ratio) ||
         (last && last->iteration <= figures->iterations && last->objective == figures->objective &&
@@ -42,8 +44,6 @@ void curve_add(struct curve *curve, const struct figures *figures)
         curve->count--;
     if (curve->count == MAX_CURVE_POINTS)
         thin(curve);
-    if (!curve->points)
-        curve->points = NEW(struct point, MAX_CURVE_POINTS);
     curve->points[curve->count++] =
         (struct point){figures->iterations, (double)figures->solve_us / SECOND_US,
                        figures->objective, figures->gradient_ratio};

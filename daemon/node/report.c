@@ -43,10 +43,13 @@ static Control__Status describe_state(const struct node *node, uint64_t now_us,
                                       struct buffer *message)
 {
     enum job_stage stage = node->progress.stage;
-    const char *origin = order_fields(&node->ledger.order)->origin;
-    if (node_is_cancelled(node) || node_is_paused(node)) {
-        buffer_print(message, "%s at %s", node_is_paused(node) ? "paused" : "cancelled", origin);
-        return node_is_paused(node) ? CONTROL__STATUS__PAUSED : CONTROL__STATUS__STOPPED;
+    if (node_is_paused(node)) {
+        buffer_print(message, "the job is on hold until `meshfit resume`");
+        return CONTROL__STATUS__PAUSED;
+    }
+    if (node_is_cancelled(node)) {
+        buffer_print(message, "cancelled at %s", order_fields(&node->ledger.order)->origin);
+        return CONTROL__STATUS__STOPPED;
     }
     if (!node->settings && !*node->refusal.text)
         return CONTROL__STATUS__IDLE;

@@ -97,7 +97,8 @@ static void start_node(struct daemon *daemon, const struct buffer *checkpoint)
     struct config *config = &site->config;
     struct node_setup setup = {
         .job = {config->job_line ? &config->job : NULL, &site->cluster, site->self,
-                supply_start(&daemon->supply, config, threads_workers(&daemon->threads))},
+                .resources =
+                    supply_start(&daemon->supply, config, threads_workers(&daemon->threads))},
         .secret = site->secret,
         .driver = network_driver(&daemon->network),
         .rekey_us = (uint64_t)(config->rekey_seconds * SECOND_US),

@@ -1,6 +1,5 @@
 #include "runtime/log.h"
 
-#include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,10 +23,7 @@ static bool goes_to_journal(void)
 void log_line(enum severity severity, const char *format, ...)
 {
     struct error line;
-    va_list arguments;
-    va_start(arguments, format);
-    error_set_list(&line, format, arguments);
-    va_end(arguments);
+    ERROR_FROM_ARGUMENTS(&line, format);
     if (goes_to_journal())
         fprintf(stderr, "<%d>%s\n", (int)severity, line.text);
     else

@@ -7,9 +7,8 @@ import subprocess
 import unittest
 
 from support.daemons import Cluster
-from support.network import shell
 from support.problems import Quadratic
-from support.programs import BUILD, EMULATED, ROOT, SANITIZED, TestCase, meshfit
+from support.programs import BUILD, EMULATED, ROOT, SANITIZED, TestCase, meshfit, shell
 
 if EMULATED:
     raise unittest.SkipTest("a cross-build cannot be used where it is installed")

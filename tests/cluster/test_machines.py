@@ -49,7 +49,10 @@ class SettingUp(TestCase):
         card = json.loads(meshfit("setup", *sound, "--json").stdout)
         self.assertEqual(card["address"], "[::1]:7400")
         other, third = (meshfit("keygen", self.directory / name).stdout.strip() for name in "bc")
+        cluster_file = config.parent / "cluster.ini"
+        cluster_file.write_text("# Zürich\n" + cluster_file.read_text().rstrip(), "utf-16", newline="\r\n")
         self.assertEqual(meshfit("add", "b", other, "--config", config).returncode, 0)
+        self.assertRegex(cluster_file.read_text(), r"(?s)^# Zürich\n.*\[node a\].*\n\[node b\]\n")
         files = {path: path.read_bytes() for path in config.parent.iterdir()}
         self.assert_refused(meshfit("setup", *sound), "never overwritten")
         for arguments, part in [

@@ -4,7 +4,7 @@ import signal
 import subprocess
 
 from support.daemons import wait_until
-from support.network import SUBNET, Network, require_namespaces, shell
+from support.network import SUBNET, Network, require_namespaces
 from support.survival import CONTINUE, SurvivalCase
 
 require_namespaces()

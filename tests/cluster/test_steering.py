@@ -10,9 +10,8 @@ import subprocess
 import time
 
 from support.daemons import Cluster, wait_until
-from support.network import shell
 from support.problems import csv_text, regression_rows
-from support.programs import BUILD, MESHFIT, ROOT, TestCase, data_options, fit, meshfit, settings
+from support.programs import BUILD, MESHFIT, ROOT, TestCase, data_options, fit, meshfit, settings, shell
 from support.survival import SurvivalCase
 
 ENDLESS = settings(iterations=10**9)
@@ -130,7 +129,7 @@ class Holding(SurvivalCase):
         self.await_progress(cluster, iterations=unbroken["iterations"] // 3)
         held = cluster.order(1, "pause")
         self.assertEqual([cluster.status(node)["status"] for node in range(3)], ["paused"] * 3)
-        self.assert_refused(cluster.ask(0, "wait", "--timeout", 0.3), "timed out", "paused at n1", code=1)
+        self.assert_refused(cluster.ask(0, "wait", "--timeout", 0.3), "timed out", "on hold", code=1)
         self.assert_refused(cluster.ask(0, "submit", "--again"), "paused", "--replace")
         cluster.stop_all()
         cluster.start()

@@ -38,6 +38,16 @@ class FormatOne(TestCase):
         cluster.wait()
         self.assertEqual(cluster.model(), MODEL)
 
+    def test_an_order_and_the_past_jobs_stand(self):
+        cluster = self.restore("checkpoint-paused")
+        cluster.start()
+        jobs = cluster.order(0, "jobs")["jobs"]
+        self.assertEqual([(job["job"], job["status"]) for job in jobs], [(0, "converged"), (1, "paused")])
+        cluster.order(0, "resume")
+        cluster.order(1, "set", "iterations=auto", "step=auto")
+        self.assertGreaterEqual(cluster.wait(1)["resumed_from"], jobs[1]["iterations"])
+        self.assert_close(cluster.model(1)["coefficients"], MODEL["coefficients"], 1e-8)
+
     def test_a_model_predicts(self):
         done = meshfit("predict", "--model", STORED / "model.json", "--data", STORED / "n1/data-b.csv")
         self.assertEqual(done.returncode, 0, done.stderr)

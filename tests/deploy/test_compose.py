@@ -9,8 +9,7 @@ import unittest
 
 from support.containers import NAME, docker, import_base, require_docker
 from support.daemons import wait_until
-from support.network import shell
-from support.programs import ROOT, TestCase, data_options, fit
+from support.programs import ROOT, TestCase, data_options, fit, shell
 from support.web import fetch
 
 require_docker()

@@ -8,9 +8,8 @@ import subprocess
 
 from support.containers import NAME, docker, import_base, require_docker
 from support.daemons import wait_until
-from support.network import shell
 from support.problems import csv_text, regression_rows
-from support.programs import ROOT, TestCase, data_options, fit
+from support.programs import ROOT, TestCase, data_options, fit, shell
 
 require_docker()
 

@@ -8,8 +8,7 @@ import subprocess
 import tempfile
 import unittest
 
-from .network import shell
-from .programs import BUILD
+from .programs import BUILD, shell
 
 NAME = f"meshfit-test-{os.getpid()}"  # starts the name of everything that a test makes
 

@@ -10,6 +10,7 @@ import tempfile
 import unittest
 
 from .daemons import wait_until
+from .programs import shell
 
 SUBNET = "10.231.0"
 
@@ -17,12 +18,6 @@ SUBNET = "10.231.0"
 def require_namespaces():
     if os.geteuid() or not all(map(shutil.which, ("ip", "nft", "ethtool"))):
         raise unittest.SkipTest("network namespaces need root, iproute2, nftables and ethtool")
-
-
-def shell(*words, stdin=None):
-    done = subprocess.run(list(map(str, words)), input=stdin, capture_output=True, text=True)
-    assert done.returncode == 0, f"{' '.join(done.args)}: {done.stdout[-2000:]}{done.stderr}"
-    return done.stdout
 
 
 class Network(contextlib.ExitStack):

@@ -23,6 +23,12 @@ def meshfit(*arguments, cwd=None, timeout=600):
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=timeout)
 
 
+def shell(*words, stdin=None):
+    done = subprocess.run(list(map(str, words)), input=stdin, capture_output=True, text=True)
+    assert done.returncode == 0, f"{' '.join(done.args)}: {done.stdout[-2000:]}{done.stderr}"
+    return done.stdout
+
+
 def settings(**keys):
     return [word for key, value in keys.items() for word in ("--set", f"{key.replace('_', '-')}={value}")]
 

@@ -14,7 +14,8 @@ enum {
     MOST_ROUNDS = 2000,
 };
 
-bool planner_may_take_hessian(const struct run *run)
+/* Whether the problem is small enough, and has a Hessian at all. */
+static bool planner_may_take_hessian(const struct run *run)
 {
     return run->objective->hessian && run->n <= MAX_HESSIAN_SIDE &&
            run->settings->hessian.kind != HESSIAN_NEVER;

@@ -18,9 +18,6 @@ struct planner {
     double started_us;
 };
 
-/* Whether the problem is small enough, and has a Hessian at all. */
-bool planner_may_take_hessian(const struct run *run);
-
 /* How long this node would take to compute and factor one. */
 uint64_t planner_compute_us(const struct run *run);
 

@@ -53,7 +53,7 @@ function showJob(status) {
     "Gradient": status.gradient_ratio === null ? "–" : status.gradient_ratio.toExponential(1),
     "Time": duration(status.solve_seconds),
     "Time left": duration(status.seconds_left),
-    "Rows": whole(status.rows),
+    "Rows": status.rows ? whole(status.rows) : "–",
     "On the wire": bytes(status.wire_bytes),
   };
   show("figures", ...Object.entries(figures).map(
