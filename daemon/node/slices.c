@@ -96,6 +96,7 @@ static void follow_stages(struct node *node, enum job_stage before)
         ledger_decide(ledger, job->view);
         node->view_served = true;
         node->figures = (struct figures){0};
+        preview_free(&node->preview);
         node_drop_job(node);
     } else if (stage == JOB_FAILED) {
         node_fail(node, job->progress.message.text, job_shareable_reason(job),

@@ -10,7 +10,7 @@ import time
 
 from support.daemons import Cluster, wait_until
 from support.problems import Quadratic
-from support.programs import SANITIZED, TestCase, meshfit
+from support.programs import PLAIN, TestCase, meshfit
 
 
 class DaemonCase(TestCase):
@@ -78,7 +78,7 @@ class Life(DaemonCase):
             return wakings() - before <= 2
 
         wait_until(sleeps, 10)
-        if not SANITIZED:
+        if PLAIN:
             self.assertLess(cluster.resident_kb(0), 10000)
 
     def test_host_names_and_both_address_families(self):

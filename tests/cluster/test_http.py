@@ -40,6 +40,7 @@ class Http(SurvivalCase):
         self.assertGreaterEqual(metrics['meshfit_peer_sent_bytes_total{peer="n1"}'], summary["peers"][0]["sent_bytes"])
         status = json.loads(fetch(self.port, "/status.json?fresh=1").text)
         self.assertEqual((status["objective"], status["graph"]["links"]), (summary["objective"], [["n0", "n1"]]))
+        self.assertEqual(status["coefficients"]["largest"], [], "those of an iterate must not pass for the model's")
         head = fetch(self.port, "/", "HEAD")
         self.assertEqual((head.text, int(head.headers["Content-Length"])), ("", len(fetch(self.port, "/").text.encode())))
 

@@ -5,6 +5,7 @@ import subprocess
 
 from support.daemons import wait_until
 from support.network import SUBNET, Network, require_namespaces
+from support.programs import shell
 from support.survival import CONTINUE, SurvivalCase
 
 require_namespaces()

@@ -5,7 +5,7 @@ import time
 
 from support.daemons import Cluster, wait_until
 from support.problems import Quadratic, csv_text, regression_rows
-from support.programs import SANITIZED, TestCase, data_options
+from support.programs import PLAIN, TestCase, data_options
 
 ROUNDS, JOBS = (1_000_000, 1000) if os.environ.get("MESHFIT_SOAK") == "full" else (30_000, 40)
 
@@ -16,7 +16,7 @@ class Soak(TestCase):
         memory, descriptors = zip(*samples[len(samples) // 4 :])
         print(f"{what}: {memory[0]} to {memory[-1]} kB, at most {max(memory)}; {min(descriptors)} to {max(descriptors)} descriptors")
         self.assertLessEqual(max(descriptors) - min(descriptors), 4)
-        if not SANITIZED:
+        if PLAIN:
             self.assertLess(max(memory) - memory[0], 512)
 
     def test_many_rounds(self):

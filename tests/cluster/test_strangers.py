@@ -5,7 +5,7 @@ import random
 import socket
 
 from support.daemons import wait_until
-from support.programs import SANITIZED
+from support.programs import PLAIN
 from support.survival import SurvivalCase
 
 
@@ -33,7 +33,7 @@ class Strangers(SurvivalCase):
         for _ in range(5):
             with self.pester(address, chance):
                 wait_until(lambda: cluster.descriptors(0) < 100, 5)
-        if not SANITIZED:
+        if PLAIN:
             self.assertLess(cluster.resident_kb(0) - before, 1000)
         rejected = cluster.status(0)["rejected"]
         for reason in ("bad_handshake", "unconfirmed_handshake", "unknown_session", "oversized"):

@@ -150,10 +150,7 @@ class Service(TestCase):
         self.assertEqual((unit("north", "ActiveState"), run("north", digest)), ("inactive", files))
 
     def test_from_a_package_to_a_model_and_on(self):
-        self.paths = []
-        for seed, machine in enumerate(MACHINES):
-            rows = [[(i * j * j + seed) % 11 / 11 + row[j % 3] % 1 for j in range(60)] + [row[-1]] for i, row in enumerate(regression_rows(2000, "logistic", seed))]
-            self.paths.append(self.write(f"{machine}.csv", csv_text(rows)))
+        self.paths = [self.write(f"{machine}.csv", csv_text(regression_rows(2000, "logistic", seed))) for seed, machine in enumerate(MACHINES)]
         self.build_image()
         self.boot()
         self.follow_the_manual()

@@ -3,12 +3,15 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "rig.h"
 #include "runtime/control.h"
 #include "runtime/system.h"
 #include "summary.h"
 #include "targets.h"
+
+enum { EVENTS_AN_ORDER = 60 };
 
 static bool refuse_to_reload(void *context, struct error *error)
 {
@@ -34,8 +37,11 @@ static void send_as_requests(const struct cursor *input)
         abort();
     for (int turn = 0; turn < 3 || control.clients; turn++) {
         uv_run(loop, UV_RUN_NOWAIT);
-        if (control_tick(&control))
-            node_tick(control.node, rig.world->now_us);
+        if (control_tick(&control)) {
+            world_nudge(rig.world, 0);
+            for (int i = 0; i < EVENTS_AN_ORDER; i++)
+                world_step(rig.world, NEVER);
+        }
         if (turn == 2)
             close(client);
     }

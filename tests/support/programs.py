@@ -13,6 +13,7 @@ BUILD = pathlib.Path(os.environ.get("MESHFIT_BUILD", ROOT / "build")).resolve()
 SHARED = pathlib.Path(os.environ.get("MESHFIT_SHARED", ROOT.parent / "shared")).resolve() / "data"
 SANITIZED = os.environ.get("MESHFIT_SANITIZED", "OFF") == "ON"
 EMULATED = BUILD.name == "emulated"  # as deploy/cross lays it out
+PLAIN = not SANITIZED and not EMULATED  # so that a process's memory is the program's own
 CC = os.environ.get("MESHFIT_CC", "cc")
 MESHFIT = str(BUILD / "meshfit")
 MESHFITD = str(BUILD / "meshfitd")
