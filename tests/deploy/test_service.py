@@ -8,8 +8,7 @@ import subprocess
 
 from support.containers import NAME, docker, import_base, require_docker
 from support.daemons import wait_until
-from support.problems import csv_text, regression_rows
-from support.programs import ROOT, TestCase, data_options, fit, shell
+from support.programs import ROOT, TestCase, data_options, fit, meshfit, shell
 
 require_docker()
 
@@ -104,7 +103,7 @@ class Service(TestCase):
         self.assertTrue(fails("west", "systemctl reload meshfit"))
         run("west", "sed -i '$d' /etc/meshfit/meshfit.ini /srv/west.csv && systemctl reload meshfit")
         summary = ask("west", "wait --timeout 120")
-        self.assertEqual((summary["rows"], summary["warm_start"], unit("west", "MainPID")), (3 * 2000 - 1, True, pid))
+        self.assertEqual((summary["rows"], summary["warm_start"], unit("west", "MainPID")), (3 * 2500 - 1, True, pid))
         wait_until(lambda: unit("west", "StatusText").startswith("converged: the gradient"))
         entries = [json.loads(line) for line in run("west", f"journalctl -o json _PID={pid}").splitlines()]
         priorities = {" ".join(entry["MESSAGE"].split()[:2]): entry["PRIORITY"] for entry in entries}
@@ -150,7 +149,7 @@ class Service(TestCase):
         self.assertEqual((unit("north", "ActiveState"), run("north", digest)), ("inactive", files))
 
     def test_from_a_package_to_a_model_and_on(self):
-        self.paths = [self.write(f"{machine}.csv", csv_text(regression_rows(2000, "logistic", seed))) for seed, machine in enumerate(MACHINES)]
+        self.paths = [self.write(f"{machine}.csv", meshfit("demo", "--site", site).stdout) for site, machine in enumerate(MACHINES, 1)]
         self.build_image()
         self.boot()
         self.follow_the_manual()
