@@ -14,6 +14,7 @@ require_docker()
 
 MACHINES = ["north", "south", "west"]
 DROP_INS = "/run/systemd/system/meshfit.service.d"
+DIGESTS = "sha256sum /etc/meshfit/* /var/lib/meshfit/model.json"
 
 # systemd needs these to build the unit's sandbox. It gets no devices, and a network with no way out.
 BOOT = [
@@ -133,20 +134,23 @@ class Service(TestCase):
         self.assertIn("Watchdog timeout", run("south", "journalctl -u meshfit"))
         self.assertEqual(ask("south", "wait --timeout 60")["status"], "converged")
 
-    def check_upgrade_and_removal(self):
-        digest = "sha256sum /etc/meshfit/* /var/lib/meshfit/model.json"
+    def check_upgrade(self):
         ask("north", "wait --timeout 60")
-        pid, files, jobs = unit("north", "MainPID"), run("north", digest), ask("north", "jobs")
+        pid, files, jobs = unit("north", "MainPID"), run("north", DIGESTS), ask("north", "jobs")
         run("north", "apt-get install -y /srv/later.deb")
         self.assertNotIn(unit("north", "MainPID"), (pid, "0"))
         ask("north", "wait --timeout 60")
-        self.assertEqual((run("north", digest), ask("north", "jobs"), len(jobs["jobs"])), (files, jobs, 2))
+        self.assertEqual((run("north", DIGESTS), ask("north", "jobs"), len(jobs["jobs"])), (files, jobs, 2))
         listed = run("north", "dpkg -L meshfit")
         for part in ("client.h", "objective.h", "meshfit.pc", "meshfitConfig.cmake", "libmeshfit.so.0", "completions/meshfit",
                      "examples/meshfit.ini", "meshfit.1.gz", "libmeshfit.3.gz", "meshfit.ini.5.gz", "meshfitd.8.gz"):
             self.assertIn(f"/{part}\n", listed)
+        self.assertIn("+later", run("north", "dpkg-query -W meshfit"))
+
+    def check_removal(self):
+        files = run("north", DIGESTS)
         run("north", "apt-get purge -y meshfit")
-        self.assertEqual((unit("north", "ActiveState"), run("north", digest)), ("inactive", files))
+        self.assertEqual((unit("north", "ActiveState"), run("north", DIGESTS)), ("inactive", files))
 
     def test_from_a_package_to_a_model_and_on(self):
         self.paths = [self.write(f"{machine}.csv", meshfit("demo", "--site", site).stdout) for site, machine in enumerate(MACHINES, 1)]
@@ -154,6 +158,6 @@ class Service(TestCase):
         self.boot()
         self.follow_the_manual()
         for check in (self.check_sandbox, self.check_reload_and_journal, self.check_doctor_acts_as_the_service, self.check_watchdog,
-                      self.check_upgrade_and_removal, self.check_that_the_fit_calls_mbind):
+                      self.check_upgrade, self.check_that_the_fit_calls_mbind, self.check_removal):
             with self.subTest(check.__name__):
                 check()
