@@ -20,7 +20,7 @@ class Refit(TestCase):
         for node in range(len(texts) if every else 0):
             self.cluster.edit(node, "state = state", f"state = state\nrefit-every = {every}")
         self.cluster.start()
-        return [self.cluster.wait(node) for node in range(len(texts))][0]
+        return self.cluster.wait_all()
 
     def start_on_rows(self, **keywords):
         self.rows = [regression_rows(1000, "logistic", node) for node in range(2)]
@@ -97,7 +97,7 @@ class Refit(TestCase):
         self.cluster.stop(2)
         self.assertEqual(self.cluster.order(0, "submit", "--again", "--wait")["rows"], 200)
         self.cluster.start(2)
-        self.assertEqual(self.cluster.wait(2)["rows"], 200)
+        wait_until(lambda: (status := self.cluster.status(2))["job"] == 1 and status["rows"] == 200)
         self.replace(2, texts[2] * 2)
         self.assert_refitted(400)
 

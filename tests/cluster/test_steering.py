@@ -179,7 +179,7 @@ class Submitting(TestCase):
         for number, options in enumerate([["--model", "linear", "--no-intercept"], ["--job", job_file, "--set", "l2=0.1"]], 1):
             summary = cluster.order(number, "submit", *options, "--wait")
             self.assertEqual((summary["job"], summary["status"]), (number, "converged"))
-            cluster.wait(0)
+            cluster.wait_all()
             self.assert_close(cluster.model(0)["coefficients"], fit("sim", *self.data, *options).model["coefficients"], 1e-5)
             hashes.append(summary["model_sha256"])
         self.assert_refused(cluster.ask(0, "submit", "--model", "linear", "--target", "nope"), "no column", "nope", code=1)
@@ -219,7 +219,7 @@ class Submitting(TestCase):
         cluster = self.cluster
         cluster.edit(2, "submissions = yes\n", "")
         cluster.start()
-        cluster.wait()
+        cluster.wait_all()
         self.assert_refused(cluster.ask(2, "submit", "--again", "categorical=1"), "n2 takes only its own [job]", "categorical")
         cluster.ask(0, "submit", "--again", "categorical=1")
         self.assertIn("n2 takes only its own [job]", cluster.wait(0, code=1)["message"])

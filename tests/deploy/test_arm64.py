@@ -48,8 +48,7 @@ class Arm64(TestCase):
                 cluster = Cluster(self, 4, *data, *job, "--tol", 1e-9, "--drop", 0.1, name=name)
                 cluster.programs = {node: CROSS / "emulated/meshfitd" for node in (1, 2)}
                 cluster.start()
-                for node in range(4):
-                    summary = cluster.wait(node)
+                summary = cluster.wait_all()
                 self.assertEqual(len({cluster.ask(node, "model").stdout for node in range(4)}), 1)
                 self.assert_relative(summary["objective"], fit("sim", *data, *job, "--tol", 1e-9)["objective"], 1e-12)
                 cluster.stop_all()

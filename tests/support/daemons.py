@@ -121,5 +121,9 @@ class Cluster:
         assert done.returncode == code and "timed out" not in done.stderr, done.stderr
         return json.loads(done.stdout)
 
+    def wait_all(self):
+        """Returns the first node's summary. The others may hear of the end a moment later."""
+        return [self.wait(node) for node in range(self.nodes)][0]
+
     def model(self, node=0):
         return self.order(node, "model")
