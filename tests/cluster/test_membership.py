@@ -6,7 +6,7 @@ import signal
 import subprocess
 
 from support.daemons import Cluster, reserve_ports, wait_until
-from support.problems import csv_text
+from support.problems import Quadratic, csv_text
 from support.programs import BUILD, CC, ROOT
 from support.survival import CONTINUE, SurvivalCase
 
@@ -77,14 +77,16 @@ class Reloads(SurvivalCase):
 
     def test_a_new_node_joins_a_running_fit(self):
         cluster = self.cluster(3)
+        without = Quadratic(self.problem.matrices[::2], self.problem.vectors[::2])
+        self.assertLess(self.problem.value(without.optimum), 0, "their point must be better than zero, or it is not kept")
         whole = cluster.path(0, "cluster.ini").read_text()
-        self.unlist(cluster, 2, where=(0, 1))
+        self.unlist(cluster, 1, where=(0, 2))
         cluster.start()
         reached = self.await_progress(cluster)
-        for node in (0, 1):
+        for node in (0, 2):
             cluster.path(node, "cluster.ini").write_text(whole)
         cluster.daemons[0].send_signal(signal.SIGHUP)
-        self.assertEqual(cluster.ask(1, "reload").returncode, 0)
+        self.assertEqual(cluster.ask(2, "reload").returncode, 0)
         self.assertGreaterEqual(self.assert_fitted_to(cluster, range(3))["resumed_from"], reached - 1)
 
     def test_a_removed_key_is_cut_off(self):
