@@ -33,8 +33,7 @@ bool survey_read(const struct settings *settings, const char *path, struct readi
 static json_t *survey_column(const struct table *table, size_t column)
 {
     const struct rows *rows = &table->rows;
-    const struct strings *names =
-        column == NOT_FOUND ? &table->labels.names : &table->columns[column].levels.names;
+    const struct strings *names = table_levels(table, column);
     double least = HUGE_VAL, greatest = -HUGE_VAL;
     json_int_t missing = 0;
     for (size_t i = 0; i < rows->count; i++) {
@@ -43,10 +42,7 @@ static json_t *survey_column(const struct table *table, size_t column)
         least = fmin(least, value);
         greatest = fmax(greatest, value);
     }
-    json_t *out = json_pack("{ss ss ss sI}", "name",
-                            column != NOT_FOUND ? table->columns[column].name
-                            : table->target     ? table->target
-                                                : "label",
+    json_t *out = json_pack("{ss ss ss sI}", "name", table_column_name(table, column, "label"),
                             "role", column == NOT_FOUND ? "target" : "feature", "type",
                             names->count        ? "category"
                             : least <= greatest ? "number"

@@ -1,4 +1,3 @@
-#include <sodium.h>
 #include <stdio.h>
 
 #include "arguments.h"
@@ -9,18 +8,13 @@ static enum exit_code keygen(char **arguments, struct error *error)
 {
     static const struct syntax syntax = {"public", "", 1, 1, "the path of the key file"};
     struct strings operands = {0};
-    struct key_pair pair;
+    struct key public;
     bool existing = false;
-    randombytes_buf(&pair.secret, sizeof pair.secret);
     bool sound =
         arguments_parse(arguments, &syntax, arguments_take_flag, &existing, &operands, error) &&
-        (existing ? key_file_read(operands.items[0], &pair.secret, error)
-                  : key_file_create(operands.items[0], &pair.secret, error));
-    if (sound) {
-        pair = key_pair_from(&pair.secret);
-        puts(key_format(&pair.public).text);
-    }
-    sodium_memzero(&pair, sizeof pair);
+        key_file_public(operands.items[0], !existing, &public, error);
+    if (sound)
+        puts(key_format(&public).text);
     strings_free(&operands);
     return sound ? EXIT_OK : EXIT_BAD_INPUT;
 }

@@ -113,8 +113,7 @@ static void add_line(void *context, const struct prediction *prediction)
 static json_t *report_unknown(const struct table *table, size_t column, const struct strings *known,
                               const char *effect)
 {
-    const struct strings *names =
-        column == NOT_FOUND ? &table->labels.names : &table->columns[column].levels.names;
+    const struct strings *names = table_levels(table, column);
     size_t *counts = table_count_levels(table, column), rows = 0;
     json_t *unknown = json_object();
     struct strings listed = {0};
@@ -129,10 +128,8 @@ static json_t *report_unknown(const struct table *table, size_t column, const st
     strings_join(&listed, 5, &text);
     if (rows)
         print_warning("%s: %zu rows have a %s that the model has not seen (%s); %s",
-                      column != NOT_FOUND ? table->columns[column].name
-                      : table->target     ? table->target
-                                          : table->path,
-                      rows, column == NOT_FOUND ? "label" : "level", buffer_text(&text), effect);
+                      table_column_name(table, column, table->path), rows,
+                      column == NOT_FOUND ? "label" : "level", buffer_text(&text), effect);
     strings_free(&listed);
     buffer_free(&text);
     free(counts);

@@ -2,6 +2,7 @@
 
 #include "command.h"
 #include "query.h"
+
 static void print_acceptance(const struct answer *answer)
 {
     (void)answer;

@@ -1,5 +1,4 @@
 #include <errno.h>
-#include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -60,15 +59,9 @@ static bool make_key(const char *config_path, struct key *public, struct error *
 {
     const struct passwd *owner = service_user(config_path);
     char *path = ini_resolve(config_path, "node.key");
-    struct key_pair pair;
-    randombytes_buf(&pair.secret, sizeof pair.secret);
-    bool sound = (access(path, F_OK) == 0 ? key_file_read(path, &pair.secret, error)
-                                          : key_file_create(path, &pair.secret, error)) &&
+    bool sound = key_file_public(path, access(path, F_OK) != 0, public, error) &&
                  (!owner || chown(path, owner->pw_uid, owner->pw_gid) == 0 ||
                   FAIL(error, "%s: %s", path, strerror(errno)));
-    pair = key_pair_from(&pair.secret);
-    *public = pair.public;
-    sodium_memzero(&pair, sizeof pair);
     free(path);
     return sound;
 }

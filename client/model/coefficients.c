@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "model/student.h"
+#include "show/json.h"
 
 enum { MOST_NAME_WIDTH = 44 };
 
@@ -30,8 +31,7 @@ static json_t *describe(const struct stored *stored, size_t feature, size_t clas
     if (fitted->classes > 1)
         json_object_set_new(row, "class", json_string(stored->schema.labels.items[class]));
     for (size_t i = 0; i < (fitted->std_errors ? COUNT_OF(figures) : 1); i++)
-        json_object_set_new(row, figures[i],
-                            isfinite(values[i]) ? json_real(values[i]) : json_null());
+        json_object_set_new(row, figures[i], json_finite(values[i]));
     return row;
 }
 

@@ -44,7 +44,7 @@ enum {
     MAX_HTTP_CLIENTS = 32,
     MAX_HTTP_HEAD_BYTES = 16 << 10,
     MAX_HTTP_SECONDS = 30,
-    MAX_PREVIEWED = 24, /* coefficients */
+    MAX_PREVIEWED = 24, /* coefficients on the status page */
 };
 
 #endif

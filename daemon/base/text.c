@@ -96,20 +96,14 @@ bool text_is_utf8(const char *text)
     return length != 0;
 }
 
-void text_make_printable(char *text)
+char *text_make_printable(char *text)
 {
-    while (*text) {
-        size_t length = utf8_length(text);
-        if (!length || (unsigned char)*text < ' ' || *text == 0x7f)
-            *text = '?';
-        text += MAX(length, 1);
+    for (char *at = text; *at;) {
+        size_t length = utf8_length(at);
+        if (!length || (unsigned char)*at < ' ' || *at == 0x7f)
+            *at = '?';
+        at += MAX(length, 1);
     }
-}
-
-char *text_printable(char *text)
-{
-    if (*text)
-        text_make_printable(text);
     return text;
 }
 

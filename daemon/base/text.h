@@ -24,11 +24,9 @@ const char *text_after(const char *text, const char *prefix);
 char *text_trim(char *text);
 bool text_is_utf8(const char *text);
 
-/* Turns control characters and broken UTF-8 into '?', so that the text is safe to show. */
-void text_make_printable(char *text);
-
-/* The same for a string of a decoded message, which if it is empty must not be written to. */
-char *text_printable(char *text);
+/* Turns control characters and broken UTF-8 into '?', so that the text is safe to show. Writes to
+ * no other byte, so it may be given the constant empty string of a decoded message. */
+char *text_make_printable(char *text);
 
 /* Orders runs of digits by value: n2 comes before n10. */
 int text_compare_natural(const char *a, const char *b);

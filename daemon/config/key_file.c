@@ -77,3 +77,17 @@ bool key_file_create(const char *path, const struct key *secret, struct error *e
     unlink(path);
     return false;
 }
+
+bool key_file_public(const char *path, bool create, struct key *public, struct error *error)
+{
+    struct key_pair pair;
+    randombytes_buf(&pair.secret, sizeof pair.secret);
+    bool sound = create ? key_file_create(path, &pair.secret, error)
+                        : key_file_read(path, &pair.secret, error);
+    if (sound) {
+        pair = key_pair_from(&pair.secret);
+        *public = pair.public;
+    }
+    sodium_memzero(&pair, sizeof pair);
+    return sound;
+}

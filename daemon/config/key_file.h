@@ -18,4 +18,7 @@ bool key_file_read(const char *path, struct key *secret, struct error *error);
 /* Never replaces an existing file. */
 bool key_file_create(const char *path, const struct key *secret, struct error *error);
 
+/* The public half of the secret key in the file, which with `create` is made first. */
+bool key_file_public(const char *path, bool create, struct key *public, struct error *error);
+
 #endif

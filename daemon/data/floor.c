@@ -6,15 +6,10 @@
 
 #include "base/memory.h"
 
-static const struct strings *names_of(const struct table *table, size_t column)
-{
-    return column == NOT_FOUND ? &table->labels.names : &table->columns[column].levels.names;
-}
-
 size_t *table_count_levels(const struct table *table, size_t column)
 {
     const struct rows *rows = &table->rows;
-    size_t levels = names_of(table, column)->count, *counts = NEW(size_t, levels);
+    size_t levels = table_levels(table, column)->count, *counts = NEW(size_t, levels);
     for (size_t i = 0; levels && i < rows->count; i++) {
         double level = column == NOT_FOUND ? rows->targets[i] : rows_dense(rows, i)[column];
         if (!isnan(level))
@@ -26,10 +21,8 @@ size_t *table_count_levels(const struct table *table, size_t column)
 static bool check_levels(const struct table *table, size_t column, uint64_t min_rows,
                          struct error *error, struct error *shareable)
 {
-    const struct strings *names = names_of(table, column);
-    const char *name = column != NOT_FOUND ? table->columns[column].name
-                       : table->target     ? table->target
-                                           : "label";
+    const struct strings *names = table_levels(table, column);
+    const char *name = table_column_name(table, column, "label");
     size_t *counts = table_count_levels(table, column), rare = 0;
     while (rare < names->count && counts[rare] >= min_rows)
         rare++;

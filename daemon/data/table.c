@@ -131,6 +131,18 @@ void table_take(struct table *part, const struct table *table, const uint32_t *o
     }
 }
 
+const char *table_column_name(const struct table *table, size_t column, const char *unnamed)
+{
+    if (column != NOT_FOUND)
+        return table->columns[column].name;
+    return table->target ? table->target : unnamed;
+}
+
+const struct strings *table_levels(const struct table *table, size_t column)
+{
+    return column == NOT_FOUND ? &table->labels.names : &table->columns[column].levels.names;
+}
+
 static uint64_t hash_block(uint64_t hash, const void *block, size_t count, size_t size)
 {
     return XXH3_64bits_withSeed(block, block ? count * size : 0, hash);

@@ -74,6 +74,10 @@ bool table_read(struct table *table, const char *path, const struct reading *rea
 /* The rows whose entry in `owners` is `owner`. */
 void table_take(struct table *part, const struct table *table, const uint32_t *owners,
                 size_t owner);
+/* `column` is NOT_FOUND for the target, whose levels are the labels, and which may be `unnamed`. */
+const char *table_column_name(const struct table *table, size_t column, const char *unnamed);
+const struct strings *table_levels(const struct table *table, size_t column);
+
 /* Of all that a fit would use, so that a change in the data is noticed. */
 uint64_t table_hash(const struct table *table);
 void table_free(struct table *table);

@@ -153,8 +153,6 @@ static bool find_resume_point(struct job *job)
 
 static enum outcome iterate(struct job *job)
 {
-    if (job->run.monitor.verdict && !job->run.at)
-        return OUTCOME_DONE;
     enum outcome outcome = job->setup.settings->method->run(&job->run);
     return outcome == OUTCOME_FINISHED ? OUTCOME_DONE : outcome;
 }
@@ -173,7 +171,8 @@ static enum outcome fit(struct job *job)
     job->progress.resumed_from = job->run.before.iterations;
     job->progress.warm_start = job->run.start_gradient && !job->progress.resumed_from;
     job->begun = true;
-    AWAIT(job->fit_at, iterate(job));
+    if (!job->run.monitor.verdict)
+        AWAIT(job->fit_at, iterate(job));
     job->ending = (struct ending){.problem = &job->problem,
                                   .run = &job->run,
                                   .warnings = &job->warnings,

@@ -16,12 +16,12 @@ bool record_read(struct record *record, const uint8_t *bytes, size_t size)
         record_free(record);
         return false;
     }
-    text_printable(result->message);
-    text_printable(result->plan);
+    text_make_printable(result->message);
+    text_make_printable(result->plan);
     for (size_t i = 0; i < result->n_warnings; i++)
-        text_printable(result->warnings[i]);
+        text_make_printable(result->warnings[i]);
     for (size_t i = 0; i < result->n_members; i++)
-        text_printable(result->members[i]->name);
+        text_make_printable(result->members[i]->name);
     record->result = result;
     crypto_hash_sha256(record->model_sha256, result->model.data, result->model.len);
     return true;

@@ -77,7 +77,7 @@ static char *copy_printable(const char *text)
 static void read_levels(struct strings *list, char **names, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        text_printable(names[i]);
+        text_make_printable(names[i]);
     levels_unite(list, names, count);
 }
 

@@ -75,7 +75,7 @@ static void log_order(const struct node *node, const Checkpoint__Order *order)
                  MAX_SETTINGS, &job);
     mesh_log(&node->mesh, SEVERITY_INFO, "%s has told the cluster to %s %s%s", order->origin,
              verbs[order->state], job.size ? "the job: " : "each node's own [job]",
-             text_printable(buffer_text(&job)));
+             buffer_text(&job));
     buffer_free(&job);
 }
 

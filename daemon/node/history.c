@@ -11,7 +11,7 @@ static uint64_t ending_of(const struct node *node)
     uint64_t job = node->ledger.identity.hash;
     if (final)
         return XXH3_64bits_withSeed(final->model_sha256, DIGEST_BYTES, job);
-    if (!node->settings && !*node->refusal.text)
+    if (node_is_idle(node))
         return 0;
     return node_is_cancelled(node) ? job : node->failed ? text_hash(job, node->failure.text) : 0;
 }

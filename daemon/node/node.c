@@ -60,6 +60,11 @@ bool node_has_ended(const struct node *node)
     return !node->settings || node->failed || node_is_cancelled(node) || node_result(node);
 }
 
+bool node_is_idle(const struct node *node)
+{
+    return !node->settings && !*node->refusal.text;
+}
+
 bool node_is_paused(const struct node *node)
 {
     return order_fields(&node->ledger.order)->state == CHECKPOINT__ORDER__STATE__PAUSE;
@@ -134,7 +139,7 @@ void node_fail(struct node *node, const char *reason, const char *shareable, boo
     node->failure_is_input = bad_input;
     error_set(&node->failure, "%s", reason);
     error_set(&node->shareable_failure, "%s", shareable);
-    if (node->settings || *node->refusal.text)
+    if (!node_is_idle(node))
         mesh_log(&node->mesh, SEVERITY_ERROR, "%s: %s",
                  node_result(node) ? "the model stands, but the nodes could not meet again"
                                    : "the job failed",

@@ -111,6 +111,9 @@ bool node_has_ended(const struct node *node);
 bool node_is_paused(const struct node *node);
 bool node_is_cancelled(const struct node *node);
 
+/* Whether it has been given no job, not even one that it refuses. */
+bool node_is_idle(const struct node *node);
+
 /* Whether this node has stored the order, and all that it will work with hold the same one. */
 bool node_order_is_obeyed(const struct node *node);
 

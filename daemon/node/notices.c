@@ -30,14 +30,13 @@ static bool hear_order(struct node *node, uint64_t now_us, const struct message 
 {
     const Checkpoint__Order *fields =
         message_unpack(message, &node->mesh.shared.arena, &checkpoint__order__descriptor);
-    struct buffer bytes = {0};
-    struct order order = {0};
-    if (fields)
-        wire_pack(&fields->base, &bytes);
-    bool sound = order_read(&order, bytes.bytes, bytes.size);
-    buffer_free(&bytes);
+    if (!fields)
+        return false;
+    struct order order = order_from(fields);
+    if (!order.read)
+        return false;
     duty_obey(node, now_us, &order);
-    return sound;
+    return true;
 }
 
 static bool hear(struct node *node, uint64_t now_us, size_t port, const struct message *message)

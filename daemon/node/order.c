@@ -25,9 +25,19 @@ bool order_read(struct order *order, const uint8_t *bytes, size_t size)
         return false;
     }
     wire_pack(&read->base, &order->bytes);
-    text_printable(read->origin);
+    text_make_printable(read->origin);
     order->read = read;
     return true;
+}
+
+struct order order_from(const Checkpoint__Order *fields)
+{
+    struct order order = {0};
+    struct buffer bytes = {0};
+    wire_pack(&fields->base, &bytes);
+    order_read(&order, bytes.bytes, bytes.size);
+    buffer_free(&bytes);
+    return order;
 }
 
 const Checkpoint__Order *order_fields(const struct order *order)
@@ -38,15 +48,10 @@ const Checkpoint__Order *order_fields(const struct order *order)
 
 struct order order_after(const struct order *last, Checkpoint__Order fields, const char *origin)
 {
-    struct order order = {0};
-    struct buffer bytes = {0};
     fields.serial = order_fields(last)->serial + 1;
     fields.submitted = MAX(order_fields(last)->submitted, fields.job);
     fields.origin = (char *)origin;
-    wire_pack(&fields.base, &bytes);
-    order_read(&order, bytes.bytes, bytes.size);
-    buffer_free(&bytes);
-    return order;
+    return order_from(&fields);
 }
 
 bool order_outranks(const struct order *order, const struct order *other)

@@ -16,6 +16,9 @@ struct order {
 /* Into an empty order, which stays empty if the bytes are none, or malformed. */
 bool order_read(struct order *order, const uint8_t *bytes, size_t size);
 
+/* A copy of the fields, or an empty order if they are malformed. */
+struct order order_from(const Checkpoint__Order *fields);
+
 /* Without an order, one that has each node run its own [job]. */
 const Checkpoint__Order *order_fields(const struct order *order);
 

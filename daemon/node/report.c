@@ -51,7 +51,7 @@ static Control__Status describe_state(const struct node *node, uint64_t now_us,
         buffer_print(message, "cancelled at %s", order_fields(&node->ledger.order)->origin);
         return CONTROL__STATUS__STOPPED;
     }
-    if (!node->settings && !*node->refusal.text)
+    if (node_is_idle(node))
         return CONTROL__STATUS__IDLE;
     if (node->failed) {
         buffer_print(message, "%s", node->failure.text);

@@ -41,13 +41,15 @@ bool store_load_checkpoint(const struct store *store, struct buffer *file, struc
     bool sound = true;
     for (int old = 0; store->directory && sound && !file->size && old < 2; old++) {
         char *path = text_format("%s/%s", store->directory, old ? PREVIOUS : CHECKPOINT);
-        if (!system_read_file(path, file)) {
+        bool read = system_read_file(path, file);
+        enum checkpoint_health health = read ? checkpoint_examine(file) : CHECKPOINT_DAMAGED;
+        if (!read) {
             sound = errno == ENOENT || FAIL(error, "%s: %s", path, strerror(errno));
-        } else if (checkpoint_examine(file) == CHECKPOINT_DAMAGED) {
+        } else if (health == CHECKPOINT_DAMAGED) {
             log_line(SEVERITY_WARNING, "%s is damaged, so %s", path,
                      old ? "this node starts with no checkpoint" : "the one before it will serve");
             buffer_truncate(file, 0);
-        } else if (checkpoint_examine(file) == CHECKPOINT_TOO_NEW) {
+        } else if (health == CHECKPOINT_TOO_NEW) {
             sound = FAIL(error,
                          "%s is from a later release; upgrade meshfit, or remove the checkpoints "
                          "to start over",

@@ -28,7 +28,7 @@ struct hash_text hash_text(const ProtobufCBinaryData *sha256)
 json_t *json_text(const char *text)
 {
     char *copy = text_copy(text);
-    json_t *value = json_string(text_printable(copy));
+    json_t *value = json_string(text_make_printable(copy));
     free(copy);
     return value;
 }
