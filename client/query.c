@@ -53,6 +53,8 @@ enum exit_code query_close(struct query *query, enum meshfit_code code,
     if (client && code)
         error_set(error, "%s", meshfit_error(client));
     if (client && print && meshfit_summary(client)) {
+        if (query->json && client->form == FORM_SUMMARY)
+            summary_print_warnings(client->answer.summary);
         if (!query->json)
             print(&client->answer);
         else if (meshfit_json(client))

@@ -107,10 +107,15 @@ void summary_print_rejected(const Control__Summary *summary)
     puts(any ? "" : "nothing");
 }
 
-void summary_print(const Control__Summary *summary, bool json, bool local)
+void summary_print_warnings(const Control__Summary *summary)
 {
     for (size_t i = 0; i < summary->n_warnings; i++)
         print_warning("%s", summary->warnings[i]);
+}
+
+void summary_print(const Control__Summary *summary, bool json, bool local)
+{
+    summary_print_warnings(summary);
     if (json) {
         json_print(summary_to_json(summary));
         return;

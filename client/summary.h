@@ -22,6 +22,7 @@ struct error peer_line(const Control__Peer *peer);
 
 /* One line, of what that node has dropped. */
 void summary_print_rejected(const Control__Summary *summary);
+void summary_print_warnings(const Control__Summary *summary);
 
 /* With `local`, the text goes on to the answering node's links and rejects. */
 void summary_print(const Control__Summary *summary, bool json, bool local);

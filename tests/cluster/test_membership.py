@@ -30,6 +30,8 @@ class Losses(SurvivalCase):
         cluster.stop(0, signal.SIGKILL)
         summary = self.assert_fitted_to(cluster, [1, 2])
         self.assertIn("this fit goes without the rows of n0", summary["warnings"])
+        for words in (["status"], ["status", "--json"], ["wait"], ["wait", "--json"]):
+            self.assertEqual(cluster.ask(1, *words).stderr.count("warning: this fit goes without the rows of n0"), 1, words)
         cluster.start(0)
         self.assert_fitted_to(cluster, [1, 2], asked=range(3))
 
