@@ -58,7 +58,8 @@ static bool answer(struct control *control, const uint8_t *bytes, size_t size, s
     const Control__Request *request =
         wire_unpack(&control->arena, &control__request__descriptor, bytes, size);
     struct error error;
-    if (request && request->command == CONTROL__REQUEST__COMMAND__WAIT &&
+    if (request && request->version <= CONTROL_VERSION &&
+        request->command == CONTROL__REQUEST__COMMAND__WAIT &&
         (control->reloading || !node_has_ended(control->node)))
         return false;
     if (carry_out(control, request, &error))

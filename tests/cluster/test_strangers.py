@@ -51,6 +51,17 @@ class Strangers(SurvivalCase):
 
         self.assertTrue(any(knock() for _ in range(20)))
 
+    def test_a_later_releases_request_is_refused_at_once_even_if_it_would_wait(self):
+        cluster = self.cluster(2)
+        cluster.start(0)
+        self.await_message(cluster, 0, "waiting for n1")
+        for version, command in ((2, 0), (2, 1), (1, 100)):
+            with self.subTest(version=version, command=command), socket.socket(socket.AF_UNIX) as client:
+                client.connect(str(cluster.path(0, "control.sock")))
+                client.sendall(bytes([0, 0, 0, 4, 8, version, 16, command]))
+                client.shutdown(socket.SHUT_WR)
+                self.assertIn(b"the daemon is older than this client", client.makefile("rb").read())
+
     def test_control_clients_are_limited(self):
         cluster = self.cluster(1)
         cluster.start()
