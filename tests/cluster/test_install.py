@@ -58,6 +58,7 @@ class Installed(TestCase):
 
     def test_the_man_pages_have_every_command_option_and_key(self):
         page = self.man("meshfit") + (ROOT / "docs/simulator.md").read_text() + (ROOT / "docs/models.md").read_text()
+        self.assertIn("Examples:", meshfit("--help").stdout)
         for command in COMMANDS:
             text = meshfit(command, "--help").stdout
             self.assertIn(f"Usage: meshfit {command}", text)
