@@ -1,4 +1,8 @@
 pkg_check_modules(CMOCKA IMPORTED_TARGET cmocka)
+# Debian's NumPy is for Debian's Python, which need not be the first on the path.
+if(NOT Python3_EXECUTABLE AND EXISTS /usr/bin/python3)
+  set(Python3_EXECUTABLE /usr/bin/python3)
+endif()
 find_package(Python3 COMPONENTS Interpreter)
 if(NOT CMOCKA_FOUND OR NOT Python3_FOUND)
   message(STATUS "cmocka or Python 3 is missing, so the tests are left out")

@@ -191,7 +191,9 @@ static bool read_model(const json_t *root, struct stored *stored, struct error *
     fitted->missing = policy;
     fitted->degrees_of_freedom = json_number_value(json_object_get(root, "degrees_of_freedom"));
     fitted->l1 = json_number_value(json_object_get(root, "l1"));
-    return true;
+    const json_t *delta = json_object_get(root, "delta");
+    fitted->delta = delta ? json_number_value(delta) : 1;
+    return fitted->delta > 0 || damaged("delta", error);
 }
 
 bool stored_parse(struct stored *stored, const char *text, size_t size, struct error *error)

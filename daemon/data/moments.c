@@ -4,6 +4,9 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "base/vector.h"
+
+#define MOST_SQUARES 1e300
 
 /* Sums are taken about each feature's first value, so that a large offset costs no precision. */
 static void add_row(struct moments *moments, const struct row *row, double weight,
@@ -27,12 +30,31 @@ static void add_row(struct moments *moments, const struct row *row, double weigh
     }
 }
 
+/* Targets so large that sums of their squares could overflow are left unmeasured. */
+static void measure_targets(struct moments *moments, const struct rows *design)
+{
+    double pivot = design->count ? design->targets[0] : 0, sum = 0, spread = 0;
+    for (size_t i = 0; i < design->count; i++)
+        sum += rows_weight(design, i) * (design->targets[i] - pivot);
+    double mean = pivot + sum / moments->total;
+    for (size_t i = 0; i < design->count; i++)
+        spread +=
+            rows_weight(design, i) * (design->targets[i] - mean) * (design->targets[i] - mean);
+    if (spread + moments->total * mean * mean < MOST_SQUARES) {
+        moments->target_mean = mean;
+        moments->target_spread = spread;
+    }
+}
+
 void moments_measure(struct moments *moments, const struct rows *design, uint32_t *features,
                      size_t size)
 {
-    *moments = (struct moments){
-        size, features, NEW(double, size), NEW(double, size), NEW(double, size), NEW(double, size),
-        0};
+    *moments = (struct moments){.size = size,
+                                .features = features,
+                                .count = NEW(double, size),
+                                .mean = NEW(double, size),
+                                .spread = NEW(double, size),
+                                .missing = NEW(double, size)};
     uint32_t *entry_of = NEW(uint32_t, design->width); /* from 1 */
     double *pivots = NEW(double, size);
     for (size_t i = 0; i < size; i++)
@@ -48,19 +70,33 @@ void moments_measure(struct moments *moments, const struct rows *design, uint32_
         moments->spread[i] = fabs(moments->spread[i] - offset * moments->mean[i]);
         moments->mean[i] = pivots[i] + offset;
     }
+    measure_targets(moments, design);
     free(entry_of);
     free(pivots);
 }
 
 /* Chan, Golub and LeVeque's update. */
+static void pool(double *count, double *mean, double *spread, double other_count, double other_mean,
+                 double other_spread)
+{
+    if (other_count <= 0)
+        return;
+    double share = other_count / (*count + other_count), gap = other_mean - *mean;
+    *spread += other_spread + gap * share * *count * gap;
+    *mean += gap * share;
+    *count += other_count;
+}
+
 void moments_merge(struct moments *moments, size_t i, double count, double mean, double spread)
 {
-    if (count <= 0)
-        return;
-    double share = count / (moments->count[i] + count), gap = mean - moments->mean[i];
-    moments->spread[i] += spread + gap * share * moments->count[i] * gap;
-    moments->mean[i] += gap * share;
-    moments->count[i] += count;
+    pool(&moments->count[i], &moments->mean[i], &moments->spread[i], count, mean, spread);
+}
+
+void moments_merge_rows(struct moments *moments, double total, double target_mean,
+                        double target_spread)
+{
+    pool(&moments->total, &moments->target_mean, &moments->target_spread, total, target_mean,
+         target_spread);
 }
 
 bool moments_have_gaps(const struct moments *moments)
@@ -97,11 +133,22 @@ static double choose_scale(const struct moments *moments, size_t i, double prese
     return isnormal(size) ? ldexp(1, ilogb(size * M_SQRT2)) : 1;
 }
 
+/* Of `count` values with that mean and spread, and zeros up to `total`. */
+static double root_mean_square(double count, double mean, double spread, double total)
+{
+    return total > 0 ? vector_norm(2, (double[]){mean * sqrt(count / total), sqrt(spread / total)})
+                     : 0;
+}
+
 void scaling_choose(struct scaling *scaling, const struct moments *moments, size_t width,
                     bool intercept, double l2, bool with_means)
 {
-    *scaling = (struct scaling){intercept && moments->size ? NEW(double, width) : NULL, NULL,
-                                with_means ? NEW(double, width) : NULL};
+    *scaling =
+        (struct scaling){.centre = intercept && moments->size ? NEW(double, width) : NULL,
+                         .means = with_means ? NEW(double, width) : NULL,
+                         .sizes = moments->size == width ? NEW(double, width) : NULL,
+                         .target_size = root_mean_square(moments->total, moments->target_mean,
+                                                         moments->target_spread, moments->total)};
     double least = moments->size < width ? fmin(sqrt(l2), 1) : sqrt(l2); /* the others keep 1 */
     for (size_t i = 0; i < moments->size; i++) {
         double present = moments->total - moments->missing[i];
@@ -118,6 +165,9 @@ void scaling_choose(struct scaling *scaling, const struct moments *moments, size
             scaling->centre[moments->features[i]] = mean;
         if (scaling->means)
             scaling->means[moments->features[i]] = mean;
+        if (scaling->sizes)
+            scaling->sizes[moments->features[i]] =
+                root_mean_square(moments->count[i], moments->mean[i], moments->spread[i], present);
     }
 }
 
@@ -126,5 +176,6 @@ void scaling_free(struct scaling *scaling)
     free(scaling->centre);
     free(scaling->scale);
     free(scaling->means);
+    free(scaling->sizes);
     *scaling = (struct scaling){0};
 }

@@ -75,6 +75,7 @@ void schema_free(struct schema *schema)
     free(schema->notable);
     strings_free(&schema->labels);
     strings_free(&schema->positive);
+    strings_free(&schema->warnings);
     *schema = (struct schema){0};
 }
 

@@ -34,6 +34,7 @@ struct schema {
     struct strings positive; /* for a two-class model */
     bool references;         /* each category's first level has no feature */
     size_t features;
+    struct strings warnings; /* about how the data was read; they go into the model file */
 };
 
 void schema_describe(struct schema *schema, const struct table *table, size_t node,

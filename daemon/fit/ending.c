@@ -150,6 +150,8 @@ enum outcome ending_run(struct ending *ending, const uint8_t *cluster_digest, st
                                            .glm = &problem->glm,
                                            .schema = &problem->terms.schema,
                                            .warnings = &ending->findings};
+    for (size_t i = 0; i < problem->terms.schema.warnings.count; i++)
+        strings_add(&ending->findings, problem->terms.schema.warnings.items[i]);
     if (wants_inference(problem))
         AWAIT(ending->at, inference_run(&ending->inference));
     REQUIRE(write_model(ending));

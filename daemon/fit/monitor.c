@@ -152,7 +152,7 @@ static enum verdict judge(struct run *run)
     uint64_t done = run->k - 1;
     if (settings->iterations)
         return done >= settings->iterations ? VERDICT_RAN : VERDICT_NONE;
-    if (monitor->norm <= settings->tol * monitor->first_norm)
+    if (monitor->norm <= settings_tol(settings) * monitor->first_norm)
         return VERDICT_CONVERGED;
     if (monitor->stuck || has_stalled(run))
         return VERDICT_STALLED;
@@ -278,6 +278,6 @@ void monitor_explain(const struct run *run, struct error *text)
         error_set(text,
                   "not converged: the gradient has stalled at %.2g of its size at the start, short "
                   "of tol %g. %s",
-                  ratio, run->settings->tol,
+                  ratio, settings_tol(run->settings),
                   ratio < 1e-13 ? "That is as near as float64 can tell." : method->stall);
 }

@@ -106,6 +106,7 @@ struct fitted problem_fitted(const struct problem *problem)
         .means = problem->scaling.means,
         .l2 = problem->glm.l2,
         .l1 = problem->settings->l1,
+        .delta = problem->glm.delta,
         .nodes = node_names(problem),
         .rows = problem->terms.rows,
     };
@@ -159,6 +160,15 @@ static bool build_design(struct problem *problem, struct error *error)
     return !settings->model->loss || load_held_out(problem, error) || blame_self(problem);
 }
 
+static void suit_target(struct problem *problem)
+{
+    const struct settings *settings = problem->settings;
+    const struct moments *moments = &problem->moments;
+    struct glm_terms *glm = &problem->glm;
+    double deviation = sqrt(moments->target_spread / moments->total);
+    glm->delta = !isnan(settings->delta) ? settings->delta : deviation > 0 ? deviation : 1;
+}
+
 static bool build_objective(struct problem *problem, struct error *error)
 {
     const struct settings *settings = problem->settings;
@@ -178,6 +188,7 @@ static bool build_objective(struct problem *problem, struct error *error)
     bool fills = settings->missing == MISSING_MEAN && schema->layout == LAYOUT_NAMED;
     scaling_choose(&problem->scaling, &problem->moments, problem->design.width, glm->intercept,
                    glm->l2, fills);
+    suit_target(problem);
     moments_free(&problem->moments);
     if (fills)
         design_fill(&problem->design, problem->scaling.means);

@@ -31,6 +31,7 @@ struct key_spec {
     size_t offset;
     double least, most;
     const char *choices;
+    bool takes_auto; /* though that is not its default */
 };
 
 #define AT(field) offsetof(struct settings, field)
@@ -47,6 +48,9 @@ static const struct key_spec specs[] = {
     {PROBLEM("l2", "auto", "ridge penalty; auto is 1/rows for a classifier, else 0"),
      REAL, AT(l2), .most = VAST},
     {PROBLEM("l1", "0", "lasso penalty"), REAL, AT(l1), .most = VAST},
+    {PROBLEM("delta", "1", "where the huber loss turns linear, in the target's units; auto fits it\n"
+         "                  to the residuals"),
+     REAL, AT(delta), .least = 1e-100, 1e100, .takes_auto = true},
     {PROBLEM("plugin", "", "the name of the library, for model=plugin"), .type = TEXT, AT(plugin)},
     {PROBLEM("inference", "yes", "after an unpenalised fit: standard errors, and checks for collinear\n"
          "                  features and separable classes"), .type = FLAG, AT(inference)},
@@ -71,7 +75,8 @@ static const struct key_spec specs[] = {
      CHOICE, AT(on_peer_loss), .choices = "wait|continue"},
     {JOB("peer-timeout", "30", "seconds before a silent node counts as lost"),
      REAL, AT(peer_timeout), .least = 0.2, 1e7},
-    {JOB("tol", "1e-07", "stop when the gradient has shrunk by this factor"),
+    {JOB("tol", "auto", "stop when the gradient has shrunk by this factor; auto stops on a bound\n"
+         "                  on the coefficients' error"),
      REAL, AT(tol), .most = 1},
     {JOB("iterations", "auto", "run exactly this many iterations instead"),
      COUNT, AT(iterations), .least = 1, 1e15},
@@ -194,8 +199,8 @@ static bool parse(struct settings *settings, const struct key_spec *spec, const 
                   struct buffer *out, struct error *error)
 {
     void *field = (char *)settings + spec->offset;
-    bool may_be_auto =
-        (spec->type <= COUNT || spec->type == SCHEDULE) && text_equal(spec->info.fallback, "auto");
+    bool may_be_auto = (spec->type <= COUNT || spec->type == SCHEDULE) &&
+                       (spec->takes_auto || text_equal(spec->info.fallback, "auto"));
     if (may_be_auto && strcasecmp(value, "auto") == 0)
         return parse_automatic(spec, field, out);
     switch (spec->type) {
@@ -329,6 +334,16 @@ void settings_free(struct settings *settings)
     for (size_t i = 0; i < COUNT_OF(specs); i++)
         free(settings->texts[i]);
     *settings = (struct settings){0};
+}
+
+bool settings_certifies(const struct settings *settings)
+{
+    return isnan(settings->tol) && !settings->iterations;
+}
+
+double settings_tol(const struct settings *settings)
+{
+    return isnan(settings->tol) ? USUAL_TOL : settings->tol;
 }
 
 struct reading settings_reading(const struct settings *settings, const struct dialect *dialect)

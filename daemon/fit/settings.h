@@ -23,7 +23,7 @@ struct settings {
     const char *data; /* a name, which each node's own configuration maps to a file */
     const struct model *model;
     const char *plugin; /* likewise a name */
-    double l2, l1;
+    double l2, l1, delta;
     bool no_intercept, inference;
     const char *target, *ignore, *categorical, *weights, *positive;
     unsigned missing;
@@ -81,6 +81,13 @@ void settings_list(const struct settings *settings, struct strings *list);
 /* Of that list. */
 uint64_t settings_hash(const struct settings *settings);
 void settings_free(struct settings *settings);
+
+/* Whether the job stops on a bound on its error, since it gives neither tol nor iterations. */
+bool settings_certifies(const struct settings *settings);
+
+/* The factor by which the gradient must shrink. A job that certifies may ask for more. */
+#define USUAL_TOL 1e-7
+double settings_tol(const struct settings *settings);
 
 /* How the job wants its files read. */
 struct reading settings_reading(const struct settings *settings, const struct dialect *dialect);

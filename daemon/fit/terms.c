@@ -225,6 +225,8 @@ static struct message *pack_moments(void *value, struct mailbox *mailbox, struct
     out.spread = moments->spread;
     out.missing = moments->missing;
     out.total = moments->total;
+    out.target_mean = moments->target_mean;
+    out.target_spread = moments->target_spread;
     return message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
 }
 
@@ -237,12 +239,13 @@ static bool merge_moments(void *value, struct mailbox *mailbox, const struct mes
     if (!in || in->n_count != n || in->n_mean != n || in->n_spread != n ||
         (in->n_missing && in->n_missing != n) || !vector_is_finite(n, in->count) ||
         !vector_is_finite(n, in->mean) || !vector_is_finite(n, in->spread) ||
-        !vector_is_finite(in->n_missing, in->missing) || !isfinite(in->total) || in->total < 0)
+        !vector_is_finite(in->n_missing, in->missing) || !isfinite(in->total) || in->total < 0 ||
+        !isfinite(in->target_mean) || !isfinite(in->target_spread) || in->target_spread < 0)
         return barrier_refuse(from, error);
     for (size_t i = 0; i < n; i++)
         moments_merge(moments, i, in->count[i], in->mean[i], in->spread[i]);
     vector_add(in->n_missing, moments->missing, 1, in->missing);
-    moments->total += in->total;
+    moments_merge_rows(moments, in->total, in->target_mean, in->target_spread);
     return true;
 }
 
@@ -255,7 +258,7 @@ static bool adopt_moments(void *value, struct mailbox *mailbox, const struct mes
     vector_zero(moments->size, moments->mean);
     vector_zero(moments->size, moments->spread);
     vector_zero(moments->size, moments->missing);
-    moments->total = 0;
+    moments->total = moments->target_mean = moments->target_spread = 0;
     return merge_moments(value, mailbox, message, from, error);
 }
 

@@ -278,7 +278,7 @@ static void start(struct run *run)
     s->value = s->best_value = monitor->value;
     s->best_norm = monitor->norm;
     s->improved_at = run->k;
-    s->confirm_below = 0.9 * run->settings->tol * monitor->first_norm;
+    s->confirm_below = 0.9 * settings_tol(run->settings) * monitor->first_norm;
     s->shrink = 1;
     s->accuracy = s->ceiling = usual_accuracy(run);
 

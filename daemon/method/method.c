@@ -50,6 +50,11 @@ static bool check_model(const struct settings *settings, struct error *error)
     if (*settings->positive && settings->model->target != TARGET_TWO_CLASSES)
         return FAIL(error, "positive applies to two-class models, not to %s",
                     settings->model->name);
+    if (settings->delta != 1 && !settings->model->has_delta)
+        return FAIL(error, "delta applies to huber, not to %s", settings->model->name);
+    if (isnan(settings->delta) && settings->iterations)
+        return FAIL(error, "delta=auto changes the loss until the fit settles, so it cannot take "
+                           "iterations; give delta as a number");
     if (settings->l1 > 0 && !settings->method->takes_l1)
         return FAIL(
             error,

@@ -14,9 +14,9 @@ enum {
     CURVATURE_STEPS = 24,
 };
 
-/* w = u / scale, and b = (u's intercept) - w . centre */
+/* w = u / scale, and b = (u's intercept) - w . centre + offset */
 static void change_variables(const struct glm_terms *terms, size_t features, const double *centre,
-                             const double *x, double *weights, double *biases)
+                             double offset, const double *x, double *weights, double *biases)
 {
     size_t classes = terms->classes;
     const double *scale = terms->scaling->scale;
@@ -27,12 +27,13 @@ static void change_variables(const struct glm_terms *terms, size_t features, con
         biases[k] = x[features * classes + k];
         for (size_t j = 0; centre && j < features; j++)
             biases[k] -= centre[j] * weights[j * classes + k];
+        biases[k] += offset;
     }
 }
 
 void glm_unscale(const struct glm_terms *terms, size_t features, const double *x, double *out)
 {
-    change_variables(terms, features, terms->scaling->centre, x, out,
+    change_variables(terms, features, terms->scaling->centre, terms->scaling->offset, x, out,
                      out + features * terms->classes);
 }
 
@@ -42,6 +43,8 @@ void glm_scale(const struct glm_terms *terms, size_t features, const double *coe
     const struct scaling *scaling = terms->scaling;
     size_t classes = terms->classes;
     vector_copy((features + terms->intercept) * classes, x, coefficients);
+    for (size_t k = 0; terms->intercept && k < classes; k++)
+        x[features * classes + k] -= scaling->offset;
     for (size_t j = 0; j < features; j++) {
         if (scaling->centre)
             vector_add(classes, x + features * classes, scaling->centre[j], x + j * classes);
@@ -53,7 +56,8 @@ void glm_scale(const struct glm_terms *terms, size_t features, const double *coe
 void glm_prepare(struct glm *glm, const double *x)
 {
     double *weights = glm->unscaled ? glm->unscaled : (double *)x;
-    change_variables(&glm->terms, glm->design.width, glm->shifts, x, weights, glm->biases);
+    change_variables(&glm->terms, glm->design.width, glm->shifts, glm->offset, x, weights,
+                     glm->biases);
     glm->weights = weights;
 }
 
@@ -66,7 +70,8 @@ struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard,
                                .targets = glm->design.targets + first,
                                .scores = shard->block,
                                .curvatures = shard->block + room,
-                               .losses = shard->block + 2 * room};
+                               .losses = shard->block + 2 * room,
+                               .delta = glm->terms.delta};
     for (size_t k = 0; k < classes; k++)
         for (size_t i = 0; i < count; i++)
             block.scores[i * classes + k] = glm->biases[k];
@@ -218,27 +223,45 @@ static void glm_free(struct objective *objective)
     free(glm);
 }
 
-/* A feature that every row has is centred in place, so that a large offset cancels only once. */
+/* Whether value - centre is exact (Sterbenz). That is just where the centre is large beside the
+ * spread, and so where it must not be left to cancel in every score. */
+static bool is_near(double value, double centre)
+{
+    return centre > 0 ? value >= centre / 2 && value <= 2 * centre
+                      : value <= centre / 2 && value >= 2 * centre;
+}
+
+/* A feature is centred in place if every row has it and loses no digit by that. */
 static void centre_design(struct glm *glm, const double *centre)
 {
     struct rows *design = &glm->design;
-    size_t *counts = NEW(size_t, design->width);
-    for (size_t e = 0; design->starts && design->values && e < design->entries; e++)
-        counts[design->indices[e]]++;
+    size_t *near = NEW(size_t, design->width), in_place = 0;
     for (size_t i = 0; design->values && i < design->count; i++) {
         struct row row = rows_at(design, i);
-        if (!row.indices)
-            vector_add(row.count, row.values, -1, centre);
-        for (size_t k = 0; row.indices && k < row.count; k++)
-            if (counts[row.indices[k]] == design->count)
-                row.values[k] -= centre[row.indices[k]];
+        for (size_t k = 0; k < row.count; k++)
+            near[row_index(&row, k)] += is_near(row.values[k], centre[row_index(&row, k)]);
     }
-    if (design->starts) {
-        glm->shifts = NEW(double, design->width);
-        for (size_t j = 0; j < design->width; j++)
-            glm->shifts[j] = counts[j] == design->count ? 0 : centre[j];
+    glm->shifts = NEW(double, design->width);
+    for (size_t j = 0; j < design->width; j++) {
+        glm->shifts[j] = near[j] == design->count ? 0 : centre[j];
+        in_place += glm->shifts[j] != centre[j];
     }
-    free(counts);
+    for (size_t i = 0; in_place && i < design->count; i++) {
+        struct row row = rows_at(design, i);
+        for (size_t k = 0; k < row.count; k++)
+            row.values[k] -= centre[row_index(&row, k)] - glm->shifts[row_index(&row, k)];
+    }
+    free(near);
+}
+
+static void centre_targets(struct glm *glm, double offset)
+{
+    struct rows *design = &glm->design;
+    for (size_t i = 0; i < design->count; i++)
+        if (!is_near(design->targets[i], offset))
+            glm->offset = offset;
+    for (size_t i = 0; i < design->count; i++)
+        design->targets[i] -= offset - glm->offset;
 }
 
 static void make_shards(struct glm *glm)
@@ -286,6 +309,8 @@ struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
     *design = (struct rows){0};
     if (terms->scaling->centre)
         centre_design(glm, terms->scaling->centre);
+    if (terms->scaling->offset != 0)
+        centre_targets(glm, terms->scaling->offset);
     make_shards(glm);
     glm->objective.hessian_work = glm_hessian_work(glm);
     return &glm->objective;

@@ -19,9 +19,10 @@ struct glm {
     struct rows design;
     double penalty; /* this node's share of l2 */
 
-    /* The centre of each feature that could not be centred in place without filling in its zeros,
-     * or NULL. The intercept makes up for it. */
-    double *shifts;
+    /* What the intercept makes up for, since it could not be taken from the stored values without
+     * rounding them or filling in zeros: each feature's centre or 0 (NULL if there are no centres),
+     * and the targets' offset or 0. So the values as they were read can be had back exactly. */
+    double *shifts, offset;
 
     size_t block_rows, shard_count;
     struct glm_shard *shards;

@@ -64,12 +64,15 @@ static void poisson(const struct loss_block *block)
     }
 }
 
-/* r^2 / 2 for |r| <= 1, and |r| - 1/2 beyond, where r = z - y */
+/* r^2 / 2 for |r| <= delta, and delta (|r| - delta / 2) beyond, where r = z - y */
 static void huber(const struct loss_block *block)
 {
+    double delta = block->delta;
     for (size_t i = 0; i < block->count; i++) {
         double residual = block->scores[i] - block->targets[i];
-        double slope = block->scores[i] = residual > 1 ? 1 : residual < -1 ? -1 : residual;
+        double slope = block->scores[i] = residual > delta    ? delta
+                                          : residual < -delta ? -delta
+                                                              : residual;
         block->losses[i] = slope * (residual - slope / 2);
         block->curvatures[i] = slope == residual;
     }
@@ -88,14 +91,14 @@ static void squared_hinge(const struct loss_block *block)
 }
 
 static const struct model models[] = {
-    {"linear", linear, TARGET_NUMBER, true, 1},
-    {"logistic", logistic, TARGET_TWO_CLASSES, true, 0.25},
-    {"softmax", softmax, TARGET_MANY_CLASSES, true, 0.5},
-    {"poisson", poisson, TARGET_COUNT, true, 0},
-    {"huber", huber, TARGET_NUMBER, false, 1},
-    {"squared-hinge", squared_hinge, TARGET_TWO_CLASSES, false, 2},
-    {"quadratic", NULL, TARGET_QUADRATIC, false, 0},
-    {"plugin", NULL, TARGET_PLUGIN, false, 0},
+    {"linear", linear, TARGET_NUMBER, true, 1, false},
+    {"logistic", logistic, TARGET_TWO_CLASSES, true, 0.25, false},
+    {"softmax", softmax, TARGET_MANY_CLASSES, true, 0.5, false},
+    {"poisson", poisson, TARGET_COUNT, true, 0, false},
+    {"huber", huber, TARGET_NUMBER, false, 1, true},
+    {"squared-hinge", squared_hinge, TARGET_TWO_CLASSES, false, 2, false},
+    {"quadratic", NULL, TARGET_QUADRATIC, false, 0, false},
+    {"plugin", NULL, TARGET_PLUGIN, false, 0, false},
 };
 
 const struct model *model_find(const char *name, struct error *error)

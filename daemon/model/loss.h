@@ -12,6 +12,7 @@ struct loss_block {
     double *scores; /* in: z; out: the loss's derivative by z */
     double *losses;
     double *curvatures; /* its second derivative; for softmax, the probabilities */
+    double delta;       /* Huber's threshold */
 };
 
 typedef void loss_function(const struct loss_block *block);
@@ -31,6 +32,7 @@ struct model {
     enum target target;
     bool likelihood;  /* the loss is a negative log-likelihood */
     double curvature; /* a bound on the second derivative, or 0 if the targets must give one */
+    bool has_delta;
 };
 
 const struct model *model_find(const char *name, struct error *error);

@@ -165,6 +165,10 @@ static void put_provenance(struct buffer *out, const struct fitted *fitted)
     put_number(out, fitted->l2);
     put_key(out, "l1");
     put_number(out, fitted->l1);
+    if (fitted->model->has_delta) {
+        put_key(out, "delta");
+        put_number(out, fitted->delta);
+    }
     put_key(out, "warnings");
     put_strings(out, fitted->warnings);
     put_key(out, "objective");

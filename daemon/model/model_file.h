@@ -21,7 +21,7 @@ struct fitted {
     const struct strings *warnings;
 
     const char *status;
-    double l2, l1, objective;
+    double l2, l1, delta, objective;
     const struct strings *nodes;
     const uint64_t *rows; /* of each node */
 };

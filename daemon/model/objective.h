@@ -35,6 +35,7 @@ struct glm_terms {
     size_t classes;
     bool intercept;
     double l2, total;
+    double delta; /* Huber's threshold */
     const struct scaling *scaling;
     struct workers workers;
 };

@@ -68,7 +68,7 @@ void predict_rows(const struct fitted *fitted, struct table *table, double sums[
         double target = scored ? design.targets[i] : 0, loss, miss = prediction.value - target;
         vector_copy(classes, slopes, scores);
         fitted->model->loss(
-            &(struct loss_block){1, classes, &target, slopes, &loss, probabilities});
+            &(struct loss_block){1, classes, &target, slopes, &loss, probabilities, fitted->delta});
         if (fitted->model->target == TARGET_TWO_CLASSES)
             *probabilities = 1 / (1 + exp(-*scores));
         if (scored)

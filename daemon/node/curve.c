@@ -64,7 +64,7 @@ double curve_seconds_left(const struct curve *curve, const struct figures *now,
     } else {
         double pace = log(from->gradient_ratio / last->gradient_ratio);
         left = pace > 0 ? (last->seconds - from->seconds) / pace *
-                                  log(last->gradient_ratio / settings->tol) -
+                                  log(last->gradient_ratio / settings_tol(settings)) -
                               (seconds - last->seconds)
                         : 0;
     }

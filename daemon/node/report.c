@@ -144,7 +144,7 @@ void report_job(struct report *report, const struct node *node, uint64_t now_us)
         return;
     summary->model = (char *)settings->model->name;
     summary->method = (char *)settings->method->name;
-    summary->tol = settings->iterations ? 0 : settings->tol;
+    summary->tol = settings->iterations ? 0 : settings_tol(settings);
     settings_list(settings, &report->settings);
     summary->n_settings = report->settings.count;
     summary->settings = report->settings.items;

@@ -48,7 +48,7 @@ static double evaluate(struct problem *problem, const double *w, double *out)
         size_t count = MIN(BLOCK, rows->count - first);
         product_forward(rows, first, count, 1, w, scores);
         problem->loss(
-            &(struct loss_block){count, 1, rows->targets + first, scores, losses, curvatures});
+            &(struct loss_block){count, 1, rows->targets + first, scores, losses, curvatures, 1});
         product_backward(rows, first, count, 1, scores, out);
         out[2 * n] += vector_sum(count, losses);
         for (size_t i = 0; i < count; i++) {

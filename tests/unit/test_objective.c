@@ -10,14 +10,14 @@ static const char *const models[] = {"linear",  "logistic", "softmax",
                                      "poisson", "huber",    "squared-hinge"};
 
 static double centre[WIDTH] = {3, 0.5, 0, 0.25, -1}, scale[WIDTH] = {2, 1, 0.5, 1, 4};
-static const struct scaling scaling = {centre, scale, NULL};
+static const struct scaling scaling = {.centre = centre, .scale = scale};
 
 static struct glm_terms terms_for(const char *name)
 {
     struct error error;
     const struct model *model = model_find(name, &error);
     return (struct glm_terms){
-        model, model->target == TARGET_MANY_CLASSES ? 3 : 1, true, 0.3, 2 * ROWS, &scaling, {0}};
+        model, model->target == TARGET_MANY_CLASSES ? 3 : 1, true, 0.3, 2 * ROWS, 1, &scaling, {0}};
 }
 
 static struct objective *make(const struct glm_terms *terms, bool sparse)
@@ -139,7 +139,7 @@ TEST(the_logistic_loss_is_accurate_at_any_margin)
         double z = abs(i) == 8000 ? i * 1e300 : i * (i % 2 ? 0.0875 : 0.001), y = 1, loss,
                curvature, slope = z;
         terms_for("logistic")
-            .model->loss(&(struct loss_block){1, 1, &y, &slope, &loss, &curvature});
+            .model->loss(&(struct loss_block){1, 1, &y, &slope, &loss, &curvature, 1});
         double wanted = z > 0 ? log1p(exp(-z)) : log1p(exp(z)) - z, p = 1 / (1 + exp(z));
         assert_near(loss, wanted, 1e-15 * wanted + 1e-300);
         assert_near(slope, -p, 1e-15 * p + 1e-300);
