@@ -11,6 +11,12 @@ static inline size_t triangle(size_t i)
     return i * (i + 1) / 2;
 }
 
+/* Of the entry between i and j, in either order. */
+static inline size_t triangle_place(size_t i, size_t j)
+{
+    return i > j ? triangle(i) + j : triangle(j) + i;
+}
+
 /* Factors `matrix` + damping I, from row `first` on. Stops at the first row whose pivot is not
  * above `least_pivot` times its diagonal entry, and returns that row, or n if there is none. */
 size_t cholesky_factor(size_t n, size_t first, const double *matrix, double damping,

@@ -8,49 +8,22 @@
 
 void ending_free(struct ending *ending)
 {
+    finish_free(&ending->finish);
     strings_free(&ending->findings);
     buffer_free(&ending->model_file);
     free(ending->roll.entries);
     *ending = (struct ending){0};
 }
 
-static bool is_penalised(const struct problem *problem)
-{
-    return problem->glm.l2 > 0 || problem->settings->l1 > 0;
-}
-
-static bool wants_inference(const struct problem *problem)
-{
-    const struct settings *settings = problem->settings;
-    return settings->model->likelihood && settings->inference && !is_penalised(problem) &&
-           !settings->iterations;
-}
-
-/* Adding the same to every class's score changes nothing, so what no penalty pins is centred. */
-static void centre_classes(const struct problem *problem, double *coefficients)
-{
-    size_t classes = problem->glm.classes;
-    size_t first = is_penalised(problem) ? problem->terms.schema.features * classes : 0;
-    for (size_t i = first; classes > 1 && i < problem->objective->size; i += classes) {
-        double mean = vector_sum(classes, coefficients + i) / (double)classes;
-        for (size_t k = 0; k < classes; k++)
-            coefficients[i + k] -= mean;
-    }
-}
-
 static bool write_model(struct ending *ending)
 {
     struct problem *problem = ending->problem;
     struct run *run = ending->run;
-    double *coefficients = run_vector(run);
-    glm_unscale(&problem->glm, problem->terms.schema.features, run->monitor.mean, coefficients);
-    centre_classes(problem, coefficients);
-    if (!vector_is_finite(run->n, coefficients))
-        return FAIL(run->error, DIVERGED);
+    const struct finish *finish = &ending->finish;
     struct fitted fitted = problem_fitted(problem);
-    fitted.coefficients = coefficients;
-    fitted.std_errors = ending->inference.std_errors;
-    fitted.degrees_of_freedom = ending->inference.degrees_of_freedom;
+    fitted.coefficients = finish->coefficients;
+    fitted.std_errors = finish->inference.std_errors;
+    fitted.degrees_of_freedom = finish->inference.degrees_of_freedom;
     fitted.warnings = &ending->findings;
     fitted.status = run->monitor.verdict == VERDICT_CONVERGED ? "converged" : "stopped";
     fitted.objective = run->monitor.value;
@@ -146,14 +119,10 @@ enum outcome ending_run(struct ending *ending, const uint8_t *cluster_digest, st
     struct run *run = ending->run;
     struct problem *problem = ending->problem;
     BEGIN(ending->at);
-    ending->inference = (struct inference){.run = run,
-                                           .glm = &problem->glm,
-                                           .schema = &problem->terms.schema,
-                                           .warnings = &ending->findings};
+    ending->finish = (struct finish){.problem = problem, .run = run, .warnings = &ending->findings};
     for (size_t i = 0; i < problem->terms.schema.warnings.count; i++)
         strings_add(&ending->findings, problem->terms.schema.warnings.items[i]);
-    if (wants_inference(problem))
-        AWAIT(ending->at, inference_run(&ending->inference));
+    AWAIT(ending->at, finish_run(&ending->finish));
     REQUIRE(write_model(ending));
     AWAIT(ending->at, await_readings(ending));
     sign_roll(ending);

@@ -1,8 +1,8 @@
-/* From a method's last iterate to the job's result: inference, the model file, and the roll. */
+/* From a method's last iterate to the job's result: the finish, the model file, and the roll. */
 #ifndef MESHFIT_FIT_ENDING_H
 #define MESHFIT_FIT_ENDING_H
 
-#include "fit/inference.h"
+#include "fit/finish/finish.h"
 #include "fit/problem.h"
 #include "fit/record.h"
 #include "fit/roll.h"
@@ -16,7 +16,7 @@ struct ending {
 
     resume_point at;
     bool wants_readings; /* the next slice needs the node's peak memory */
-    struct inference inference;
+    struct finish finish;
     struct strings findings;
     struct buffer model_file;
     struct roll roll;

@@ -71,7 +71,7 @@ bool job_is_light(const struct job *job)
     const struct settings *settings = job->setup.settings;
     const struct objective *objective = job->problem.objective;
     if (job->progress.stage != JOB_FITTING || !job->begun || settings->trace || settings->l1 > 0 ||
-        !job->mailbox.degree || objective->opaque)
+        !job->mailbox.degree || objective->opaque || finish_is_heavy(&job->ending.finish))
         return false;
     double n = (double)objective->size;
     return objective->gradient_work * (double)settings->gradients < 1e6 &&
@@ -123,7 +123,10 @@ static void open_run(struct job *job)
         .barrier = &job->barrier,
         .error = &job->progress.message,
     };
+    for (size_t i = 0; i < run->topology->nodes; i++)
+        run->rows += problem->terms.rows[i];
     run_open(run);
+    run->monitor.bound = bound_for(settings, &problem->glm, run->n, (double)run->rows);
     if (problem->plugin)
         vector_copy(run->n, run->x, problem->plugin->start);
     const double *scale = problem->scaling.scale;
@@ -164,6 +167,7 @@ static enum outcome fit(struct job *job)
     job->progress.stage = JOB_AGREEING;
     warn_of_absentees(job);
     AWAIT(job->fit_at, problem_agree(&job->problem));
+    REQUIRE(finish_check(&job->problem, &job->progress.message));
     open_run(job);
     AWAIT(job->fit_at, monitor_begin(&job->run));
     if (find_resume_point(job))

@@ -11,9 +11,18 @@
 #include "method/method.h"
 #include "model/lasso.h"
 
-enum { VALUE, DISAGREEMENT, WIRE_BYTES, SMOOTHNESS, SCALARS };
+enum {
+    VALUE,
+    DISAGREEMENT,
+    WIRE_BYTES,
+    SMOOTHNESS,
+    ERRORS,
+    SCALARS
+}; /* and then the bound's sums */
 
 #define UNUSABLE 1e140
+#define ROUNDING_RATIO 1e-13 /* a gradient that has shrunk by this much is rounding error */
+#define INTERCEPT_MARGIN 1.5 /* about what an intercept adds to a bound that leaves it out */
 
 enum { LEAST_SPACING = 10, GREATEST_SPACING = 200, PATIENCE = 200 };
 
@@ -36,11 +45,20 @@ bool monitor_is_due(const struct run *run)
     return run->k > run->monitor.due || run->trace.held == trace_capacity(run);
 }
 
-static void to_subgradient(const void *context, size_t index, double *gradient)
+static double summed_value(const struct run *run)
+{
+    return run->monitor.sums[VALUE] + lasso_value(run->n, run->thresholds, run->monitor.mean);
+}
+
+/* Makes the summed gradient the least subgradient, and works out the bound from it. */
+static void conclude(const void *context, size_t index, double *gradient)
 {
     const struct run *run = context;
+    const struct monitor *monitor = &run->monitor;
     (void)index;
-    lasso_least_subgradient(run->n, run->thresholds, run->monitor.mean, gradient);
+    lasso_least_subgradient(run->n, run->thresholds, monitor->mean, gradient);
+    monitor->sums[ERRORS] =
+        bound_errors(&monitor->bound, gradient, summed_value(run), monitor->sums + SCALARS);
 }
 
 /* Adds up the scalars and the gradient at `mean`, of which only the norm comes back. */
@@ -48,28 +66,32 @@ static enum outcome add_up(struct run *run)
 {
     struct monitor *monitor = &run->monitor;
     return barrier_tally(run->barrier,
-                         (struct tally){monitor->sums, monitor->maxima, SCALARS + run->n,
-                                        COUNT_OF(monitor->maxima), 1, run->n, to_subgradient, run});
+                         (struct tally){monitor->sums, monitor->maxima, monitor->sum_count,
+                                        COUNT_OF(monitor->maxima), 1, run->n, conclude, run});
 }
 
 static void measure_here(struct run *run)
 {
     struct monitor *monitor = &run->monitor;
     double distance = vector_distance(run->n, run->x, monitor->mean);
-    monitor->sums[VALUE] = run_evaluate(run, monitor->mean, monitor->sums + SCALARS);
+    monitor->sums[VALUE] = run_evaluate(run, monitor->mean, monitor->gradient);
     monitor->sums[DISAGREEMENT] = distance * distance / run->nodes;
     monitor->sums[WIRE_BYTES] = monitor->own_bytes = (double)trace_sent_bytes(run);
-    monitor->sums[SMOOTHNESS] = 0;
+    monitor->sums[SMOOTHNESS] = monitor->sums[ERRORS] = 0;
+    if (monitor->measured) /* nothing is judged at the start */
+        bound_measure(&monitor->bound, run->objective, monitor->mean, monitor->sums + SCALARS);
 }
 
 static void read_sums(struct run *run)
 {
     struct monitor *monitor = &run->monitor;
     monitor->measured = true;
-    monitor->value = monitor->sums[VALUE] + lasso_value(run->n, run->thresholds, monitor->mean);
+    monitor->value = summed_value(run);
     monitor->disagreement = sqrt(monitor->sums[DISAGREEMENT]);
     monitor->wire_bytes = monitor->sums[WIRE_BYTES];
-    monitor->norm = monitor->sums[SCALARS];
+    monitor->norm = *monitor->gradient;
+    monitor->errors = monitor->sums[ERRORS];
+    bound_adopt(&monitor->bound, monitor->sums + SCALARS);
 }
 
 static void measure_curvature(struct run *run)
@@ -92,10 +114,12 @@ enum outcome monitor_begin(struct run *run)
     BEGIN(monitor->at);
     monitor->mean = run_vector(run);
     vector_copy(run->n, monitor->mean, run->x);
-    monitor->sums = run_block(run, SCALARS + run->n, sizeof(double));
+    monitor->sum_count = SCALARS + monitor->bound.sum_count + run->n;
+    monitor->sums = run_block(run, monitor->sum_count, sizeof(double));
+    monitor->gradient = monitor->sums + monitor->sum_count - run->n;
     monitor->least_spacing = run->settings->method->least_check_spacing;
     measure_here(run);
-    REQUIRE(vector_is_finite(SCALARS + run->n, monitor->sums) ||
+    REQUIRE(vector_is_finite(monitor->sum_count, monitor->sums) ||
             FAIL(run->error,
                  "%s: the objective is not finite at the start; its values may be too large",
                  run->mailbox->cluster->names.items[run->mailbox->self]));
@@ -152,11 +176,28 @@ static enum verdict judge(struct run *run)
     uint64_t done = run->k - 1;
     if (settings->iterations)
         return done >= settings->iterations ? VERDICT_RAN : VERDICT_NONE;
-    if (monitor->norm <= settings_tol(settings) * monitor->first_norm)
-        return VERDICT_CONVERGED;
-    if (monitor->stuck || has_stalled(run))
-        return VERDICT_STALLED;
-    return done >= settings->max_iterations ? VERDICT_EXHAUSTED : VERDICT_NONE;
+    const struct bound *bound = &monitor->bound;
+    bool arrived = monitor->norm <= bound_aim(bound, monitor->first_norm, monitor->norm,
+                                              monitor->value, monitor->errors);
+    bool stalled = !arrived && (monitor->stuck || has_stalled(run));
+    if (!arrived && !stalled && done < settings->max_iterations)
+        return VERDICT_NONE;
+    if (monitor->errors <= CERTIFIED_ERRORS)
+        monitor->certified = bound_statement(bound);
+    else if (stalled && bound->by_curvature && !bound->can_finish &&
+             monitor_ratio(monitor) < ROUNDING_RATIO)
+        monitor->certified = "the gradient is down to rounding error, as near as float64 can tell";
+    return arrived || monitor->certified ? VERDICT_CONVERGED
+           : stalled                     ? VERDICT_STALLED
+                                         : VERDICT_EXHAUSTED;
+}
+
+double monitor_guess_aim(const struct run *run, const double *subgradient, double value)
+{
+    const struct bound *bound = &run->monitor.bound;
+    double margin = bound->glm && bound->glm->intercept ? INTERCEPT_MARGIN : 1;
+    return bound_aim(bound, run->monitor.first_norm, vector_norm(run->n, subgradient), value,
+                     margin * bound_errors(bound, subgradient, value, NULL));
 }
 
 /* New rows can make an old model overflow, which must not fail the job. */
@@ -166,26 +207,27 @@ static void measure_warily(struct run *run, const double *x)
     vector_copy(run->n, monitor->mean, x);
     measure_here(run);
     monitor->sums[DISAGREEMENT] = 0;
-    if (vector_is_finite(SCALARS + run->n, monitor->sums) &&
-        vector_peak(SCALARS + run->n, monitor->sums) < UNUSABLE)
+    if (vector_is_finite(monitor->sum_count, monitor->sums) &&
+        vector_peak(monitor->sum_count, monitor->sums) < UNUSABLE)
         return;
-    vector_zero(SCALARS + run->n, monitor->sums);
+    vector_zero(monitor->sum_count, monitor->sums);
     monitor->sums[VALUE] = UNUSABLE * MAX_NODES;
 }
 
 enum outcome monitor_resume(struct run *run, const double *x, const struct figures *before)
 {
     struct monitor *monitor = &run->monitor;
-    double *gradient = monitor->sums + SCALARS;
+    double *gradient = monitor->gradient;
     BEGIN(monitor->at);
     measure_warily(run, x);
-    AWAIT(monitor->at, barrier_tally(run->barrier, (struct tally){.sums = monitor->sums,
-                                                                  .sum_count = SCALARS + run->n}));
+    AWAIT(monitor->at,
+          barrier_tally(run->barrier,
+                        (struct tally){.sums = monitor->sums, .sum_count = monitor->sum_count}));
     run->barriers++;
-    if (monitor->sums[VALUE] + lasso_value(run->n, run->thresholds, x) <= monitor->first_value) {
+    if (summed_value(run) <= monitor->first_value) {
         run->start_gradient = run_vector(run);
         vector_add(run->n, run->start_gradient, 1 / run->nodes, gradient);
-        to_subgradient(run, 0, gradient);
+        conclude(run, 0, gradient);
         *gradient = vector_norm(run->n, gradient);
         read_sums(run);
         vector_copy(run->n, run->x, x);
@@ -264,7 +306,11 @@ void monitor_explain(const struct run *run, struct error *text)
     const struct method *method = run->settings->method;
     double ratio = monitor_ratio(monitor);
     uint64_t done = run->k - 1;
-    if (monitor->verdict == VERDICT_CONVERGED)
+    if (monitor->certified)
+        error_set(text, "%s", monitor->certified);
+    else if (monitor->obstacle)
+        error_set(text, "not converged: %s", monitor->obstacle);
+    else if (monitor->verdict == VERDICT_CONVERGED)
         error_set(text, "the gradient is %.2g of its size at the start", ratio);
     else if (monitor->verdict == VERDICT_RAN)
         error_set(text, "ran %" PRIu64 " iterations; the gradient is %.2g of its size at the start",
@@ -274,10 +320,16 @@ void monitor_explain(const struct run *run, struct error *text)
                   "not converged after max-iterations (%" PRIu64
                   "): the gradient is %.2g of its size at the start",
                   done, ratio);
+    else if (ratio <= settings_tol(run->settings))
+        error_set(text,
+                  "not converged: the gradient has stalled at %.2g of its size at the start, which "
+                  "bounds the error only to %.2g nominal standard errors. To accept that, give "
+                  "--tol %g. %s",
+                  ratio, monitor->errors, USUAL_TOL, method->stall);
     else
         error_set(text,
                   "not converged: the gradient has stalled at %.2g of its size at the start, short "
                   "of tol %g. %s",
                   ratio, settings_tol(run->settings),
-                  ratio < 1e-13 ? "That is as near as float64 can tell." : method->stall);
+                  ratio < ROUNDING_RATIO ? "That is as near as float64 can tell." : method->stall);
 }

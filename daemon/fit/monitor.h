@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "base/resume.h"
+#include "fit/bound.h"
 #include "fit/figures.h"
 
 enum verdict { VERDICT_NONE, VERDICT_CONVERGED, VERDICT_RAN, VERDICT_STALLED, VERDICT_EXHAUSTED };
@@ -13,8 +14,14 @@ enum verdict { VERDICT_NONE, VERDICT_CONVERGED, VERDICT_RAN, VERDICT_STALLED, VE
 struct monitor {
     resume_point at;
     double *mean; /* of the iterates at the last check: the model, once there is a verdict */
-    double *sums;
+    double *sums, *gradient; /* the gradient is the end of the sums */
+    size_t sum_count;
     double maxima[2];
+
+    struct bound bound;    /* set before monitor_begin */
+    double errors;         /* as bound_errors gives them */
+    const char *certified; /* with VERDICT_CONVERGED: what is known of the error, or NULL */
+    const char *obstacle;  /* otherwise: why not, if the method is not to blame */
 
     bool measured;
     double first_value, first_norm;
@@ -51,6 +58,10 @@ bool monitor_is_due(const struct run *run);
 /* One barrier. OUTCOME_FINISHED comes with a verdict. If a CHECK_ONLY is due for the trace's sake
  * alone, the stopping rule is left out, so that tracing does not change the run. */
 enum outcome monitor_check(struct run *run, enum check check);
+
+/* The gradient's norm at which a check is likely to end the fit, from a method's own subgradient at
+ * a point where F is `value`. */
+double monitor_guess_aim(const struct run *run, const double *subgradient, double value);
 
 /* The gradient's norm over its norm at the start. */
 double monitor_ratio(const struct monitor *monitor);

@@ -7,6 +7,7 @@
 #include "base/vector.h"
 #include "data/design.h"
 #include "data/floor.h"
+#include "method/method.h"
 #include "model/predict.h"
 
 void problem_free(struct problem *problem)
@@ -160,11 +161,16 @@ static bool build_design(struct problem *problem, struct error *error)
     return !settings->model->loss || load_held_out(problem, error) || blame_self(problem);
 }
 
+/* The default method starts at the target's mean, so that a large one costs no precision. The
+ * papers' methods start at zero, and an explicit tol is relative to the gradient there. */
 static void suit_target(struct problem *problem)
 {
     const struct settings *settings = problem->settings;
     const struct moments *moments = &problem->moments;
     struct glm_terms *glm = &problem->glm;
+    if (glm->model->target == TARGET_NUMBER && glm->intercept && settings_certifies(settings) &&
+        settings->method->same_iterates)
+        problem->scaling.offset = moments->target_mean;
     double deviation = sqrt(moments->target_spread / moments->total);
     glm->delta = !isnan(settings->delta) ? settings->delta : deviation > 0 ? deviation : 1;
 }

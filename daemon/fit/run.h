@@ -43,8 +43,9 @@ struct run {
     struct mailbox *mailbox;
     struct barrier *barrier;
     struct error *error;
-    size_t n;     /* the size of x */
-    double nodes; /* N */
+    uint64_t rows; /* of all nodes */
+    size_t n;      /* the size of x */
+    double nodes;  /* N */
 
     resume_point at; /* the method's */
     void *state;     /* the method's, zeroed */

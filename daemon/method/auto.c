@@ -55,7 +55,9 @@ struct automatic {
     enum search_result result;
     unsigned refinements, failures;
 
-    double best_value, best_norm, confirm_below;
+    double best_value, best_norm;
+    double confirm_below; /* the norm at which a check is due */
+    double retry_below;   /* and its most, once a check has disagreed */
     uint64_t improved_at;
 };
 
@@ -244,7 +246,10 @@ static bool has_stalled(struct run *run)
         s->best_value = fmin(s->best_value, s->value);
         s->improved_at = run->k;
     }
-    return s->failures >= MOST_FAILURES || run->k - s->improved_at > PATIENCE;
+    /* Past as many steps as it has unknowns, exact Newton steps are the quicker way on. */
+    bool hands_over = bound_leaves_to_newton(&run->monitor.bound) &&
+                      run->k - run->before.iterations > 2 * PATIENCE + run->n;
+    return hands_over || s->failures >= MOST_FAILURES || run->k - s->improved_at > PATIENCE;
 }
 
 /* Brings the next check forward if the sums say that it would end the fit. */
@@ -253,10 +258,13 @@ static void consider_stopping(struct run *run)
     struct automatic *s = run->state;
     struct monitor *monitor = &run->monitor;
     bool blown_up = monitor->norm > 2 * BLOWN_UP * monitor->first_norm;
+    double aim = monitor_guess_aim(run, s->subgradient, s->value);
+    planner_note(&s->planner, monitor->norm, aim);
+    s->confirm_below = fmin(0.9 * aim, s->retry_below);
     bool arrived = monitor->norm <= s->confirm_below;
     monitor->stuck = has_stalled(run);
     if (arrived)
-        s->confirm_below = monitor->norm / 4;
+        s->confirm_below = s->retry_below = monitor->norm / 4;
     if (blown_up || (!run->settings->iterations && (arrived || monitor->stuck)))
         monitor->due = 0;
 }
@@ -279,6 +287,7 @@ static void start(struct run *run)
     s->best_norm = monitor->norm;
     s->improved_at = run->k;
     s->confirm_below = 0.9 * settings_tol(run->settings) * monitor->first_norm;
+    s->retry_below = HUGE_VAL;
     s->shrink = 1;
     s->accuracy = s->ceiling = usual_accuracy(run);
 
@@ -322,7 +331,6 @@ static enum outcome automatic(struct run *run)
             AWAIT(run->at, evaluate(run, run->x, s->size));
         }
         adopt_sums(run);
-        planner_note(&s->planner, run->monitor.norm);
         consider_stopping(run);
         AWAIT(run->at, run_next(run));
     }

@@ -80,22 +80,34 @@ struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard,
     return block;
 }
 
-static void add_block(const struct glm *glm, struct glm_shard *shard, size_t first, size_t count)
+void glm_weigh(const struct glm *glm, size_t first, const struct loss_block *block)
 {
     size_t classes = glm->terms.classes;
-    struct loss_block block = glm_apply_loss(glm, shard, first, count);
-    for (size_t i = 0; glm->design.weights && i < count; i++) {
+    for (size_t i = 0; glm->design.weights && i < block->count; i++) {
         double weight = glm->design.weights[first + i];
-        block.losses[i] = weight > 0 ? weight * block.losses[i] : 0;
+        block->losses[i] = weight > 0 ? weight * block->losses[i] : 0;
         for (size_t k = i * classes; k < (i + 1) * classes; k++)
-            block.scores[k] = weight > 0 ? weight * block.scores[k] : 0;
+            block->scores[k] = weight > 0 ? weight * block->scores[k] : 0;
     }
-    shard->loss += vector_sum(count, block.losses);
+}
+
+void glm_add_losses(const struct glm *glm, struct glm_shard *shard, size_t first,
+                    const struct loss_block *block)
+{
+    size_t classes = glm->terms.classes, count = block->count;
+    glm_weigh(glm, first, block);
+    shard->loss += vector_sum(count, block->losses);
     if (classes == 1)
-        shard->slopes[0] += vector_sum(count, block.scores);
+        shard->slopes[0] += vector_sum(count, block->scores);
     for (size_t i = 0; classes > 1 && i < count; i++)
-        vector_add(classes, shard->slopes, 1, block.scores + i * classes);
-    product_backward(&glm->design, first, count, classes, block.scores, shard->gradient);
+        vector_add(classes, shard->slopes, 1, block->scores + i * classes);
+    product_backward(&glm->design, first, count, classes, block->scores, shard->gradient);
+}
+
+static void add_block(const struct glm *glm, struct glm_shard *shard, size_t first, size_t count)
+{
+    struct loss_block block = glm_apply_loss(glm, shard, first, count);
+    glm_add_losses(glm, shard, first, &block);
 }
 
 static void clear_shard(const struct glm *glm, struct glm_shard *shard)
@@ -114,8 +126,14 @@ static void run_shard(void *argument, size_t index)
         add_block(glm, shard, first, MIN(glm->block_rows, shard->end - first));
 }
 
-/* From the first shard's sums to f_i and its gradient by x, in place. */
-static double finish(const struct glm *glm, double factor)
+void glm_begin_sums(struct glm *glm, const double *weights, double *gradient)
+{
+    glm->weights = weights;
+    glm->shards[0].gradient = gradient;
+    clear_shard(glm, &glm->shards[0]);
+}
+
+double glm_end_sums(const struct glm *glm, double factor)
 {
     const struct glm_shard *sums = &glm->shards[0];
     size_t classes = glm->terms.classes, features = glm->design.width, n = features * classes;
@@ -146,7 +164,7 @@ static double evaluate(struct objective *objective, const double *x, double *gra
         vector_add(glm->terms.classes, sums->slopes, 1, glm->shards[i].slopes);
         vector_add(glm->design.width * glm->terms.classes, gradient, 1, glm->shards[i].gradient);
     }
-    return finish(glm, 1 / glm->terms.total);
+    return glm_end_sums(glm, 1 / glm->terms.total);
 }
 
 static void sample(struct objective *objective, const double *x, const size_t *rows, size_t count,
@@ -154,35 +172,16 @@ static void sample(struct objective *objective, const double *x, const size_t *r
 {
     struct glm *glm = (struct glm *)objective;
     glm_prepare(glm, x);
-    glm->shards[0].gradient = gradient;
-    clear_shard(glm, &glm->shards[0]);
+    glm_begin_sums(glm, glm->weights, gradient);
     for (size_t i = 0; i < count; i++)
         add_block(glm, &glm->shards[0], rows[i], 1);
-    finish(glm, (double)glm->design.count / (double)count / glm->terms.total);
+    glm_end_sums(glm, (double)glm->design.count / (double)count / glm->terms.total);
 }
 
 /* With the loss z^2 / 2, the gradient is a product with the Hessian. */
 static void half_square(const struct loss_block *block)
 {
     vector_zero(block->count, block->losses);
-}
-
-double glm_largest_score(struct objective *objective, const double *x)
-{
-    struct glm *glm = (struct glm *)objective;
-    size_t classes = glm->terms.classes;
-    double largest = 0;
-    glm_prepare(glm, x);
-    glm->loss = half_square;
-    for (size_t first = 0; first < glm->design.count; first += glm->block_rows) {
-        struct loss_block block = glm_apply_loss(glm, glm->shards, first,
-                                                 MIN(glm->block_rows, glm->design.count - first));
-        for (size_t i = 0; i < block.count; i++)
-            if (rows_weight(&glm->design, first + i) > 0)
-                largest = fmax(largest, vector_peak(classes, block.scores + i * classes));
-    }
-    glm->loss = glm->terms.model->loss;
-    return largest;
 }
 
 static void multiply(void *context, const double *x, double *out)

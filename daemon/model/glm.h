@@ -40,6 +40,22 @@ void glm_prepare(struct glm *glm, const double *x);
 struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard, size_t first,
                                  size_t count);
 
+/* Multiplies the block's losses and slopes by the weights of the rows from `first` on. */
+void glm_weigh(const struct glm *glm, size_t first, const struct loss_block *block);
+
+/* An evaluation in parts, for a caller that scores the rows itself at these `weights`. It adds each
+ * block to the first shard. The end returns f_i, with the losses times `factor`, and leaves the
+ * gradient by x in `gradient`. */
+void glm_begin_sums(struct glm *glm, const double *weights, double *gradient);
+void glm_add_losses(const struct glm *glm, struct glm_shard *shard, size_t first,
+                    const struct loss_block *block);
+double glm_end_sums(const struct glm *glm, double factor);
+
+/* Each row's `curvatures` at x, as the loss gives them, in a new array. */
+double *glm_curvatures(struct glm *glm, const double *x);
+
+/* The Hessian by x, of rows with those curvatures. */
+void glm_gram(struct glm *glm, const double *curvatures, bool intercepts_first, double *hessian);
 void glm_hessian(struct objective *objective, const double *x, double *hessian);
 double glm_hessian_work(const struct glm *glm);
 

@@ -14,36 +14,24 @@ enum { GRAM_ROWS = 256 };
 struct gram {
     struct glm *glm;
     size_t side; /* features + 1 */
-    double *curvatures;
+    const double *curvatures;
+    bool intercepts_first;
     size_t first_class, second_class;
     double **sums;   /* for each shard: the lower triangle of a square of that side */
     double **scaled; /* for each shard, with dense rows: a block of them times sqrt |c| */
 };
-
-static void find_curvatures(void *argument, size_t index)
-{
-    struct gram *gram = argument;
-    const struct glm *glm = gram->glm;
-    struct glm_shard *shard = &glm->shards[index];
-    size_t classes = glm->terms.classes;
-    for (size_t first = shard->first; first < shard->end; first += glm->block_rows) {
-        struct loss_block block =
-            glm_apply_loss(glm, shard, first, MIN(glm->block_rows, shard->end - first));
-        vector_copy(block.count * classes, gram->curvatures + first * classes, block.curvatures);
-    }
-}
 
 /* Between two different classes of a softmax it is negative. This is its size. */
 static double curvature_of(const struct gram *gram, size_t i)
 {
     size_t classes = gram->glm->terms.classes;
     const double *row = gram->curvatures + i * classes;
-    double weight = rows_weight(&gram->glm->design, i), p = row[gram->first_class];
+    double weight = rows_weight(&gram->glm->design, i);
     if (weight == 0)
         return 0;
-    return weight * (classes == 1                              ? p
-                     : gram->first_class == gram->second_class ? p * (1 - p)
-                                                               : p * row[gram->second_class]);
+    return weight * (gram->first_class == gram->second_class
+                         ? loss_curvature(classes, row, gram->first_class)
+                         : row[gram->first_class] * row[gram->second_class]);
 }
 
 static void add_sparse_row(const struct row *row, double curvature, size_t side, double *sums)
@@ -88,13 +76,22 @@ static void add_rows(void *argument, size_t index)
     }
 }
 
+/* Where a feature's classes start in the Hessian; or the intercepts, after the last feature. */
+static size_t place_of(const struct gram *gram, size_t feature)
+{
+    bool turned = gram->intercepts_first && gram->glm->terms.intercept;
+    return (!turned                    ? feature
+            : feature + 1 < gram->side ? feature + 1
+                                       : 0) *
+           gram->glm->terms.classes;
+}
+
 /* Carries the sums over to the scaled and centred variables, and into the Hessian's places. */
 static void place_block(const struct gram *gram, double *hessian)
 {
     const struct glm *glm = gram->glm;
     const double *sums = gram->sums[0], *scale = glm->terms.scaling->scale;
-    size_t features = gram->side - 1, classes = glm->terms.classes, k = gram->first_class,
-           l = gram->second_class;
+    size_t features = gram->side - 1, k = gram->first_class, l = gram->second_class;
     const double *last = sums + features * gram->side;
     for (size_t i = 0; i < features + glm->terms.intercept; i++) {
         double shift_i = glm->shifts && i < features ? glm->shifts[i] : 0,
@@ -107,28 +104,26 @@ static void place_block(const struct gram *gram, double *hessian)
             entry = (k == l ? entry : -entry) / glm->terms.total;
             entry += i == j && k == l && i < features ? glm->penalty : 0;
             entry /= scale_i * scale_j;
-            hessian[triangle(i * classes + k) + j * classes + l] = entry;
-            if (i != j)
-                hessian[triangle(i * classes + l) + j * classes + k] = entry;
+            size_t row = place_of(gram, i), column = place_of(gram, j);
+            hessian[triangle_place(row + k, column + l)] = entry;
+            hessian[triangle_place(row + l, column + k)] = entry;
         }
     }
 }
 
-void glm_hessian(struct objective *objective, const double *x, double *hessian)
+void glm_gram(struct glm *glm, const double *curvatures, bool intercepts_first, double *hessian)
 {
-    struct glm *glm = (struct glm *)objective;
     size_t shards = glm->shard_count, side = glm->design.width + 1, classes = glm->terms.classes;
     struct gram gram = {.glm = glm,
                         .side = side,
-                        .curvatures = NEW(double, glm->design.count *classes),
+                        .curvatures = curvatures,
+                        .intercepts_first = intercepts_first,
                         .sums = NEW(double *, shards),
                         .scaled = NEW(double *, shards)};
     for (size_t i = 0; i < shards; i++) {
         gram.sums[i] = NEW(double, side *side);
         gram.scaled[i] = NEW(double, glm->design.starts ? 0 : GRAM_ROWS *side);
     }
-    glm_prepare(glm, x);
-    workers_run(&glm->terms.workers, shards, find_curvatures, &gram);
     for (gram.first_class = 0; gram.first_class < classes; gram.first_class++) {
         for (gram.second_class = 0; gram.second_class <= gram.first_class; gram.second_class++) {
             workers_run(&glm->terms.workers, shards, add_rows, &gram);
@@ -143,7 +138,88 @@ void glm_hessian(struct objective *objective, const double *x, double *hessian)
     }
     free(gram.sums);
     free(gram.scaled);
-    free(gram.curvatures);
+}
+
+struct curving {
+    const struct glm *glm;
+    double *curvatures;
+};
+
+static void find_curvatures(void *argument, size_t index)
+{
+    const struct curving *curving = argument;
+    const struct glm *glm = curving->glm;
+    struct glm_shard *shard = &glm->shards[index];
+    size_t classes = glm->terms.classes;
+    for (size_t first = shard->first; first < shard->end; first += glm->block_rows) {
+        struct loss_block block =
+            glm_apply_loss(glm, shard, first, MIN(glm->block_rows, shard->end - first));
+        vector_copy(block.count * classes, curving->curvatures + first * classes, block.curvatures);
+    }
+}
+
+double *glm_curvatures(struct glm *glm, const double *x)
+{
+    struct curving curving = {glm, NEW(double, (glm->design.count * glm->terms.classes))};
+    glm_prepare(glm, x);
+    workers_run(&glm->terms.workers, glm->shard_count, find_curvatures, &curving);
+    return curving.curvatures;
+}
+
+void glm_hessian(struct objective *objective, const double *x, double *hessian)
+{
+    struct glm *glm = (struct glm *)objective;
+    double *curvatures = glm_curvatures(glm, x);
+    glm_gram(glm, curvatures, false, hessian);
+    free(curvatures);
+}
+
+/* A sparse row's squared distance from the shifts is theirs from zero, mended where it has values.
+ */
+static void add_squares(const struct glm *glm, const struct row *row, double curvature,
+                        double *sums)
+{
+    const double *scale = glm->terms.scaling->scale;
+    double raw = 0, scaled = 0;
+    for (size_t k = 0; k < row->count; k++) {
+        size_t j = row_index(row, k);
+        double value = row_value(row, k),
+               square = value * (value - (glm->shifts ? 2 * glm->shifts[j] : 0));
+        raw += square;
+        scaled += scale ? square / (scale[j] * scale[j]) : square;
+    }
+    sums[RAW_TRACE] += curvature * raw;
+    sums[SCALED_TRACE] += curvature * scaled;
+}
+
+void glm_curvature_sums(struct objective *objective, const double *x, double *sums)
+{
+    struct glm *glm = (struct glm *)objective;
+    const double *scale = glm->terms.scaling->scale;
+    size_t classes = glm->terms.classes;
+    double *curvatures = glm_curvatures(glm, x), *hessian = sums + INTERCEPT_HESSIAN, trace = 0;
+    vector_zero(INTERCEPT_HESSIAN + triangle(classes), sums);
+    for (size_t i = 0; i < glm->design.count; i++) {
+        const double *own = curvatures + i * classes;
+        double weight = rows_weight(&glm->design, i) / glm->terms.total, all = 0;
+        for (size_t k = 0; weight > 0 && k < classes; k++) {
+            double curvature = weight * loss_curvature(classes, own, k);
+            if (k)
+                vector_add(k, hessian + triangle(k), -weight * own[k], own);
+            hessian[triangle(k) + k] += curvature;
+            all += curvature;
+        }
+        struct row row = rows_at(&glm->design, i);
+        if (glm->terms.intercept)
+            add_squares(glm, &row, all, sums);
+        trace += all;
+    }
+    for (size_t j = 0; glm->shifts && j < glm->design.width; j++) {
+        double square = glm->shifts[j] * glm->shifts[j];
+        sums[RAW_TRACE] += trace * square;
+        sums[SCALED_TRACE] += trace * (scale ? square / (scale[j] * scale[j]) : square);
+    }
+    free(curvatures);
 }
 
 /* A blocked product runs several times as fast as one that waits for memory. */

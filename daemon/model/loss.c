@@ -90,15 +90,34 @@ static void squared_hinge(const struct loss_block *block)
     }
 }
 
+/* For a softmax it is p (1 - p), where 1 - p is summed from the other classes if it is small. */
+double loss_curvature(size_t classes, const double *curvatures, size_t class)
+{
+    double p = curvatures[class], others = 0;
+    if (classes == 1 || p <= 0.5)
+        return classes == 1 ? p : p * (1 - p);
+    for (size_t k = 0; k < classes; k++)
+        others += k == class ? 0 : curvatures[k];
+    return p * others;
+}
+
+double loss_mean_curvature(size_t classes, const double *curvatures)
+{
+    double sum = 0;
+    for (size_t k = 0; k < classes; k++)
+        sum += loss_curvature(classes, curvatures, k);
+    return sum / (double)classes;
+}
+
 static const struct model models[] = {
-    {"linear", linear, TARGET_NUMBER, true, 1, false},
-    {"logistic", logistic, TARGET_TWO_CLASSES, true, 0.25, false},
-    {"softmax", softmax, TARGET_MANY_CLASSES, true, 0.5, false},
-    {"poisson", poisson, TARGET_COUNT, true, 0, false},
-    {"huber", huber, TARGET_NUMBER, false, 1, true},
-    {"squared-hinge", squared_hinge, TARGET_TWO_CLASSES, false, 2, false},
-    {"quadratic", NULL, TARGET_QUADRATIC, false, 0, false},
-    {"plugin", NULL, TARGET_PLUGIN, false, 0, false},
+    {"linear", linear, TARGET_NUMBER, .likelihood = true, .curvature = 1},
+    {"logistic", logistic, TARGET_TWO_CLASSES, .likelihood = true, .curvature = 0.25},
+    {"softmax", softmax, TARGET_MANY_CLASSES, .likelihood = true, .curvature = 0.5},
+    {"poisson", poisson, TARGET_COUNT, .likelihood = true},
+    {"huber", huber, TARGET_NUMBER, .curvature = 1, .has_delta = true, .piecewise = true},
+    {"squared-hinge", squared_hinge, TARGET_TWO_CLASSES, .curvature = 2, .piecewise = true},
+    {"quadratic", .target = TARGET_QUADRATIC},
+    {"plugin", .target = TARGET_PLUGIN},
 };
 
 const struct model *model_find(const char *name, struct error *error)

@@ -33,9 +33,14 @@ struct model {
     bool likelihood;  /* the loss is a negative log-likelihood */
     double curvature; /* a bound on the second derivative, or 0 if the targets must give one */
     bool has_delta;
+    bool piecewise; /* the loss is a parabola in one range of scores, and straight outside it */
 };
 
 const struct model *model_find(const char *name, struct error *error);
+
+/* A row's second derivative by one class's score, from its `curvatures`; and their mean. */
+double loss_curvature(size_t classes, const double *curvatures, size_t class);
+double loss_mean_curvature(size_t classes, const double *curvatures);
 
 static inline bool model_classifies(const struct model *model)
 {

@@ -43,8 +43,10 @@ struct glm_terms {
 /* Takes over the design. */
 struct objective *glm_new(struct rows *design, const struct glm_terms *terms);
 
-/* The largest size of any score of any row that counts, at x. */
-double glm_largest_score(struct objective *objective, const double *x);
+/* Sums over the rows at x, each row times its curvature: of the centred features' squares, in the
+ * methods' units and in the user's; and then the intercepts' Hessian, packed. */
+enum { SCALED_TRACE, RAW_TRACE, INTERCEPT_HESSIAN };
+void glm_curvature_sums(struct objective *objective, const double *x, double *sums);
 
 /* x in the user's units: the same layout, so the intercepts come last. */
 void glm_unscale(const struct glm_terms *terms, size_t features, const double *x, double *out);

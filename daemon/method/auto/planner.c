@@ -62,8 +62,9 @@ void planner_time(struct planner *planner, const struct run *run, bool hessian, 
     }
 }
 
-void planner_note(struct planner *planner, double norm)
+void planner_note(struct planner *planner, double norm, double aim)
 {
+    planner->aim = aim;
     planner->norms[planner->iterations++ % PLANNER_HISTORY] = norm;
 }
 
@@ -74,7 +75,7 @@ static double rounds_left(const struct planner *planner, const struct run *run)
     uint64_t span = MIN(planner->iterations, PLANNER_HISTORY) - 1;
     double norm = planner->norms[(planner->iterations - 1) % PLANNER_HISTORY];
     double before = planner->norms[(planner->iterations - 1 - span) % PLANNER_HISTORY];
-    double to_go = log(norm / (fmax(settings_tol(run->settings), 1e-14) * run->monitor.first_norm));
+    double to_go = log(norm / (fmax(planner->aim, 1e-14 * run->monitor.first_norm)));
     double left = !span ? 0 : before > norm ? to_go * (double)span / log(before / norm) : HUGE_VAL;
     if (!planner->hessians)
         left = fmax(2 * left, FIRST_GUESS_ROUNDS * fmin(to_go / 16, 1));

@@ -11,6 +11,7 @@ struct planner {
     /* Of the latest iterations since the last Hessian. */
     double norms[PLANNER_HISTORY];
     uint64_t iterations;
+    double aim;
 
     uint64_t hessians, rounds;
     double round_us, round_bytes;
@@ -24,8 +25,8 @@ uint64_t planner_compute_us(const struct run *run);
 /* Call at the end of each round, of either kind, with its message's size. */
 void planner_time(struct planner *planner, const struct run *run, bool hessian, size_t bytes);
 
-/* Call at the end of each iteration, with the gradient's norm. */
-void planner_note(struct planner *planner, double norm);
+/* Call at the end of each iteration, with the gradient's norm and that at which the fit ends. */
+void planner_note(struct planner *planner, double norm, double aim);
 
 /* At the root. `compute_us` is the slowest node's. */
 bool planner_wants_hessian(const struct planner *planner, const struct run *run,

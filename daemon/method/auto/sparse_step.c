@@ -6,7 +6,8 @@
 #include "base/vector.h"
 #include "model/lasso.h"
 
-#define MOST_WORK 3e8 /* of one solve: a rougher step is still a good one */
+#define MOST_WORK 3e8   /* of one solve: a rougher step is still a good one */
+#define MOST_SWEEPS 300 /* the same, where exact steps will follow */
 
 void orthant_confine(const struct run *run, const double *subgradient, double *direction)
 {
@@ -50,7 +51,10 @@ void proximal_solve(struct proximal *proximal, struct run *run, const double *gr
     double *slopes = proximal->scratch, *target = direction, work = 0;
     vector_copy(n, slopes, gradient);
     vector_copy(n, target, run->x);
-    for (double squares = HUGE_VAL; squares > tolerance * tolerance && work < MOST_WORK;) {
+    double most_work = bound_leaves_to_newton(&run->monitor.bound)
+                           ? fmin(MOST_WORK, MOST_SWEEPS * (double)(n * (n + 30)))
+                           : MOST_WORK;
+    for (double squares = HUGE_VAL; squares > tolerance * tolerance && work < most_work;) {
         squares = 0;
         for (size_t j = 0; j < n; j++) {
             const double *row = proximal->matrix + j * n;

@@ -1,0 +1,43 @@
+/* From where a method has stopped to the coefficients that are stored, and all that is said of
+ * them: the verdict, the objective, the standard errors and any warnings. */
+#ifndef MESHFIT_FIT_FINISH_FINISH_H
+#define MESHFIT_FIT_FINISH_FINISH_H
+
+#include "fit/finish/huber_delta.h"
+#include "fit/finish/inference.h"
+#include "fit/problem.h"
+
+struct finish {
+    struct problem *problem;
+    struct run *run; /* its monitor has a verdict, and is brought up to date */
+    struct strings *warnings;
+
+    /* In the user's units and x's layout. */
+    double *coefficients;
+    struct inference inference;
+
+    resume_point at, solve_at;
+    bool steps_count; /* the model is where the Newton steps end, and not the method's iterate */
+    double *point, *sums;
+    struct precise precise;
+    struct separation separation;
+    struct newton newton;
+    struct huber_delta delta;
+    unsigned delta_rounds;
+};
+
+/* Refuses, before the fit, a job that could not be finished. */
+bool finish_check(const struct problem *problem, struct error *error);
+
+/* The caller sets the first three fields. */
+enum outcome finish_run(struct finish *finish);
+
+/* Whether it makes passes of its own over the rows, which may take any time. */
+static inline bool finish_is_heavy(const struct finish *finish)
+{
+    return finish->precise.glm != NULL;
+}
+
+void finish_free(struct finish *finish);
+
+#endif

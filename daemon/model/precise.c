@@ -1,0 +1,256 @@
+#include "model/precise.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/simd.h"
+#include "base/twofold.h"
+#include "base/vector.h"
+#include "model/product.h"
+
+void precise_open(struct precise *precise, struct objective *objective)
+{
+    struct glm *glm = (struct glm *)objective;
+    size_t classes = glm->terms.classes, cells = glm->design.count * classes;
+    *precise = (struct precise){.glm = glm,
+                                .n = objective->size,
+                                .classes = classes,
+                                .intercepts = glm->terms.intercept ? classes : 0,
+                                .scores = NEW(double, cells),
+                                .moves = NEW(double, cells),
+                                .block = NEW(double, (2 * classes + 1) * glm->block_rows),
+                                .zeros = NEW(double, glm->block_rows)};
+}
+
+void precise_close(struct precise *precise)
+{
+    free(precise->scores);
+    free(precise->moves);
+    free(precise->block);
+    free(precise->zeros);
+    *precise = (struct precise){0};
+}
+
+/* Scores */
+
+double precise_centre(const struct precise *precise, size_t feature)
+{
+    const struct glm *glm = precise->glm;
+    return glm->shifts ? glm->terms.scaling->centre[feature] - glm->shifts[feature] : 0;
+}
+
+void precise_centre_biases(const struct precise *precise, size_t sets, const double *weights,
+                           double *biases)
+{
+    for (size_t j = 0; j < precise->glm->design.width; j++)
+        for (size_t s = 0; precise_centre(precise, j) != 0 && s < sets; s++)
+            twofold_add_product(&biases[s], &biases[sets + s], precise_centre(precise, j),
+                                weights[j * sets + s]);
+}
+
+VECTORISED static void add_row_by_sets(const struct row *row, size_t sets, const double *weights,
+                                       double *restrict high, double *restrict low)
+{
+    for (size_t k = 0; k < row->count; k++) {
+        const double *restrict own = weights + row_index(row, k) * sets;
+        double value = row_value(row, k);
+        for (size_t s = 0; s < sets; s++)
+            twofold_add_product(&high[s], &low[s], value, own[s]);
+    }
+}
+
+/* Sums that run side by side keep the processor busy where there is only one set. */
+VECTORISED static void add_dense_row(const struct row *row, const double *weights, double *high,
+                                     double *low)
+{
+    enum { WIDTH = 8 };
+    double highs[WIDTH] = {0}, lows[WIDTH] = {0};
+    size_t k = 0;
+    for (; k + WIDTH <= row->count; k += WIDTH)
+        for (size_t lane = 0; lane < WIDTH; lane++)
+            twofold_add_product(&highs[lane], &lows[lane], row->values[k + lane],
+                                weights[k + lane]);
+    double sum = *high, rest = *low;
+    for (size_t lane = 0; k && lane < WIDTH; lane++) {
+        twofold_add(&sum, &rest, highs[lane]);
+        rest += lows[lane];
+    }
+    for (; k < row->count; k++)
+        twofold_add_product(&sum, &rest, row->values[k], weights[k]);
+    *high = sum;
+    *low = rest;
+}
+
+/* What all of a softmax's classes share changes nothing, and must not cost the others their digits.
+ */
+static void take_greatest(size_t classes, double *high, double *low)
+{
+    double greatest = high[0];
+    for (size_t k = 1; k < classes; k++)
+        greatest = high[k] > greatest ? high[k] : greatest;
+    for (size_t k = 0; k < classes; k++)
+        twofold_add(&high[k], &low[k], -greatest);
+}
+
+/* Sets `sums` to the high parts of a row's scores, and then the low parts. */
+static void score_row(const struct rows *design, size_t i, size_t sets, const double *weights,
+                      const double *biases, double *sums)
+{
+    struct row row = rows_at(design, i);
+    vector_copy(2 * sets, sums, biases);
+    if (sets == 1 && !row.indices)
+        add_dense_row(&row, weights, sums, sums + 1);
+    else
+        add_row_by_sets(&row, sets, weights, sums, sums + sets);
+}
+
+void precise_forward(const struct precise *precise, size_t first, size_t count, size_t sets,
+                     const double *weights, const double *biases, double *scores)
+{
+    double *sums = NEW(double, 2 * sets);
+    for (size_t i = 0; i < count; i++) {
+        score_row(&precise->glm->design, first + i, sets, weights, biases, sums);
+        vector_blend(sets, scores + i * sets, 1, sums, 1, sums + sets);
+    }
+    free(sums);
+}
+
+struct scoring {
+    const struct precise *precise;
+    const double *weights, *low_weights;
+    const double *minus; /* of each row, or NULL */
+    double *biases, *scores;
+};
+
+static void score_shard(void *argument, size_t index)
+{
+    const struct scoring *scoring = argument;
+    const struct glm *glm = scoring->precise->glm;
+    size_t first = glm->shards[index].first, count = glm->shards[index].end - first;
+    size_t classes = glm->terms.classes;
+    double *sums = NEW(double, 2 * classes);
+    for (size_t i = first; i < first + count; i++) {
+        score_row(&glm->design, i, classes, scoring->weights, scoring->biases, sums);
+        if (scoring->minus)
+            twofold_add(sums, sums + 1, -scoring->minus[i]);
+        if (classes > 1)
+            take_greatest(classes, sums, sums + classes);
+        for (size_t k = 0; k < classes; k++)
+            scoring->scores[i * classes + k] = sums[k] + sums[classes + k];
+    }
+    free(sums);
+    if (scoring->low_weights && count)
+        product_forward(&glm->design, first, count, classes, scoring->low_weights,
+                        scoring->scores + first * classes);
+}
+
+static void score_all(const struct precise *precise, const double *high, const double *low,
+                      bool residuals, double *scores)
+{
+    const struct glm *glm = precise->glm;
+    size_t classes = precise->classes, intercepts = precise->intercepts;
+    bool has_low = low && vector_peak(precise->n, low) > 0;
+    struct scoring scoring = {.precise = precise,
+                              .weights = high + intercepts,
+                              .low_weights = has_low ? low + intercepts : NULL,
+                              .minus = residuals ? glm->design.targets : NULL,
+                              .biases = NEW(double, 2 * classes),
+                              .scores = scores};
+    vector_copy(intercepts, scoring.biases, high);
+    if (has_low) {
+        vector_copy(intercepts, scoring.biases + classes, low);
+        precise_centre_biases(precise, classes, scoring.low_weights, scoring.biases);
+    }
+    precise_centre_biases(precise, classes, scoring.weights, scoring.biases);
+    if (residuals)
+        twofold_add(scoring.biases, scoring.biases + 1, glm->offset - glm->terms.scaling->offset);
+    workers_run(&glm->terms.workers, glm->shard_count, score_shard, &scoring);
+    free(scoring.biases);
+}
+
+static bool has_residuals(const struct precise *precise)
+{
+    return precise->glm->terms.model->target == TARGET_NUMBER;
+}
+
+void precise_set_point(struct precise *precise, const double *high, const double *low)
+{
+    precise->point = high;
+    score_all(precise, high, low, has_residuals(precise), precise->scores);
+}
+
+void precise_set_direction(struct precise *precise, const double *direction)
+{
+    score_all(precise, direction, NULL, false, precise->moves);
+}
+
+double precise_magnitude(const struct precise *precise, size_t i, const double *coefficients)
+{
+    struct row row = rows_at(&precise->glm->design, i);
+    double sum = 0;
+    for (size_t c = 0; c < precise->intercepts; c++)
+        sum += fabs(coefficients[c]);
+    for (size_t k = 0; k < row.count; k++) {
+        size_t j = row_index(&row, k);
+        double value = row_value(&row, k) + precise_centre(precise, j);
+        for (size_t c = 0; c < precise->classes; c++)
+            sum += fabs(value * coefficients[precise->intercepts + j * precise->classes + c]);
+    }
+    return sum;
+}
+
+/* Losses */
+
+struct loss_block precise_loss(const struct precise *precise, size_t first, size_t count,
+                               double length)
+{
+    const struct glm *glm = precise->glm;
+    size_t classes = precise->classes, room = glm->block_rows * classes;
+    struct loss_block block = {.count = count,
+                               .classes = classes,
+                               .targets = has_residuals(precise) ? precise->zeros
+                                                                 : glm->design.targets + first,
+                               .scores = precise->block,
+                               .curvatures = precise->block + room,
+                               .losses = precise->block + 2 * room,
+                               .delta = glm->terms.delta};
+    vector_copy(count * classes, block.scores, precise->scores + first * classes);
+    if (length != 0)
+        vector_add(count * classes, block.scores, length, precise->moves + first * classes);
+    glm->terms.model->loss(&block);
+    return block;
+}
+
+double precise_evaluate(const struct precise *precise, double *gradient)
+{
+    struct glm *glm = precise->glm;
+    size_t rows = glm->design.count, weights = precise->n - precise->intercepts;
+    double *sums = NEW(double, precise->n);
+    glm_begin_sums(glm, precise->point + precise->intercepts, sums);
+    for (size_t first = 0; first < rows; first += glm->block_rows) {
+        struct loss_block block =
+            precise_loss(precise, first, MIN(glm->block_rows, rows - first), 0);
+        glm_add_losses(glm, glm->shards, first, &block);
+    }
+    double value = glm_end_sums(glm, 1 / glm->terms.total);
+    vector_copy(precise->intercepts, gradient, sums + weights);
+    vector_copy(weights, gradient + precise->intercepts, sums);
+    free(sums);
+    return value;
+}
+
+double precise_slope(const struct precise *precise, double length)
+{
+    const struct glm *glm = precise->glm;
+    size_t rows = glm->design.count, classes = precise->classes;
+    double slope = 0;
+    for (size_t first = 0; first < rows; first += glm->block_rows) {
+        struct loss_block block =
+            precise_loss(precise, first, MIN(glm->block_rows, rows - first), length);
+        glm_weigh(glm, first, &block);
+        slope += vector_dot(block.count * classes, block.scores, precise->moves + first * classes);
+    }
+    slope /= glm->terms.total;
+    return fabs(slope) < STEEPEST ? slope : STEEPEST;
+}

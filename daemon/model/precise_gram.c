@@ -1,0 +1,210 @@
+/* The Hessian and the gradient in a basis of which a few vectors are not the usual ones.
+ *
+ * Summing X'DX squares the condition number, so a column that is nearly collinear with others loses
+ * its digits there. Its basis vector t is therefore one that cancels those others, and the column
+ * X t is worked out row by row before anything is summed. The rest stay as they are: sparse. */
+#include <cblas.h>
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/cholesky.h"
+#include "base/memory.h"
+#include "base/vector.h"
+#include "model/precise.h"
+#include "model/product.h"
+
+/* The columns X t. A set is one class of one of them: set = class * count + column. */
+struct derived {
+    size_t count, sets;
+    size_t *places;           /* in the basis */
+    double *weights, *biases; /* as precise_forward takes them */
+    double *values, *bent;    /* of a block of rows: X t, and D X t */
+
+    /* Sums over the rows. */
+    double *by_features, *by_intercepts; /* X' D X t, by set */
+    double *by_derived;                  /* (X t)' D X t, a square */
+    double *gradient;                    /* (X t)' slopes */
+};
+
+static void derived_open(struct derived *derived, const struct precise *precise,
+                         const double *const *vectors)
+{
+    size_t classes = precise->classes, width = precise->glm->design.width, count = 0;
+    size_t *places = NEW(size_t, precise->n);
+    for (size_t p = 0; p < precise->n; p++)
+        if (vectors[p])
+            places[count++] = p;
+    size_t sets = count * classes, block = precise->glm->block_rows * sets;
+    *derived = (struct derived){.count = count,
+                                .sets = sets,
+                                .places = places,
+                                .weights = NEW(double, (width * sets)),
+                                .biases = NEW(double, 2 * sets),
+                                .values = NEW(double, block),
+                                .bent = NEW(double, block),
+                                .by_features = NEW(double, (width * sets)),
+                                .by_intercepts = NEW(double, sets),
+                                .by_derived = NEW(double, (count * count)),
+                                .gradient = NEW(double, count)};
+    for (size_t r = 0; r < count; r++) {
+        for (size_t p = 0; p <= places[r]; p++) {
+            double *sets_of_term =
+                p < precise->intercepts
+                    ? derived->biases
+                    : derived->weights + (p - precise->intercepts) / classes * sets;
+            sets_of_term[p % classes * count + r] = vectors[places[r]][p];
+        }
+    }
+    precise_centre_biases(precise, sets, derived->weights, derived->biases);
+}
+
+static void derived_close(struct derived *derived)
+{
+    free(derived->places);
+    free(derived->weights);
+    free(derived->biases);
+    free(derived->values);
+    free(derived->bent);
+    free(derived->by_features);
+    free(derived->by_intercepts);
+    free(derived->by_derived);
+    free(derived->gradient);
+}
+
+/* A softmax's D is diag(p) - p p', which ignores what all classes share. So the likeliest class is
+ * taken from each first, and nothing cancels where its probability is near 1. */
+static void bend_classes(size_t classes, size_t count, const double *p, double weight,
+                         double *values, double *bent)
+{
+    size_t top = 0;
+    for (size_t c = 1; c < classes; c++)
+        top = p[c] > p[top] ? c : top;
+    for (size_t r = 0; r < count; r++) {
+        double base = values[top * count + r], mean = 0;
+        for (size_t c = 0; c < classes; c++)
+            mean += p[c] * (values[c * count + r] -= base);
+        for (size_t c = 0; c < classes; c++)
+            bent[c * count + r] = weight * p[c] * (values[c * count + r] - mean);
+    }
+}
+
+static void derived_add(struct derived *derived, const struct precise *precise, size_t first,
+                        const struct loss_block *block, const double *curvatures)
+{
+    const struct rows *design = &precise->glm->design;
+    size_t classes = precise->classes, sets = derived->sets;
+    precise_forward(precise, first, block->count, sets, derived->weights, derived->biases,
+                    derived->values);
+    for (size_t i = 0; i < block->count; i++) {
+        double *values = derived->values + i * sets, *bent = derived->bent + i * sets;
+        double weight = rows_weight(design, first + i);
+        if (weight == 0)
+            vector_zero(sets, bent);
+        else if (classes == 1)
+            vector_blend(sets, bent, weight * curvatures[i], values, 0, values);
+        else
+            bend_classes(classes, derived->count, curvatures + i * classes, weight, values, bent);
+        vector_add(sets, derived->by_intercepts, 1, bent);
+    }
+    int count = (int)derived->count, lines = (int)(block->count * classes);
+    product_backward(design, first, block->count, sets, derived->bent, derived->by_features);
+    cblas_dgemm(CblasRowMajor, CblasTrans, CblasNoTrans, count, count, lines, 1, derived->values,
+                count, derived->bent, count, 1, derived->by_derived, count);
+    cblas_dgemv(CblasRowMajor, CblasTrans, lines, count, 1, derived->values, count, block->scores,
+                1, 1, derived->gradient, 1);
+}
+
+/* The Hessian's entry between derived column r and the usual variable p. */
+static double entry_with_usual(const struct derived *derived, const struct precise *precise,
+                               size_t r, size_t p)
+{
+    const struct glm *glm = precise->glm;
+    size_t set = p % precise->classes * derived->count + r;
+    if (p < precise->intercepts)
+        return derived->by_intercepts[set] / glm->terms.total;
+    size_t j = (p - precise->intercepts) / precise->classes;
+    const double *scale = glm->terms.scaling->scale;
+    double sum = derived->by_features[j * derived->sets + set] -
+                 (glm->shifts ? glm->shifts[j] * derived->by_intercepts[set] : 0);
+    return sum / glm->terms.total / (scale ? scale[j] : 1);
+}
+
+static void derived_place(const struct derived *derived, const struct precise *precise,
+                          const double *const *vectors, const struct gram_sums *sums)
+{
+    double total = precise->glm->terms.total;
+    for (size_t r = 0; r < derived->count; r++) {
+        size_t place = derived->places[r];
+        for (size_t p = 0; p < precise->n; p++)
+            if (!vectors[p])
+                sums->hessian[triangle_place(place, p)] = entry_with_usual(derived, precise, r, p);
+        for (size_t q = 0; q <= r; q++) {
+            size_t other = derived->places[q];
+            sums->hessian[triangle_place(place, other)] =
+                derived->by_derived[r * derived->count + q] / total;
+        }
+        sums->gradient[place] = derived->gradient[r] / total;
+        sums->magnitudes[place] = sums->hessian[triangle_place(place, place)];
+    }
+}
+
+static void find_curvatures(const struct precise *precise, const struct gram_request *request,
+                            size_t first, const struct loss_block *block, double *curvatures)
+{
+    const struct model *model = precise->glm->terms.model;
+    for (size_t k = 0; k < block->count * precise->classes; k++) {
+        curvatures[k] = request->design_only ? 1 / (double)precise->classes : block->curvatures[k];
+        if (model->piecewise && curvatures[k] == 0) {
+            double distance = fabs(precise->scores[first + k] - block->targets[k]);
+            curvatures[k] = request->stiffness * block->delta / fmax(distance, block->delta);
+        }
+    }
+}
+
+/* A centre that is not taken in place cancels in the sums, after they have been rounded. */
+static void find_magnitudes(const struct precise *precise, const struct gram_sums *sums)
+{
+    const struct glm *glm = precise->glm;
+    const double *scale = glm->terms.scaling->scale;
+    for (size_t p = 0; p < precise->n; p++) {
+        sums->magnitudes[p] = fabs(sums->hessian[triangle_place(p, p)]);
+        if (p < precise->intercepts || !glm->shifts)
+            continue;
+        size_t j = (p - precise->intercepts) / precise->classes, c = p % precise->classes;
+        double shift = glm->shifts[j] / (scale ? scale[j] : 1);
+        sums->magnitudes[p] += shift * shift * sums->hessian[triangle_place(c, c)];
+    }
+}
+
+void precise_gram(const struct precise *precise, const struct gram_request *request,
+                  const struct gram_sums *sums)
+{
+    struct glm *glm = precise->glm;
+    size_t rows = glm->design.count, classes = precise->classes;
+    double *curvatures = NEW(double, (rows * classes)), curvature = 0;
+    struct derived derived;
+    derived_open(&derived, precise, request->vectors);
+    for (size_t first = 0; first < rows; first += glm->block_rows) {
+        struct loss_block block =
+            precise_loss(precise, first, MIN(glm->block_rows, rows - first), 0);
+        double *own = curvatures + first * classes;
+        find_curvatures(precise, request, first, &block, own);
+        for (size_t i = 0; i < block.count; i++)
+            if (rows_weight(&glm->design, first + i) > 0)
+                curvature += rows_weight(&glm->design, first + i) *
+                             loss_mean_curvature(classes, own + i * classes);
+        glm_weigh(glm, first, &block);
+        if (derived.count)
+            derived_add(&derived, precise, first, &block, own);
+    }
+    double penalty = glm->penalty;
+    glm->penalty = 0;
+    *sums->value = precise_evaluate(precise, sums->gradient);
+    *sums->curvature = curvature / glm->terms.total;
+    glm_gram(glm, curvatures, true, sums->hessian);
+    glm->penalty = penalty;
+    find_magnitudes(precise, sums);
+    derived_place(&derived, precise, request->vectors, sums);
+    derived_close(&derived);
+    free(curvatures);
+}
