@@ -311,7 +311,10 @@ void monitor_explain(const struct run *run, struct error *text)
     else if (monitor->obstacle)
         error_set(text, "not converged: %s", monitor->obstacle);
     else if (monitor->verdict == VERDICT_CONVERGED)
-        error_set(text, "the gradient is %.2g of its size at the start", ratio);
+        error_set(text, "the gradient is %.2g of its size at the start%s", ratio,
+                  settings_certifies(run->settings)
+                      ? "; there is no bound on the error of this objective"
+                      : "");
     else if (monitor->verdict == VERDICT_RAN)
         error_set(text, "ran %" PRIu64 " iterations; the gradient is %.2g of its size at the start",
                   done, ratio);

@@ -202,6 +202,13 @@ double precise_magnitude(const struct precise *precise, size_t i, const double *
 
 /* Losses */
 
+/* A count that is fitted exactly has no slope either, but keeps its curvature. */
+bool precise_has_faded(const struct precise *precise, const struct loss_block *block, size_t i)
+{
+    return vector_peak(block->classes, block->scores + i * block->classes) < precise->faded_slope &&
+           (precise->glm->terms.model->target != TARGET_COUNT || block->targets[i] == 0);
+}
+
 struct loss_block precise_loss(const struct precise *precise, size_t first, size_t count,
                                double length)
 {
@@ -219,6 +226,12 @@ struct loss_block precise_loss(const struct precise *precise, size_t first, size
     if (length != 0)
         vector_add(count * classes, block.scores, length, precise->moves + first * classes);
     glm->terms.model->loss(&block);
+    for (size_t i = 0; precise->without_faded && i < count; i++) {
+        if (!precise_has_faded(precise, &block, i))
+            continue;
+        vector_zero(classes, block.scores + i * classes);
+        vector_zero(classes, block.curvatures + i * classes);
+    }
     return block;
 }
 

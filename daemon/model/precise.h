@@ -16,6 +16,11 @@ struct precise {
     double *scores; /* at the point */
     double *moves;  /* of the scores, for a step along the direction */
 
+    /* A row whose loss has all but vanished has faded. Above 0, this is the slope below which that
+     * is so. */
+    double faded_slope;
+    bool without_faded; /* precise_loss gives those rows no slope or curvature */
+
     const double *point;
     double *block, *zeros;
 };
@@ -32,6 +37,8 @@ void precise_set_direction(struct precise *precise, const double *direction);
  * block lasts until the next call. */
 struct loss_block precise_loss(const struct precise *precise, size_t first, size_t count,
                                double length);
+
+bool precise_has_faded(const struct precise *precise, const struct loss_block *block, size_t i);
 
 /* f_i at the point, and its gradient by the methods' variables, but with the intercepts first. */
 double precise_evaluate(const struct precise *precise, double *gradient);

@@ -75,7 +75,7 @@ class Problem:
         factors = [Fraction(value) for value in [-level, *[1] * self.intercept, *middle]]
         biases = [float(sum(a * Fraction(c) for a, c in zip(factors, [1, *column]))) for column in coefficients.T]
         z = (self.x[used].astype(WIDE) - middle) @ w + biases
-        loss = self.weights[used] @ self.losses(z, self.y[used] - WIDE(level))[0] / self.weights.sum()
+        loss = self.weights[used] @ self.losses(z, self.y[used].astype(WIDE) - level)[0] / self.weights.sum()
         return float(loss + self.l2 / 2 * (w * w).sum() + self.l1 * abs(w).sum())
 
 
@@ -92,7 +92,7 @@ class _Newton:
         self.problem, used, lead = problem, problem.weights > 0, int(problem.intercept)
         x, self.w = problem.x[used].astype(WIDE), problem.weights[used].astype(WIDE) / problem.weights.sum()
         self.level = WIDE(np.median(problem.y) if problem.numeric and lead else 0)
-        self.y = problem.y[used] - self.level
+        self.y = problem.y[used].astype(WIDE) - self.level
         middle = np.median(problem.x[used], axis=0) * lead
         design = np.hstack([np.ones((len(x), lead)), x - middle])
         uncentre = np.eye(design.shape[1], dtype=WIDE)

@@ -14,6 +14,9 @@
 enum { VALUE, WELL_WITHIN_DELTA, FAR_WITHIN_DELTA, SCALARS };
 enum { MOST_DELTA_ROUNDS = 200 };
 
+#define LEAST_SIZE                                                                                 \
+    1e-120 /* of a column, so that the squares of its last digits do not underflow                 \
+            */
 #define SETTLED_DELTA 1e-8
 #define DELTA_MISMATCH 5 /* a factor from the delta that would suit, past which it is warned of */
 #define SLIGHT_ROUNDING 1e-11 /* of a score, over the residuals' spread */
@@ -22,16 +25,6 @@ enum { MOST_DELTA_ROUNDS = 200 };
 void finish_free(struct finish *finish)
 {
     precise_close(&finish->precise);
-    strings_free(&finish->newton.aliases);
-}
-
-bool finish_check(const struct problem *problem, struct error *error)
-{
-    return !isnan(problem->settings->delta) || problem->objective->size <= MAX_HESSIAN_SIDE ||
-           FAIL(error,
-                "delta=auto takes at most %d coefficients, and this model has %zu; give delta as a "
-                "number",
-                MAX_HESSIAN_SIDE, problem->objective->size);
 }
 
 /* What the job asks for */
@@ -58,6 +51,37 @@ static bool needs_newton_steps(const struct run *run)
                    (monitor->verdict == VERDICT_STALLED && settings->method->same_iterates);
     return monitor->bound.can_finish && arrived &&
            (isnan(settings->delta) || (settings_certifies(settings) && !monitor->certified));
+}
+
+static bool check_sizes(const struct problem *problem, struct error *error)
+{
+    const struct scaling *scaling = &problem->scaling;
+    struct buffer name = {0};
+    for (size_t j = 0;
+         scaling->sizes && problem->glm.l2 == 0 && !name.size && j < problem->terms.schema.features;
+         j++)
+        if (scaling->sizes[j] > 0 && scaling->sizes[j] < LEAST_SIZE)
+            schema_feature_name(&problem->terms.schema, j, &name);
+    if (!name.size && problem->glm.model->target == TARGET_NUMBER && scaling->target_size > 0 &&
+        scaling->target_size < LEAST_SIZE)
+        buffer_print(&name, "%s",
+                     problem->terms.schema.target ? problem->terms.schema.target : "label");
+    bool sound =
+        !name.size ||
+        FAIL(error, "the values of '%s' are too small to square; give them in smaller units",
+             buffer_text(&name));
+    buffer_free(&name);
+    return sound;
+}
+
+bool finish_check(const struct problem *problem, struct error *error)
+{
+    if (isnan(problem->settings->delta) && problem->objective->size > MAX_HESSIAN_SIDE)
+        return FAIL(error,
+                    "delta=auto takes at most %d coefficients, and this model has %zu; give delta "
+                    "as a number",
+                    MAX_HESSIAN_SIDE, problem->objective->size);
+    return check_sizes(problem, error);
 }
 
 /* Layouts */
@@ -173,8 +197,7 @@ static bool take_solution(struct finish *finish)
         strings_add(finish->warnings, finish->separation.message.text);
         return true;
     }
-    for (size_t i = 0; i < newton->aliases.count; i++)
-        strings_add(finish->warnings, newton->aliases.items[i]);
+    aliases_warn(newton->aliases, &newton->basis, &problem->terms.schema, finish->warnings);
     if (finish->steps_count)
         vector_copy(n, finish->point, newton->high);
     bool has_errors = wants_inference(problem) && problem->glm.classes == 1 &&

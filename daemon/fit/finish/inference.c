@@ -53,7 +53,7 @@ static bool is_finished(const struct newton *newton, const double *point, const 
 {
     double worst = 0;
     for (size_t p = 0; p < newton->basis.n; p++)
-        if (point[p] != newton->high[p] && !newton->aliased[p])
+        if (point[p] != newton->high[p] && !newton->aliases[p].found)
             worst = fmax(worst, fabs(point[p] - newton->high[p]) / std_errors[p]);
     struct error text;
     error_set(
@@ -91,8 +91,9 @@ struct inference inference_make(const struct newton *newton, double *point,
     }
     double *std_errors = run_vector(newton->run);
     for (size_t p = 0; p < n; p++)
-        std_errors[p] =
-            newton->aliased[p] ? (double)NAN : spread / sqrt(glm->total) * newton->deviations[p];
+        std_errors[p] = newton->aliases[p].found
+                            ? (double)NAN
+                            : spread / sqrt(glm->total) * newton->deviations[p];
     inference.std_errors = is_finished(newton, point, std_errors, warnings) ? std_errors : NULL;
     return inference;
 }

@@ -5,27 +5,26 @@
 #include "base/memory.h"
 #include "base/twofold.h"
 #include "base/vector.h"
-#include "fit/finish/names.h"
 
 enum { VALUE, CURVATURE, SCALARS };
 enum {
-    USUAL_PASSES = 150,
+    USUAL_PASSES = 250,
     PASSES_A_KNOT = 12, /* more for each coefficient, where F has corners to be found one by one */
     MOST_PASSES = 3000,
-    SINGULAR_PASSES = 3, /* in which a basis resolves any column that has curvature */
-    MOST_UNRESOLVED_PASSES = 8,
-    MOST_DRIFTING_STEPS = 25, /* enough for the curvature of an outlier at 1e80 to fade */
-    MOST_ALIAS_WARNINGS = 10,
+    SINGULAR_PASSES = 3,         /* in which a basis resolves any column that has curvature */
+    MOST_UNRESOLVED_PASSES = 12, /* each gains 14 digits */
+    MOST_DRIFTING_STEPS = 40,
 };
 
 /* In standard errors. A step that settles is right to 1e-4 of itself, which leaves 1e-6. */
 #define LAST_STEP 1e-2
 #define LAST_STEP_UNDER_L1 1e-9
+#define FADED 1e-12 /* a row's slope, over the rows' mean curvature */
+#define LEAST_GAIN 1e-6
 #define STIFFNESS 1e-8 /* as in gram_request */
 
 /* Uneven curvature can make a dependent column look this many times longer than it is. */
 #define SUSPECT 1e3
-#define NAMED_ABOVE_ROUNDING 100
 
 static const struct glm_terms *terms_of(const struct newton *newton)
 {
@@ -71,7 +70,7 @@ void newton_open(struct newton *newton)
     size_t n = run->n, classes = newton->precise->classes;
     run_vectors(
         run, (double **[]){&newton->high, &newton->low, &newton->deviations, &newton->step, NULL});
-    newton->aliased = run_block(run, n, sizeof(bool));
+    newton->aliases = run_block(run, n, sizeof(struct alias));
     double *block = newton->block = run_block(run, SCALARS + 2 * n + triangle(n), sizeof(double));
     newton->sums = (struct gram_sums){block + VALUE, block + CURVATURE, block + SCALARS,
                                       block + SCALARS + n, block + SCALARS + 2 * n};
@@ -105,40 +104,12 @@ static bool advance_to_zero(struct newton *newton, double length, const double *
     return false;
 }
 
-static void warn_of_alias(struct newton *newton, size_t p)
-{
-    const struct basis *basis = &newton->basis;
-    const struct schema *schema = newton->separation->schema;
-    struct strings *warnings = &newton->aliases;
-    if (p % basis->classes || warnings->count > MOST_ALIAS_WARNINGS)
-        return;
-    struct buffer text = {0};
-    size_t feature = (p - basis->intercepts) / basis->classes;
-    struct named others =
-        names_choose(newton->precise, basis_axis(basis, p), p, 0,
-                     NAMED_ABOVE_ROUNDING * DATA_ROUNDING * basis_axis_size(basis, p));
-    buffer_print(&text, "'");
-    schema_feature_name(schema, feature, &text);
-    buffer_print(&text, "' is %s",
-                 others.count                ? "collinear with "
-                 : basis_size(basis, p) == 0 ? "0 in every row"
-                                             : "constant, and so collinear with an intercept");
-    names_print(&others, schema, &text);
-    buffer_print(&text, ", so its coefficient is not defined, and is given as 0");
-    strings_add(warnings, warnings->count < MOST_ALIAS_WARNINGS
-                              ? buffer_text(&text)
-                              : "more features are collinear: those whose coefficients are 0");
-    buffer_free(&text);
-}
-
-/* As in R, of collinear columns the later one gives way. Its coefficient moves into the others',
- * which leaves every prediction as it was. */
+/* A dependent column's coefficient moves into the others', which leaves every prediction as it was.
+ */
 static void drop_aliases(struct newton *newton)
 {
     struct basis *basis = &newton->basis;
-    for (size_t p = basis->intercepts; p < basis->n; p++)
-        if (basis->states[p] == AXIS_FLAT)
-            warn_of_alias(newton, p);
+    aliases_note(newton->aliases, basis, newton->precise);
     for (size_t p = basis->n; p-- > 0;) {
         const double *axis = basis_axis(basis, p);
         if (basis->states[p] != AXIS_FLAT)
@@ -146,7 +117,6 @@ static void drop_aliases(struct newton *newton)
         advance(newton, -newton->high[p] / axis[p], axis, p);
         vector_add(p, newton->start, -newton->start[p] / axis[p], axis);
         newton->high[p] = newton->low[p] = newton->start[p] = 0;
-        newton->aliased[p] = true;
         basis_hold(basis, p);
     }
 }
@@ -176,10 +146,12 @@ static void measure(struct newton *newton)
     struct run *run = newton->run;
     double n = (double)run->n;
     precise_set_point(newton->precise, newton->high, newton->low);
+    newton->precise->without_faded = newton->probe == PROBE_UNDER_WAY;
     precise_gram(newton->precise,
                  &(struct gram_request){newton->basis.vectors, newton->ranking,
                                         newton->stiffened ? STIFFNESS : 0},
                  &newton->sums);
+    newton->precise->without_faded = false;
     basis_pack(&newton->basis, newton->sums.hessian);
     newton->misfit = !may_run_off(newton) || !separation_is_complete_here(newton->precise);
     run->work += run->objective->hessian_work + n * n * n / 6;
@@ -218,8 +190,12 @@ static bool read_sums(struct newton *newton)
         return true;
     }
     basis_refine(basis);
-    if (terms_of(newton)->model->piecewise && newton->rank_known && !newton->stiffened &&
-        newton->unresolved_passes >= SINGULAR_PASSES) {
+    if (newton->probe == PROBE_UNDER_WAY && newton->unresolved_passes == MOST_UNRESOLVED_PASSES) {
+        newton->probe = PROBE_SINGULAR;
+        newton->unresolved_passes = 0;
+    }
+    if (newton->probe != PROBE_UNDER_WAY && terms_of(newton)->model->piecewise &&
+        newton->rank_known && !newton->stiffened && newton->unresolved_passes >= SINGULAR_PASSES) {
         newton->stiffened = newton->singular_here = true;
         newton->unresolved_passes = 0;
     }
@@ -236,18 +212,20 @@ static void aim(struct newton *newton)
 {
     const struct basis *basis = &newton->basis;
     double decrement = vector_norm(basis->n, basis->slopes);
+    double unit = bound_unit(&newton->run->monitor.bound, *newton->sums.value);
+    if (terms_of(newton)->model->target != TARGET_NUMBER)
+        newton->precise->faded_slope = FADED * *newton->sums.curvature;
     basis_step(basis, newton->step);
     basis_variances(basis, newton->deviations);
     for (size_t p = 0; p < basis->n; p++)
         newton->deviations[p] = sqrt(newton->deviations[p]);
     newton->value = *newton->sums.value - decrement * decrement / 2;
-    newton->errors = decrement > 0
-                         ? decrement / bound_unit(&newton->run->monitor.bound, *newton->sums.value)
-                         : 0;
+    newton->errors = decrement > 0 ? decrement / unit : 0;
     newton->search = (struct step_length){
         .run = newton->run,
         .precise = newton->precise,
         .deviations = newton->deviations,
+        .unit = unit,
         .penalty_slope = vector_dot(basis->n, newton->active.slopes, newton->step) +
                          ridge_product(&newton->ridge, basis, newton->high, newton->step),
         .penalty_curvature = ridge_product(&newton->ridge, basis, newton->step, newton->step),
@@ -266,18 +244,32 @@ static bool is_last(struct newton *newton)
                       newton->errors <= LAST_STEP_UNDER_L1);
 }
 
+/* Returns whether a probe begins or ends here, in which case the step is not the last. */
+static bool steer_probe(struct newton *newton)
+{
+    const struct step_length *search = &newton->search;
+    if (newton->probe == PROBE_UNDER_WAY) {
+        bool gains = search->length * newton->errors > LEAST_GAIN;
+        newton->probe = gains ? PROBE_NONE : PROBE_HELD;
+        return true;
+    }
+    if (newton->probe != PROBE_NONE || !search->rests_on_faded || newton->errors > LAST_STEP)
+        return false;
+    newton->probe = PROBE_UNDER_WAY;
+    return true;
+}
+
 static void move(struct newton *newton)
 {
     struct basis *basis = &newton->basis;
     const struct step_length *search = &newton->search;
-    bool last = is_last(newton);
-    double noise = 2 * vector_norm(basis->n, basis->slopes) +
-                   1e-10 * bound_unit(&newton->run->monitor.bound, *newton->sums.value);
+    bool last = is_last(newton), probes = steer_probe(newton);
+    double noise = 2 * vector_norm(basis->n, basis->slopes) + 1e-10 * search->unit;
     newton->steps++;
     newton->drifting_steps =
         !search->settled && newton->errors <= LAST_STEP ? newton->drifting_steps + 1 : 0;
     newton->singular_here &= search->settled;
-    if (!advance_to_zero(newton, search->length, newton->step, basis->n))
+    if (!advance_to_zero(newton, search->length, newton->step, basis->n) || probes)
         return;
     if (last && newton->stiffened && !newton->singular_here)
         newton->stiffened = false;
@@ -304,7 +296,7 @@ static enum outcome take_step(struct newton *newton)
     }
     if (!search->settled)
         AWAIT(newton->step_at, step_length_search(search));
-    if (!search->settled && search->fell_short && newton->errors <= 1 &&
+    if (!search->settled && newton->errors <= (search->fell_short ? 1 : LAST_STEP) &&
         separation_is_possible(terms_of(newton)->model)) {
         AWAIT(newton->step_at, separation_test_terms(newton->separation));
         if (may_run_off(newton) && !newton->separation->found)
@@ -324,6 +316,8 @@ static const double *runaway(const struct newton *newton)
         return NULL;
     if (newton->misfit == 0)
         return newton->high;
+    if (newton->probe == PROBE_HELD)
+        return NULL;
     if (newton->drifting_steps > MOST_DRIFTING_STEPS)
         return newton->step;
     for (size_t p = 0;

@@ -7,6 +7,7 @@
 #define MESHFIT_FIT_FINISH_NEWTON_H
 
 #include "fit/finish/active_set.h"
+#include "fit/finish/aliases.h"
 #include "fit/finish/ridge.h"
 #include "fit/finish/separation.h"
 #include "fit/finish/step_length.h"
@@ -18,14 +19,13 @@ struct newton {
     struct run *run;
     struct precise *precise;
     struct separation *separation;
-    double *start; /* kept as a point with the same predictions, and zeros where `aliased` */
+    double *start; /* kept as a point with the same predictions, and zeros for the aliases */
 
     enum newton_end end;
-    double *high, *low;     /* the point is their sum */
-    double *deviations;     /* the square roots of the inverse Hessian's diagonal */
-    double value;           /* of F */
-    bool *aliased;          /* the column depends on those before it, so its coefficient is 0 */
-    struct strings aliases; /* a warning for each, up to a few */
+    double *high, *low;    /* the point is their sum */
+    double *deviations;    /* the square roots of the inverse Hessian's diagonal */
+    double value;          /* of F */
+    struct alias *aliases; /* of each place */
     unsigned steps;
 
     resume_point at, step_at;
@@ -41,6 +41,11 @@ struct newton {
     /* The Hessian of a piecewise loss may be singular. Then the straight pieces are given a little
      * curvature to step by; but a fit ends on that only if it is singular at the end too. */
     bool stiffened, singular_here;
+
+    /* A far outlier can make up all of a column's curvature long after its loss has faded, and then
+     * hides that the other rows want to move. So one step is tried without the faded rows. If it
+     * gets nowhere, they hold the fit where it is; or the other rows leave a column undecided. */
+    enum { PROBE_NONE, PROBE_UNDER_WAY, PROBE_HELD, PROBE_SINGULAR } probe;
     unsigned passes, unresolved_passes, drifting_steps, slight_steps;
 };
 

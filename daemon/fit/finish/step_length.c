@@ -6,11 +6,13 @@
 #include "base/memory.h"
 #include "base/vector.h"
 
-enum { AT_START, AT_HALF, AT_END, DRIFT, FIRST_SUMS };
+enum { AT_START, AT_HALF, AT_END, DRIFT, FADED, FIRST_SUMS };
 enum { MOST_TRIES = 14 };
 
 /* A score that moves by m changes a smooth loss's curvature by a share of at most m. */
 #define SMALL_MOVE 1e-5
+#define MUCH_LEVERAGE 0.1
+#define SLIGHT 1e-6          /* in standard errors */
 #define SMALL_CROSSING 1e-15 /* of delta: a row that moves less lies on the knot */
 
 /* The share of the first slope that may be left, and the longest step. The optimum of a piecewise
@@ -32,40 +34,51 @@ static double state_of(const struct step_length *search, const struct loss_block
     return model_of(search)->piecewise && curvature == 0 ? -(block->scores[i] > 0) : curvature;
 }
 
+/* A bound on the share of the Hessian, in any direction, that a row with this curvature makes up.
+ */
+static double leverage(const struct step_length *search, size_t row, double curvature)
+{
+    const struct precise *precise = search->precise;
+    if (!(curvature > 0))
+        return 0;
+    double reach = precise_magnitude(precise, row, search->deviations);
+    double share = rows_weight(&precise->glm->design, row) / precise->glm->terms.total *
+                   (double)precise->classes * curvature * reach * reach;
+    return share < 1 ? share : 1;
+}
+
 /* A bound on how much the step changes the Hessian beyond SMALL_MOVE, as a share of itself. A far
  * outlier moves a long way at the least step, but counts only while it has any curvature left. */
 static double row_drift(const struct step_length *search, size_t row, double before, double after)
 {
     const struct precise *precise = search->precise;
-    const struct glm_terms *terms = &precise->glm->terms;
     double move = vector_peak(precise->classes, precise->moves + row * precise->classes);
-    if (terms->model->piecewise)
-        return before != after && move > SMALL_CROSSING * terms->delta;
-    if (move <= SMALL_MOVE || before + after == 0)
-        return 0;
-    double reach = precise_magnitude(precise, row, search->deviations);
-    double drift = rows_weight(&precise->glm->design, row) / terms->total *
-                   (double)precise->classes * fmax(before, after) * reach * reach;
-    return drift < 1 ? drift : 1;
+    if (model_of(search)->piecewise)
+        return before != after && move > SMALL_CROSSING * precise->glm->terms.delta;
+    return move <= SMALL_MOVE ? 0 : leverage(search, row, fmax(before, after));
 }
 
-static double measure_drift(const struct step_length *search)
+static void measure_rows(struct step_length *search)
 {
     const struct precise *precise = search->precise;
     const struct glm *glm = precise->glm;
-    double *before = NEW(double, glm->block_rows), drift = 0;
-    for (size_t first = 0; first < glm->design.count && drift < 1; first += glm->block_rows) {
+    double *before = NEW(double, glm->block_rows), drift = 0, faded = 0;
+    for (size_t first = 0; first < glm->design.count; first += glm->block_rows) {
         size_t count = MIN(glm->block_rows, glm->design.count - first);
         struct loss_block block = precise_loss(precise, first, count, 0);
-        for (size_t i = 0; i < count; i++)
+        for (size_t i = 0; i < count; i++) {
             before[i] = state_of(search, &block, i);
+            if (faded < 1 && precise_has_faded(precise, &block, i))
+                faded += leverage(search, first + i, before[i]);
+        }
         block = precise_loss(precise, first, count, 1);
-        for (size_t i = 0; i < count; i++)
+        for (size_t i = 0; i < count && drift < 1; i++)
             if (rows_weight(&glm->design, first + i) > 0)
                 drift += row_drift(search, first + i, before[i], state_of(search, &block, i));
     }
     free(before);
-    return fmin(drift, 1);
+    search->sums[DRIFT] = fmin(drift, 1);
+    search->sums[FADED] = fmin(faded, 1);
 }
 
 static void measure_slopes(struct step_length *search, size_t count)
@@ -95,13 +108,15 @@ enum outcome step_length_try(struct step_length *search)
     BEGIN(search->at);
     vector_copy(DRIFT, search->lengths, (double[]){[AT_START] = 0, [AT_HALF] = 0.5, [AT_END] = 1});
     measure_slopes(search, DRIFT);
-    search->sums[DRIFT] = measure_drift(search);
+    measure_rows(search);
     AWAIT(search->at, barrier_tally(search->run->barrier,
                                     (struct tally){.sums = search->sums, .sum_count = FIRST_SUMS}));
     search->settled = search->sums[DRIFT] <= SMALL_MOVE;
+    search->rests_on_faded = search->sums[FADED] > MUCH_LEVERAGE;
     search->low = search->start = sample_at(search, AT_START);
     search->high = (struct sample){HUGE_VAL, HUGE_VAL};
-    search->fell_short = sample_at(search, AT_END).slope < SMOOTH_SLOPE * search->start.slope;
+    search->end = sample_at(search, AT_END);
+    search->fell_short = search->end.slope < SMOOTH_SLOPE * search->start.slope;
     narrow(search, DRIFT);
     END(search->at);
 }
@@ -141,8 +156,19 @@ static void spread_lengths(struct step_length *search)
             : low->length + (to - low->length) * (low->slope / (low->slope - high->slope));
 }
 
+/* Rounding would steer a search along so slight a step, though it may still move an outlier far. */
+static bool is_slight(const struct step_length *search)
+{
+    return !model_of(search)->piecewise && fmax(-search->start.slope, search->end.slope) <=
+                                               SLIGHT * search->unit * SLIGHT * search->unit;
+}
+
 enum outcome step_length_search(struct step_length *search)
 {
+    if (is_slight(search)) {
+        search->length = 1;
+        return OUTCOME_DONE;
+    }
     BEGIN(search->at);
     for (search->tries = 0; !choose(search); search->tries++) {
         spread_lengths(search);
