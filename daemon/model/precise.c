@@ -20,7 +20,11 @@ void precise_open(struct precise *precise, struct objective *objective)
                                 .scores = NEW(double, cells),
                                 .moves = NEW(double, cells),
                                 .block = NEW(double, (2 * classes + 1) * glm->block_rows),
-                                .zeros = NEW(double, glm->block_rows)};
+                                .zeros = NEW(double, glm->block_rows),
+                                .centres = NEW(double, glm->design.width)};
+    if (glm->shifts)
+        vector_blend(glm->design.width, precise->centres, 1, glm->terms.scaling->centre, -1,
+                     glm->shifts);
 }
 
 void precise_close(struct precise *precise)
@@ -29,23 +33,18 @@ void precise_close(struct precise *precise)
     free(precise->moves);
     free(precise->block);
     free(precise->zeros);
+    free(precise->centres);
     *precise = (struct precise){0};
 }
 
 /* Scores */
 
-double precise_centre(const struct precise *precise, size_t feature)
-{
-    const struct glm *glm = precise->glm;
-    return glm->shifts ? glm->terms.scaling->centre[feature] - glm->shifts[feature] : 0;
-}
-
 void precise_centre_biases(const struct precise *precise, size_t sets, const double *weights,
                            double *biases)
 {
     for (size_t j = 0; j < precise->glm->design.width; j++)
-        for (size_t s = 0; precise_centre(precise, j) != 0 && s < sets; s++)
-            twofold_add_product(&biases[s], &biases[sets + s], precise_centre(precise, j),
+        for (size_t s = 0; precise->centres[j] != 0 && s < sets; s++)
+            twofold_add_product(&biases[s], &biases[sets + s], precise->centres[j],
                                 weights[j * sets + s]);
 }
 
@@ -193,7 +192,7 @@ double precise_magnitude(const struct precise *precise, size_t i, const double *
         sum += fabs(coefficients[c]);
     for (size_t k = 0; k < row.count; k++) {
         size_t j = row_index(&row, k);
-        double value = row_value(&row, k) + precise_centre(precise, j);
+        double value = row_value(&row, k) + precise->centres[j];
         for (size_t c = 0; c < precise->classes; c++)
             sum += fabs(value * coefficients[precise->intercepts + j * precise->classes + c]);
     }
@@ -202,11 +201,36 @@ double precise_magnitude(const struct precise *precise, size_t i, const double *
 
 /* Losses */
 
-/* A count that is fitted exactly has no slope either, but keeps its curvature. */
-bool precise_has_faded(const struct precise *precise, const struct loss_block *block, size_t i)
+/* A count that is fitted exactly has no slope either, but has not faded. */
+static bool has_faded(const struct precise *precise, const struct loss_block *block, size_t i,
+                      size_t k)
 {
-    return vector_peak(block->classes, block->scores + i * block->classes) < precise->faded_slope &&
-           (precise->glm->terms.model->target != TARGET_COUNT || block->targets[i] == 0);
+    enum target target = precise->glm->terms.model->target;
+    return fabs(block->scores[i * block->classes + k]) < precise->faded_slope &&
+           (target == TARGET_COUNT
+                ? block->targets[i] == 0
+                : target != TARGET_MANY_CLASSES || block->targets[i] != (double)k);
+}
+
+double precise_faded_curvature(const struct precise *precise, const struct loss_block *block,
+                               size_t i)
+{
+    double sum = 0;
+    for (size_t k = 0; k < block->classes; k++)
+        sum += has_faded(precise, block, i, k) ? block->curvatures[i * block->classes + k] : 0;
+    return sum;
+}
+
+static void leave_out_faded(const struct precise *precise, const struct loss_block *block, size_t i)
+{
+    double *slopes = block->scores + i * block->classes;
+    for (size_t k = 0; k < block->classes; k++)
+        if (has_faded(precise, block, i, k))
+            slopes[k] = block->curvatures[i * block->classes + k] = 0;
+    if (block->classes > 1) { /* a softmax's slopes sum to zero */
+        slopes[(size_t)block->targets[i]] = 0;
+        slopes[(size_t)block->targets[i]] = -vector_sum(block->classes, slopes);
+    }
 }
 
 struct loss_block precise_loss(const struct precise *precise, size_t first, size_t count,
@@ -226,12 +250,8 @@ struct loss_block precise_loss(const struct precise *precise, size_t first, size
     if (length != 0)
         vector_add(count * classes, block.scores, length, precise->moves + first * classes);
     glm->terms.model->loss(&block);
-    for (size_t i = 0; precise->without_faded && i < count; i++) {
-        if (!precise_has_faded(precise, &block, i))
-            continue;
-        vector_zero(classes, block.scores + i * classes);
-        vector_zero(classes, block.curvatures + i * classes);
-    }
+    for (size_t i = 0; precise->without_faded && i < count; i++)
+        leave_out_faded(precise, &block, i);
     return block;
 }
 

@@ -11,13 +11,13 @@
 struct precise {
     struct glm *glm;
     size_t n, classes, intercepts;
+    double *centres; /* what was taken from each feature's values when they were stored */
 
     /* `classes` numbers for each row. Where the target is a number, a score is the residual. */
     double *scores; /* at the point */
     double *moves;  /* of the scores, for a step along the direction */
 
-    /* A row whose loss has all but vanished has faded. Above 0, this is the slope below which that
-     * is so. */
+    /* A row has faded if its slope is below this; in a softmax, each class but its own may fade. */
     double faded_slope;
     bool without_faded; /* precise_loss gives those rows no slope or curvature */
 
@@ -38,7 +38,9 @@ void precise_set_direction(struct precise *precise, const double *direction);
 struct loss_block precise_loss(const struct precise *precise, size_t first, size_t count,
                                double length);
 
-bool precise_has_faded(const struct precise *precise, const struct loss_block *block, size_t i);
+/* The part of the mean curvature of row i of the block that has faded. */
+double precise_faded_curvature(const struct precise *precise, const struct loss_block *block,
+                               size_t i);
 
 /* f_i at the point, and its gradient by the methods' variables, but with the intercepts first. */
 double precise_evaluate(const struct precise *precise, double *gradient);
@@ -46,9 +48,6 @@ double precise_evaluate(const struct precise *precise, double *gradient);
 /* The slope of the losses alone, `length` steps along the direction. It is at most STEEPEST. */
 double precise_slope(const struct precise *precise, double length);
 #define STEEPEST 1e290
-
-/* What was taken from each of a feature's values when it was stored. */
-double precise_centre(const struct precise *precise, size_t feature);
 
 /* The sum of |value times coefficient| over a row's terms, in all classes. */
 double precise_magnitude(const struct precise *precise, size_t row, const double *coefficients);
@@ -76,6 +75,7 @@ struct gram_sums {
     double *value, *curvature; /* the rows' mean loss and mean curvature */
     double *gradient;
     double *magnitudes; /* what each diagonal entry's rounding error is in proportion to */
+    double *squares;    /* of each column's values as they were read, times the curvature */
     double *hessian;    /* packed as in base/cholesky.h */
 };
 

@@ -161,6 +161,26 @@ static void find_curvatures(const struct precise *precise, const struct gram_req
     }
 }
 
+static void add_squares(const struct precise *precise, size_t i, const double *curvatures,
+                        const struct gram_sums *sums)
+{
+    const struct glm *glm = precise->glm;
+    struct row row = rows_at(&glm->design, i);
+    size_t classes = precise->classes;
+    double weight = rows_weight(&glm->design, i) / glm->terms.total;
+    for (size_t c = 0; weight > 0 && c < classes; c++) {
+        double curvature = weight * loss_curvature(classes, curvatures, c);
+        double *squares = sums->squares + precise->intercepts + c;
+        *sums->curvature += curvature / (double)classes;
+        if (precise->intercepts)
+            sums->squares[c] += curvature;
+        for (size_t k = 0; k < row.count; k++) {
+            double value = row_value(&row, k) + precise->centres[row_index(&row, k)];
+            squares[row_index(&row, k) * classes] += curvature * value * value;
+        }
+    }
+}
+
 /* A centre that is not taken in place cancels in the sums, after they have been rounded. */
 static void find_magnitudes(const struct precise *precise, const struct gram_sums *sums)
 {
@@ -181,8 +201,10 @@ void precise_gram(const struct precise *precise, const struct gram_request *requ
 {
     struct glm *glm = precise->glm;
     size_t rows = glm->design.count, classes = precise->classes;
-    double *curvatures = NEW(double, (rows * classes)), curvature = 0;
+    double *curvatures = NEW(double, (rows * classes));
     struct derived derived;
+    vector_zero(precise->n, sums->squares);
+    *sums->curvature = 0;
     derived_open(&derived, precise, request->vectors);
     for (size_t first = 0; first < rows; first += glm->block_rows) {
         struct loss_block block =
@@ -190,9 +212,7 @@ void precise_gram(const struct precise *precise, const struct gram_request *requ
         double *own = curvatures + first * classes;
         find_curvatures(precise, request, first, &block, own);
         for (size_t i = 0; i < block.count; i++)
-            if (rows_weight(&glm->design, first + i) > 0)
-                curvature += rows_weight(&glm->design, first + i) *
-                             loss_mean_curvature(classes, own + i * classes);
+            add_squares(precise, first + i, own + i * classes, sums);
         glm_weigh(glm, first, &block);
         if (derived.count)
             derived_add(&derived, precise, first, &block, own);
@@ -200,7 +220,6 @@ void precise_gram(const struct precise *precise, const struct gram_request *requ
     double penalty = glm->penalty;
     glm->penalty = 0;
     *sums->value = precise_evaluate(precise, sums->gradient);
-    *sums->curvature = curvature / glm->terms.total;
     glm_gram(glm, curvatures, true, sums->hessian);
     glm->penalty = penalty;
     find_magnitudes(precise, sums);

@@ -134,14 +134,16 @@ static enum axis_state factor_row(struct basis *basis, size_t p, const struct gr
     vector_blend(p, mix, -1, row, 0, row);
     cholesky_solve_transposed(p, basis->factor, mix);
     mix[p] = 1;
-    double error = 0;
+    double error = 0, size = 0;
     for (size_t k = 0; k <= p; k++) {
         error += mix[k] * sums->magnitudes[k] * mix[k] * basis->noise;
         if (mix[k] != 0)
             add_vector(basis, k, mix[k], axis);
     }
+    for (size_t k = 0; k <= p; k++)
+        size += fabs(axis[k]) * sqrt(sums->squares[k]);
 
-    if (flat >= 0 && sqrt(fmax(pivot, 0) + 4 * error) <= flat * basis_axis_size(basis, p))
+    if (sqrt(fmax(pivot, 0) + 4 * error) <= flat * size)
         return AXIS_FLAT;
     return pivot > SHARP * error    ? AXIS_SHARP
            : pivot > USABLE * error ? AXIS_ROUGH
@@ -176,12 +178,14 @@ void basis_step(const struct basis *basis, double *step)
             vector_add(p + 1, step, -basis->slopes[p], basis_axis(basis, p));
 }
 
-void basis_variances(const struct basis *basis, double *variances)
+void basis_deviations(const struct basis *basis, double *deviations)
 {
-    vector_zero(basis->n, variances);
+    vector_zero(basis->n, deviations);
     for (size_t p = 0; p < basis->n; p++)
         for (size_t k = 0; has_length(basis, p) && k <= p; k++)
-            variances[k] += basis_axis(basis, p)[k] * basis_axis(basis, p)[k];
+            deviations[k] += basis_axis(basis, p)[k] * basis_axis(basis, p)[k];
+    for (size_t p = 0; p < basis->n; p++)
+        deviations[p] = sqrt(deviations[p]);
 }
 
 void basis_refine(struct basis *basis)

@@ -59,8 +59,8 @@ void basis_pack(const struct basis *basis, double *hessian);
 void basis_unpack(const struct basis *basis, double *hessian);
 size_t basis_packed_size(const struct basis *basis);
 
-/* An axis is flat if its curvature is at most (`flat` times the size of its terms)^2; give a
- * negative value to call none flat. */
+/* An axis is flat if its curvature is at most (`flat` times the size of its terms)^2, with the rows
+ * counted by their curvature. */
 void basis_factor(struct basis *basis, const struct gram_sums *sums, double flat);
 
 static inline const double *basis_axis(const struct basis *basis, size_t p)
@@ -68,12 +68,13 @@ static inline const double *basis_axis(const struct basis *basis, size_t p)
     return basis->axes + triangle(p);
 }
 
-/* The sum of the sizes of its terms. */
+/* The sum of the sizes of its terms, over all rows. */
 double basis_axis_size(const struct basis *basis, size_t p);
 
-/* After factoring: Newton's step in the user's units, and the inverse Hessian's diagonal. */
+/* After factoring: Newton's step in the user's units, and the square roots of the inverse Hessian's
+ * diagonal. */
 void basis_step(const struct basis *basis, double *step);
-void basis_variances(const struct basis *basis, double *variances);
+void basis_deviations(const struct basis *basis, double *deviations);
 
 /* After factoring: gives each column that is rough or unresolved a better vector. */
 void basis_refine(struct basis *basis);

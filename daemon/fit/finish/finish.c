@@ -134,16 +134,14 @@ static enum outcome solve(struct finish *finish)
     struct glm_terms *glm = &finish->problem->glm;
     BEGIN(finish->solve_at);
     open_rows(finish);
-    *newton = (struct newton){.run = finish->run,
-                              .precise = &finish->precise,
-                              .separation = &finish->separation,
-                              .start = finish->point};
-    newton_open(newton);
+    *newton = (struct newton){
+        .run = finish->run, .precise = &finish->precise, .separation = &finish->separation};
+    newton_open(newton, finish->point);
     for (;;) {
         AWAIT(finish->solve_at, newton_run(newton));
         if (newton->end != NEWTON_EXACT || !isnan(finish->run->settings->delta))
             break;
-        precise_set_point(&finish->precise, newton->high, newton->low);
+        precise_set_point(&finish->precise, newton->system.high, newton->system.low);
         finish->delta = (struct huber_delta){
             .run = finish->run, .precise = &finish->precise, .delta = glm->delta};
         AWAIT(finish->solve_at, huber_delta_find(&finish->delta));
@@ -197,9 +195,10 @@ static bool take_solution(struct finish *finish)
         strings_add(finish->warnings, finish->separation.message.text);
         return true;
     }
-    aliases_warn(newton->aliases, &newton->basis, &problem->terms.schema, finish->warnings);
+    aliases_warn(newton->system.aliases, &newton->system.basis, &problem->terms.schema,
+                 finish->warnings);
     if (finish->steps_count)
-        vector_copy(n, finish->point, newton->high);
+        vector_copy(n, finish->point, newton->system.high);
     bool has_errors = wants_inference(problem) && problem->glm.classes == 1 &&
                       (finish->steps_count || run->monitor.verdict == VERDICT_CONVERGED);
     if (has_errors && newton->end == NEWTON_EXACT)

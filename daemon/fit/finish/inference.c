@@ -11,10 +11,10 @@
 /* Of the target and the terms that predict it. */
 static double size_of_terms(const struct newton *newton)
 {
-    const struct basis *basis = &newton->basis;
+    const struct basis *basis = &newton->system.basis;
     double size = basis->scaling->target_size;
     for (size_t p = basis->intercepts; p < basis->n; p++)
-        size = vector_norm(2, (double[]){size, newton->high[p] * basis_size(basis, p)});
+        size = vector_norm(2, (double[]){size, newton->system.high[p] * basis_size(basis, p)});
     return size;
 }
 
@@ -24,9 +24,9 @@ static void report_perfect_fit(struct inference *inference, const struct newton 
     double rounding = PERFECT_FIT * size_of_terms(newton) / 2;
     inference->perfect = true;
     inference->std_errors = run_vector(newton->run);
-    for (size_t p = 0; p < newton->basis.n; p++) {
+    for (size_t p = 0; p < newton->system.basis.n; p++) {
         inference->std_errors[p] = NAN;
-        point[p] = fabs(point[p]) * basis_size(&newton->basis, p) <= rounding ? 0 : point[p];
+        point[p] = fabs(point[p]) * basis_size(&newton->system.basis, p) <= rounding ? 0 : point[p];
     }
     strings_add(warnings,
                 "the fit is perfect: the residuals are no more than rounding, so there are "
@@ -52,9 +52,9 @@ static bool is_finished(const struct newton *newton, const double *point, const 
                         struct strings *warnings)
 {
     double worst = 0;
-    for (size_t p = 0; p < newton->basis.n; p++)
-        if (point[p] != newton->high[p] && !newton->aliases[p].found)
-            worst = fmax(worst, fabs(point[p] - newton->high[p]) / std_errors[p]);
+    for (size_t p = 0; p < newton->system.basis.n; p++)
+        if (point[p] != newton->system.high[p] && !newton->system.aliases[p].found)
+            worst = fmax(worst, fabs(point[p] - newton->system.high[p]) / std_errors[p]);
     struct error text;
     error_set(
         &text,
@@ -70,7 +70,7 @@ struct inference inference_make(const struct newton *newton, double *point,
                                 struct strings *warnings)
 {
     const struct glm_terms *glm = &newton->precise->glm->terms;
-    size_t n = newton->basis.n, rank = n - newton->basis.counts[AXIS_HELD];
+    size_t n = newton->system.basis.n, rank = n - newton->system.basis.counts[AXIS_HELD];
     struct inference inference = {0};
     double spread = 1;
     if (glm->model->target == TARGET_NUMBER) {
@@ -91,7 +91,7 @@ struct inference inference_make(const struct newton *newton, double *point,
     }
     double *std_errors = run_vector(newton->run);
     for (size_t p = 0; p < n; p++)
-        std_errors[p] = newton->aliases[p].found
+        std_errors[p] = newton->system.aliases[p].found
                             ? (double)NAN
                             : spread / sqrt(glm->total) * newton->deviations[p];
     inference.std_errors = is_finished(newton, point, std_errors, warnings) ? std_errors : NULL;

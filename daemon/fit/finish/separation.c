@@ -70,8 +70,7 @@ static void flag_row(const struct separation *separation, size_t i)
             j + 1 < schema->column_count ? schema->columns[j + 1].feature : schema->features;
         double left = 1;
         for (; k < row.count && row_index(&row, k) < end; k++) {
-            double value =
-                row_value(&row, k) + precise_centre(separation->precise, row_index(&row, k));
+            double value = row_value(&row, k) + separation->precise->centres[row_index(&row, k)];
             raise_flag(separation, row_index(&row, k), i, value);
             left -= value;
         }

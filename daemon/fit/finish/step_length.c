@@ -68,8 +68,8 @@ static void measure_rows(struct step_length *search)
         struct loss_block block = precise_loss(precise, first, count, 0);
         for (size_t i = 0; i < count; i++) {
             before[i] = state_of(search, &block, i);
-            if (faded < 1 && precise_has_faded(precise, &block, i))
-                faded += leverage(search, first + i, before[i]);
+            if (faded < 1)
+                faded += leverage(search, first + i, precise_faded_curvature(precise, &block, i));
         }
         block = precise_loss(precise, first, count, 1);
         for (size_t i = 0; i < count && drift < 1; i++)
