@@ -94,7 +94,7 @@ void newton_system_flat_part(const struct newton_system *system, double *part)
     const struct basis *basis = &system->basis;
     vector_zero(basis->n, part);
     for (size_t p = 0; p < basis->n; p++)
-        if (basis->states[p] == AXIS_FLAT)
+        if (basis->states[p] == AXIS_FLAT || basis->states[p] == AXIS_UNRESOLVED)
             vector_add(p + 1, part, system->high[p] / basis_axis(basis, p)[p],
                        basis_axis(basis, p));
 }
@@ -180,8 +180,10 @@ enum system_state newton_system_read(struct newton_system *system)
         return SYSTEM_SOLVED;
     }
     basis_refine(basis);
-    if (known && flat)
+    if (known && (flat || system->unresolved_passes > MOST_UNRESOLVED_PASSES)) {
+        system->unresolved_passes = 0;
         return SYSTEM_SINGULAR;
+    }
     system->rank_known |= even && !unresolved;
     system->ranking = !system->rank_known && !least_squares;
     if (even && flat)

@@ -12,7 +12,7 @@ enum system_state {
     SYSTEM_SOLVED,     /* the basis has a step */
     SYSTEM_REFINING,   /* the next sum will be a better one */
     SYSTEM_SINGULAR,   /* a column of the design has no curvature at this point */
-    SYSTEM_UNRESOLVED, /* no basis has been good enough */
+    SYSTEM_UNRESOLVED, /* no basis has been good enough to tell the rank */
 };
 
 struct newton_system {
@@ -47,7 +47,7 @@ bool newton_system_advance(struct newton_system *system, double length, const do
 /* Call after the active set has changed. */
 void newton_system_choose_columns(struct newton_system *system);
 
-/* After SYSTEM_SINGULAR: the part of the point that lies along the flat axes. */
+/* After SYSTEM_SINGULAR: the part of the point that lies along the axes with no curvature. */
 void newton_system_flat_part(const struct newton_system *system, double *part);
 
 static inline bool model_is_least_squares(const struct model *model)
