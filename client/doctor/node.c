@@ -104,6 +104,8 @@ static void check_daemon(struct doctor *doctor)
         FIND(doctor, GRADE_PROBLEM, "job", "it failed: %s", daemon->message);
         doctor_advise(doctor, "mend that; then `meshfit reload`, or `meshfit submit --again`");
     }
+    if (daemon->status == CONTROL__STATUS__WAITING) /* perhaps for a node that is no neighbour */
+        FIND(doctor, GRADE_WARNING, "job", "%s", daemon->message);
     for (size_t i = 0; i < daemon->n_warnings; i++)
         FIND(doctor, GRADE_WARNING, "job", "%s", daemon->warnings[i]);
 }

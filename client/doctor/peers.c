@@ -50,6 +50,15 @@ static void judge_release(struct doctor *doctor, const char *name, const char *r
         doctor_advise(doctor, "they can work together, but upgrade the older when you can");
 }
 
+static void advise_upgrade(struct doctor *doctor, const char *name, uint32_t protocol,
+                           const char *release)
+{
+    bool behind = protocol < PROTOCOL_VERSION;
+    doctor_advise(doctor,
+                  "install meshfit %s on %s, and restart its daemon; the job waits for that",
+                  behind ? MESHFIT_VERSION : release, behind ? name : doctor->site.config.name);
+}
+
 /* A node tells a stranger nothing, so either of the two keys may be the wrong one. */
 static bool judge_greeting(struct doctor *doctor, const struct probe *probe, const char *name)
 {
@@ -67,8 +76,7 @@ static bool judge_greeting(struct doctor *doctor, const struct probe *probe, con
     doctor_find(doctor, GRADE_OK, name, "key", "it holds %s, and knows this node's", key.text);
     if (probe->fault == PROBE_VERSION) {
         doctor_find(doctor, GRADE_PROBLEM, name, "version", "%s", probe->detail.text);
-        doctor_advise(doctor, "install the same release on both; it has %s, and this is %s",
-                      probe->release.text, MESHFIT_VERSION);
+        advise_upgrade(doctor, name, probe->release.protocol, probe->release.text);
         return false;
     }
     judge_release(doctor, name, probe->release.text);
@@ -102,6 +110,11 @@ static void judge_udp(struct doctor *doctor, const struct probe *probe, const ch
 static void judge_caller(struct doctor *doctor, const char *name)
 {
     const Control__Peer *link = link_to(doctor, name);
+    if (link && !link->connected && link->protocol && link->protocol < OLDEST_PROTOCOL_VERSION) {
+        doctor_find(doctor, GRADE_PROBLEM, name, "version", "%s", link->problem);
+        advise_upgrade(doctor, name, link->protocol, link->release);
+        return;
+    }
     if (!link || !link->connected) {
         doctor_find(doctor, GRADE_PROBLEM, name, "tcp",
                     "it has no address, and has not dialled in%s%s",

@@ -115,6 +115,9 @@ static bool greet(struct line *line)
         hello_read(&arena, cluster, payload, size - NOISE_SECOND_OVERHEAD, &hello, &probe->detail);
     arena_free(&arena);
     probe->release = hello.release;
+    if (reason == REJECT_VERSION)
+        hello_explain_version(&hello.release, cluster->names.items[probe->node],
+                              probe->site->config.name, &probe->detail);
     if (reason)
         return give_up(probe, reason == REJECT_CLUSTER ? PROBE_CLUSTER : PROBE_VERSION,
                        reason == REJECT_MALFORMED ? "its greeting is malformed"

@@ -64,12 +64,26 @@ static bool reject(struct mesh *mesh, enum reject reason)
     return false;
 }
 
-static bool accept_hello(struct mesh *mesh, struct connection *connection, const uint8_t *payload,
-                         size_t size, struct error *problem)
+/* A probe comes from `meshfit doctor`, and says nothing about the daemon beside it. */
+static void note_other_version(struct mesh *mesh, struct peer *peer, uint64_t now_us,
+                               const struct hello *hello, struct error *problem)
+{
+    if (!peer || peer->live || hello->probe)
+        return;
+    peer->release = hello->release;
+    peer->other_version_us = now_us;
+    hello_explain_version(&peer->release, mesh_peer_name(mesh, peer),
+                          mesh->cluster->names.items[mesh->self], problem);
+}
+
+static bool accept_hello(struct mesh *mesh, struct connection *connection, uint64_t now_us,
+                         const uint8_t *payload, size_t size, struct error *problem)
 {
     struct hello hello;
     enum reject reason = hello_read(&mesh->shared.arena, connection->peer ? mesh->cluster : NULL,
                                     payload, size, &hello, problem);
+    if (reason == REJECT_VERSION)
+        note_other_version(mesh, connection->peer, now_us, &hello, problem);
     if (reason)
         return reject(mesh, reason);
     connection->incarnation = hello.incarnation;
@@ -115,7 +129,7 @@ static bool on_first(struct mesh *mesh, struct connection *connection, uint64_t 
     size_t port = topology_port(&mesh->cluster->topology, mesh->self, node);
     connection->peer = port == NOT_FOUND ? NULL : &mesh->peers[port];
     return send_hello(mesh, connection, now_us) &&
-           accept_hello(mesh, connection, payload, size - NOISE_FIRST_OVERHEAD, problem);
+           accept_hello(mesh, connection, now_us, payload, size - NOISE_FIRST_OVERHEAD, problem);
 }
 
 static bool on_second(struct mesh *mesh, struct connection *connection, uint64_t now_us,
@@ -126,7 +140,7 @@ static bool on_second(struct mesh *mesh, struct connection *connection, uint64_t
         error_set(problem, "what answers at its address does not hold its key");
         return reject(mesh, REJECT_HANDSHAKE);
     }
-    if (!accept_hello(mesh, connection, payload, size - NOISE_SECOND_OVERHEAD, problem))
+    if (!accept_hello(mesh, connection, now_us, payload, size - NOISE_SECOND_OVERHEAD, problem))
         return false;
     handshake_send_proof(mesh, connection);
     connection->stage_us = now_us;

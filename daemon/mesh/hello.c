@@ -2,8 +2,15 @@
 
 #include <stdio.h>
 
+#include "base/memory.h"
 #include "meshfit/version.h"
 #include "peer.pb-c.h"
+
+/* The additions to this version of the protocol that this release knows, and then NULL.
+ * docs/protocol.md has the rule for making one. */
+static char *own_features[] = {NULL};
+
+_Static_assert(COUNT_OF(own_features) - 1 <= MAX_PROTOCOL_FEATURES, "peers keep no more");
 
 void hello_start(struct noise *noise, const struct key_pair *own, const struct key *remote,
                  const struct key *ephemeral_secret)
@@ -23,6 +30,8 @@ size_t hello_write(struct noise *noise, const struct cluster *cluster, const str
     out.cluster = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)cluster->digest};
     out.release = MESHFIT_VERSION;
     out.probe = hello->probe;
+    out.features = own_features;
+    out.n_features = COUNT_OF(own_features) - 1;
 
     uint8_t payload[MAX_HANDSHAKE_BYTES / 2];
     size_t size = peer__hello__pack(&out, payload);
@@ -35,6 +44,24 @@ size_t hello_write(struct noise *noise, const struct cluster *cluster, const str
     return FRAME_PREFIX_BYTES + size;
 }
 
+static bool is_feature_name(const char *name)
+{
+    size_t length = strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789-");
+    return length && length < PROTOCOL_FEATURE_BYTES && !name[length];
+}
+
+/* A name beyond the bounds cannot be one that this release knows, so it is passed over. */
+static void read_release(const Peer__Hello *in, struct release *release)
+{
+    snprintf(release->text, sizeof release->text, "%s", in->release);
+    text_make_printable(release->text);
+    release->protocol = in->version;
+    for (size_t i = 0; i < in->n_features && release->feature_count < MAX_PROTOCOL_FEATURES; i++)
+        if (is_feature_name(in->features[i]))
+            snprintf(release->features[release->feature_count++], PROTOCOL_FEATURE_BYTES, "%s",
+                     in->features[i]);
+}
+
 enum reject hello_read(struct arena *arena, const struct cluster *cluster, const uint8_t *payload,
                        size_t size, struct hello *hello, struct error *problem)
 {
@@ -43,15 +70,9 @@ enum reject hello_read(struct arena *arena, const struct cluster *cluster, const
         return REJECT_MALFORMED;
     *hello = (struct hello){
         .incarnation = in->incarnation, .session = (uint16_t)in->session, .probe = in->probe};
-    snprintf(hello->release.text, sizeof hello->release.text, "%s", in->release);
-    text_make_printable(hello->release.text);
-    if (in->version < OLDEST_PROTOCOL_VERSION || in->oldest_version > PROTOCOL_VERSION) {
-        error_set(problem,
-                  "it speaks protocol versions %u to %u, and this node %d to %d; upgrade the older "
-                  "of the two",
-                  in->oldest_version, in->version, OLDEST_PROTOCOL_VERSION, PROTOCOL_VERSION);
+    read_release(in, &hello->release);
+    if (in->version < OLDEST_PROTOCOL_VERSION || in->oldest_version > PROTOCOL_VERSION)
         return REJECT_VERSION;
-    }
     if (!cluster || in->cluster.len != DIGEST_BYTES ||
         memcmp(in->cluster.data, cluster->digest, DIGEST_BYTES) != 0) {
         error_set(problem, "its cluster file lists other nodes, keys, links or weights; give every "
@@ -59,4 +80,14 @@ enum reject hello_read(struct arena *arena, const struct cluster *cluster, const
         return REJECT_CLUSTER;
     }
     return ACCEPTED;
+}
+
+void hello_explain_version(const struct release *theirs, const char *their_name,
+                           const char *own_name, struct error *problem)
+{
+    error_set(problem,
+              "%s must be upgraded: %s has meshfit %s, with protocol version %u, and %s has %s, "
+              "with version %d",
+              theirs->protocol < PROTOCOL_VERSION ? their_name : own_name, their_name, theirs->text,
+              theirs->protocol, own_name, MESHFIT_VERSION, PROTOCOL_VERSION);
 }

@@ -6,10 +6,17 @@
 #include "mesh/cluster.h"
 #include "mesh/session.h"
 
-enum { PROTOCOL_VERSION = 1, OLDEST_PROTOCOL_VERSION = 1 };
+enum { PROTOCOL_VERSION = 2, OLDEST_PROTOCOL_VERSION = 2 };
 
+/* A Hello with this many names, each this long with its zero byte, still fits a handshake. */
+enum { MAX_PROTOCOL_FEATURES = 16, PROTOCOL_FEATURE_BYTES = 24 };
+
+/* What a peer has announced about its software. All zero if it has not been heard. */
 struct release {
     char text[24];
+    uint32_t protocol; /* the newest version that it speaks */
+    char features[MAX_PROTOCOL_FEATURES][PROTOCOL_FEATURE_BYTES];
+    size_t feature_count;
 };
 
 struct hello {
@@ -28,8 +35,12 @@ size_t hello_write(struct noise *noise, const struct cluster *cluster, const str
                    uint8_t frame[MAX_HANDSHAKE_BYTES]);
 
 /* Reads an opened message. `cluster` is NULL if it does not link the two nodes. `problem` is set
- * for a sender of another version or cluster. */
+ * for a sender of another cluster. `hello` is filled in unless the message is malformed. */
 enum reject hello_read(struct arena *arena, const struct cluster *cluster, const uint8_t *payload,
                        size_t size, struct hello *hello, struct error *problem);
+
+/* After REJECT_VERSION: says which of the two nodes must be upgraded, and why. */
+void hello_explain_version(const struct release *theirs, const char *their_name,
+                           const char *own_name, struct error *problem);
 
 #endif

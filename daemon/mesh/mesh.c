@@ -58,10 +58,13 @@ void mesh_log(const struct mesh *mesh, enum severity severity, const char *forma
     mesh->shared.driver.log(mesh->shared.driver.context, severity, line.text);
 }
 
-/* A problem is logged when it changes, not at every retry. */
+/* A problem is logged when it changes, not at every retry. While a peer of another version keeps
+ * calling, a failure to dial it does not hide that. */
 static void note_problem(struct mesh *mesh, uint64_t now_us, struct peer *peer, const char *problem)
 {
-    if (peer->live || !*problem || strncmp(peer->problem, problem, sizeof peer->problem - 1) == 0)
+    bool lesser = peer->other_version_us < now_us && now_us < mesh_silent_since_us(peer);
+    if (peer->live || !*problem || lesser ||
+        strncmp(peer->problem, problem, sizeof peer->problem - 1) == 0)
         return;
     snprintf(peer->problem, sizeof peer->problem, "%s", problem);
     mesh_log(mesh, SEVERITY_WARNING, "no session with %s, missing for %.1f s: %s",
@@ -237,6 +240,7 @@ static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connect
     peer->sessions++;
     peer->incarnation = connection->incarnation;
     peer->release = connection->release;
+    peer->other_version_us = 0;
     peer->live = connection;
     peer->backoff_us = FIRST_BACKOFF_US;
     peer->problem[0] = 0;
@@ -383,6 +387,13 @@ uint64_t mesh_tick(struct mesh *mesh, uint64_t now_us)
         next_us = MIN(next_us, peer_us);
     }
     return next_us;
+}
+
+/* One of the two dials again within LAST_BACKOFF_US, and one try may fail. */
+uint64_t mesh_silent_since_us(const struct peer *peer)
+{
+    return peer->other_version_us ? peer->other_version_us + 2 * (uint64_t)LAST_BACKOFF_US
+                                  : peer->missing_us;
 }
 
 bool mesh_is_whole(const struct mesh *mesh)

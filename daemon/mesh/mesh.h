@@ -13,12 +13,13 @@ struct peer {
     uint64_t dial_us, backoff_us;
     unsigned handshakes;
 
-    uint64_t missing_us; /* without a session: when it was last heard, or this node started */
+    uint64_t missing_us;       /* without a session: when it was last heard, or this node started */
+    uint64_t other_version_us; /* when it was last refused for its version; 0 after a session */
     uint64_t sessions, rejected;
     bool met;
     uint64_t incarnation, former; /* which run of its daemon this is, and the one before */
     bool restarted;               /* it came back as a new process; the view clears this */
-    char problem[200];
+    char problem[256];
     struct release release;
 };
 
@@ -60,6 +61,10 @@ void mesh_on_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint 
 uint64_t mesh_tick(struct mesh *mesh, uint64_t now_us);
 /* Queues a notice for a neighbour. */
 void mesh_post(struct mesh *mesh, size_t port, Peer__Kind kind, const ProtobufCMessage *content);
+
+/* For a peer without a session: from when on its silence counts. That may lie ahead, since a peer
+ * of another protocol version is alive for as long as its handshakes keep coming. */
+uint64_t mesh_silent_since_us(const struct peer *peer);
 bool mesh_is_whole(const struct mesh *mesh);
 const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer);
 void mesh_log(const struct mesh *mesh, enum severity severity, const char *format, ...)

@@ -58,6 +58,13 @@ static bool is_whole(const struct view *view)
            2 * view->edges.count == view->mesh->cluster->topology.start[cluster_size(view)];
 }
 
+/* When a neighbour without a session counts as lost. */
+static uint64_t lost_at_us(const struct view *view, const struct peer *peer)
+{
+    uint64_t since_us = mesh_silent_since_us(peer);
+    return since_us + MIN(view->policy.timeout_us, NEVER - since_us);
+}
+
 /* The wave */
 
 static void tell(const struct view *view, size_t port, Peer__Wave__Step step)
@@ -133,7 +140,7 @@ static void join_wave(struct view *view, uint64_t number, size_t parent, uint64_
         link->member = link->was_live = peer->live != NULL;
         link->awaited = link->member && port != parent;
         link->child = false;
-        link->given_up = !link->member && now_us - peer->missing_us >= view->policy.timeout_us;
+        link->given_up = !link->member && now_us >= lost_at_us(view, peer);
         view->too_soon |= !link->member && !link->given_up;
         if (link->member && mesh->self < peer->node)
             add_edge(view, mesh->self, peer->node);
@@ -204,10 +211,17 @@ static uint64_t watch_link(struct view *view, size_t port, uint64_t now_us, bool
     peer->restarted = false;
     link->was_live = live;
     link->given_up &= !live;
-    if (live || link->given_up || !view->policy.may_shrink || !needed)
+    if (live || !view->policy.may_shrink || !needed)
         return NEVER;
-    if (now_us - peer->missing_us < view->policy.timeout_us)
-        return peer->missing_us + view->policy.timeout_us;
+    uint64_t lost_us = lost_at_us(view, peer);
+    if (link->given_up && peer->other_version_us && now_us < lost_us) {
+        link->given_up = false; /* it is back, and is waited for until it can join */
+        view_call_for_wave(view, now_us);
+    }
+    if (link->given_up)
+        return NEVER;
+    if (now_us < lost_us)
+        return lost_us;
     link->given_up = true;
     if (!installed || link->member)
         view_call_for_wave(view, now_us);

@@ -152,6 +152,16 @@ void report_job(struct report *report, const struct node *node, uint64_t now_us)
 
 /* The node itself */
 
+static void describe_release(const struct release *release, Control__Peer *out)
+{
+    out->release = (char *)release->text;
+    out->protocol = release->protocol;
+    out->n_features = release->feature_count;
+    out->features = NEW(char *, release->feature_count);
+    for (size_t i = 0; i < release->feature_count; i++)
+        out->features[i] = (char *)release->features[i];
+}
+
 static void list_links(const struct mesh *mesh, uint64_t now_us, Control__Summary *summary)
 {
     summary->n_peers = mesh->degree;
@@ -168,7 +178,7 @@ static void list_links(const struct mesh *mesh, uint64_t now_us, Control__Summar
         out->sent_bytes = peer->link.sent_bytes;
         out->received_bytes = peer->link.received_bytes;
         out->address = mesh->cluster->addresses.items[peer->node];
-        out->release = (char *)peer->release.text;
+        describe_release(&peer->release, out);
         out->datagrams = peer->link.datagrams;
         out->resent = peer->link.resent;
         out->sessions = peer->sessions;
@@ -241,6 +251,8 @@ void report_free(struct report *report)
     strings_free(&report->warnings);
     strings_free(&report->settings);
     free(report->summary.nodes);
+    for (size_t i = 0; i < report->summary.n_peers; i++)
+        free(report->summary.peers[i]->features);
     free(report->summary.peers);
     free(report->summary.rejected);
     free(report->summary.curve);

@@ -66,6 +66,14 @@ static void put(json_t *object, const char *key, json_t *value)
     json_object_set_new(object, key, value);
 }
 
+static json_t *texts_to_json(char *const *texts, size_t size)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < size; i++)
+        json_array_append_new(list, json_text(texts[i]));
+    return list;
+}
+
 static json_t *members_to_json(const Control__Summary *summary)
 {
     json_t *list = json_array();
@@ -112,7 +120,7 @@ static json_t *settings_to_json(const Control__Summary *summary)
 
 json_t *job_to_json(const Control__Summary *summary)
 {
-    json_t *out = json_object(), *warnings = json_array();
+    json_t *out = json_object();
     put(out, "status", json_string(status_name(summary)));
     put(out, "message", json_text(summary->message));
     put(out, "job", count(summary->job));
@@ -137,9 +145,7 @@ json_t *job_to_json(const Control__Summary *summary)
     put(out, "mixing_rate", json_finite(summary->mixing_rate));
     put(out, "model_sha256", hash(&summary->model_sha256));
     put(out, "test", held_out_to_json(summary));
-    for (size_t i = 0; i < summary->n_warnings; i++)
-        json_array_append_new(warnings, json_text(summary->warnings[i]));
-    put(out, "warnings", warnings);
+    put(out, "warnings", texts_to_json(summary->warnings, summary->n_warnings));
     return out;
 }
 
@@ -149,6 +155,8 @@ static json_t *peer_to_json(const Control__Peer *peer)
     put(out, "name", json_text(peer->name));
     put(out, "address", json_text(peer->address));
     put(out, "release", json_text(peer->release));
+    put(out, "protocol", peer->protocol ? count(peer->protocol) : json_null());
+    put(out, "features", texts_to_json(peer->features, peer->n_features));
     put(out, "connected", json_boolean(peer->connected));
     put(out, "exchange", json_string(peer->udp_blocked ? "tcp" : "udp"));
     put(out, "round_trip_ms", json_finite(peer->round_trip_ms));

@@ -1,6 +1,6 @@
 #ifndef MESHFIT_VERSION_H
 #define MESHFIT_VERSION_H
 
-#define MESHFIT_VERSION "0.2.0"
+#define MESHFIT_VERSION "0.3.0"
 
 #endif

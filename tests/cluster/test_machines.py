@@ -104,7 +104,7 @@ class Doctor(SurvivalCase):
                 ("n0", "daemon"): "cannot reach.*=> start it: meshfitd --config",
                 ("n1", "tcp"): "refused => start meshfitd there",
                 ("n2", "key"): "hung up.*=> there, run `meshfit add n0 ",
-                ("n3", "version"): "versions 8 to 9.*=> install the same release",
+                ("n3", "version"): "n0 must be upgraded: n3 has .* version 9.*=> install meshfit .* on n0",
                 ("n4", "cluster"): "lists other nodes.*=> compare",
                 ("n5", "udp"): "no datagram came back.*=> let UDP through",
                 ("n6", "tcp"): "says nothing => see what listens",
