@@ -3,11 +3,10 @@
  * A node that takes up an order leaves its view, and sends the order to each neighbour ahead of any
  * wave. So a view is installed only among nodes that hold the same order, and they all take it up
  * at that view's first barrier. */
-#include <xxhash.h>
-
 #include "base/clock.h"
 #include "base/memory.h"
 #include "method/method.h"
+#include "node/migration.h"
 #include "node/parts.h"
 
 /* A peer is missed after this much silence, or after peer-timeout if that is shorter. */
@@ -39,13 +38,9 @@ static void read_settings(struct node *node, const Checkpoint__Order *order)
 static void take_up(struct node *node)
 {
     struct ledger *ledger = &node->ledger;
-    const struct buffer *bytes = &ledger->order.bytes;
-    const Checkpoint__Order *order = order_fields(&ledger->order);
-    read_settings(node, order);
+    read_settings(node, order_fields(&ledger->order));
     const struct settings *settings = node->settings;
-    uint64_t hash = order->n_settings ? 0 : ledger->configured;
-    hash = bytes->size ? XXH3_64bits_withSeed(bytes->bytes, bytes->size, hash) : hash;
-    ledger_assign(ledger, (struct job_identity){hash, order->lineage ? order->lineage : hash});
+    ledger_assign(ledger, order_job_identity(&ledger->order, ledger->configured));
     node->view.policy =
         (struct view_policy){settings && settings->on_peer_loss == PEER_LOSS_CONTINUE,
                              settings ? (uint64_t)(settings->peer_timeout * SECOND_US) : NEVER};
@@ -56,6 +51,7 @@ void duty_start(struct node *node, uint64_t now_us)
 {
     struct ledger *ledger = &node->ledger;
     const struct settings *own = node->setup.job.settings;
+    migrate_ledger(ledger, own);
     uint64_t configured = own ? settings_hash(own) : 0;
     bool edited = ledger->configured != configured;
     ledger->configured = configured;

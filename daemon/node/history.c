@@ -1,6 +1,4 @@
 /* How this node's jobs have ended: once in the log, and once in the ledger. */
-#include <xxhash.h>
-
 #include "node/parts.h"
 #include "node/report.h"
 
@@ -10,7 +8,7 @@ static uint64_t ending_of(const struct node *node)
     const struct record *final = node_result(node);
     uint64_t job = node->ledger.identity.hash;
     if (final)
-        return XXH3_64bits_withSeed(final->model_sha256, DIGEST_BYTES, job);
+        return ledger_ending_of(final);
     if (node_is_idle(node))
         return 0;
     return node_is_cancelled(node) ? job : node->failed ? text_hash(job, node->failure.text) : 0;

@@ -2,9 +2,11 @@
 
 #include <sodium.h>
 #include <stdlib.h>
+#include <xxhash.h>
 
 #include "base/bytes.h"
 #include "base/memory.h"
+#include "meshfit/version.h"
 
 /* The file: "meshfit checkpoint\n", the format (4 bytes), a Checkpoint, and the SHA-256 of all
  * that. */
@@ -50,6 +52,7 @@ void ledger_read(struct ledger *ledger, const struct buffer *file)
         buffer_append(&ledger->snapshot, read->snapshot.data, read->snapshot.len);
         order_read(&ledger->order, read->order.data, read->order.len);
         ledger->configured = read->configured;
+        ledger->from_0_2 = !*read->release;
         for (size_t i = 0; i < read->n_history; i++) {
             struct buffer summary = {0};
             buffer_append(&summary, read->history[i]->summary.data, read->history[i]->summary.len);
@@ -75,6 +78,31 @@ void ledger_assign(struct ledger *ledger, struct job_identity identity)
     arena_free(&arena);
 }
 
+static void rename_result(struct ledger *ledger, uint64_t job)
+{
+    uint64_t ending = ledger_ending_of(&ledger->record);
+    ledger->record.result->job = job;
+    for (size_t i = 0; i < ledger->past_count; i++)
+        if (ledger->past[i].ending == ending)
+            ledger->past[i].ending = ledger_ending_of(&ledger->record);
+}
+
+void ledger_rename_job(struct ledger *ledger, struct job_identity from, struct job_identity to)
+{
+    struct arena arena = {0};
+    const Checkpoint__Snapshot *snapshot = snapshot_read(&ledger->snapshot, &arena);
+    if (snapshot && snapshot->job == from.lineage) {
+        Checkpoint__Snapshot renamed = *snapshot;
+        renamed.job = to.lineage;
+        buffer_truncate(&ledger->snapshot, 0);
+        wire_pack(&renamed.base, &ledger->snapshot);
+    }
+    if (ledger->record.result && ledger->record.result->job == from.hash)
+        rename_result(ledger, to.hash);
+    ledger->last_vital = ++ledger->changes;
+    arena_free(&arena);
+}
+
 struct figures ledger_figures(const struct ledger *ledger)
 {
     struct arena arena = {0};
@@ -97,6 +125,7 @@ void ledger_write(const struct ledger *ledger, struct buffer *file)
     out.snapshot = (ProtobufCBinaryData){ledger->snapshot.size, ledger->snapshot.bytes};
     out.order = (ProtobufCBinaryData){ledger->order.bytes.size, ledger->order.bytes.bytes};
     out.configured = ledger->configured;
+    out.release = MESHFIT_VERSION;
     out.n_history = ledger->past_count;
     out.history = wire_new_list(out.n_history, &checkpoint__checkpoint__past__descriptor);
     for (size_t i = 0; i < out.n_history; i++) {
@@ -143,6 +172,11 @@ void ledger_add_past(struct ledger *ledger, uint64_t ending, struct buffer *summ
 uint64_t ledger_last_ending(const struct ledger *ledger)
 {
     return ledger->past_count ? ledger->past[ledger->past_count - 1].ending : 0;
+}
+
+uint64_t ledger_ending_of(const struct record *record)
+{
+    return XXH3_64bits_withSeed(record->model_sha256, DIGEST_BYTES, record->result->job);
 }
 
 void ledger_promise(struct ledger *ledger, uint64_t view)

@@ -20,6 +20,7 @@ struct ledger {
 
     struct order order;
     uint64_t configured;
+    bool from_0_2; /* that release wrote the file; see migration.c */
     struct past past[MAX_PAST_JOBS];
     size_t past_count;
 
@@ -44,6 +45,9 @@ void ledger_read(struct ledger *ledger, const struct buffer *file);
 
 /* Forgets what belongs to another job or cluster. */
 void ledger_assign(struct ledger *ledger, struct job_identity identity);
+
+/* Gives what is stored under one identity the other. */
+void ledger_rename_job(struct ledger *ledger, struct job_identity from, struct job_identity to);
 void ledger_write(const struct ledger *ledger, struct buffer *file);
 void ledger_free(struct ledger *ledger);
 
@@ -53,6 +57,9 @@ void ledger_promise(struct ledger *ledger, uint64_t view);
 void ledger_keep_order(struct ledger *ledger, struct order *order);
 void ledger_add_past(struct ledger *ledger, uint64_t ending, struct buffer *summary);
 uint64_t ledger_last_ending(const struct ledger *ledger);
+
+/* The `ending` of a job that ended with this result. */
+uint64_t ledger_ending_of(const struct record *record);
 
 /* Of the snapshot's fit, if that is unfinished. */
 struct figures ledger_figures(const struct ledger *ledger);

@@ -1,6 +1,7 @@
 #include "node/order.h"
 
 #include <string.h>
+#include <xxhash.h>
 
 #include "base/bounds.h"
 #include "base/memory.h"
@@ -62,4 +63,13 @@ bool order_outranks(const struct order *order, const struct order *other)
     int sign =
         memcmp(order->bytes.bytes, other->bytes.bytes, MIN(order->bytes.size, other->bytes.size));
     return sign ? sign > 0 : order->bytes.size > other->bytes.size;
+}
+
+struct job_identity order_job_identity(const struct order *order, uint64_t configured)
+{
+    const Checkpoint__Order *fields = order_fields(order);
+    uint64_t hash = fields->n_settings ? 0 : configured;
+    if (order->bytes.size)
+        hash = XXH3_64bits_withSeed(order->bytes.bytes, order->bytes.size, hash);
+    return (struct job_identity){hash, fields->lineage ? fields->lineage : hash};
 }

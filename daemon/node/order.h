@@ -5,6 +5,7 @@
 
 #include "base/wire.h"
 #include "checkpoint.pb-c.h"
+#include "fit/job.h"
 
 /* All zero for none. */
 struct order {
@@ -25,6 +26,9 @@ const Checkpoint__Order *order_fields(const struct order *order);
 /* The order with these fields that `origin` gives after `last`. */
 struct order order_after(const struct order *last, Checkpoint__Order fields, const char *origin);
 bool order_outranks(const struct order *order, const struct order *other);
+
+/* Of the job that the order asks for, at a node whose [job] section has the hash `configured`. */
+struct job_identity order_job_identity(const struct order *order, uint64_t configured);
 void order_free(struct order *order);
 
 #endif
