@@ -87,6 +87,22 @@ meshfit_mutant(faults_with_a_lost_order scenario/faults/main.c daemon/node/duty.
   "node->neighbours[port].ordered = false;" "continue;")
 meshfit_mutant(meshfitd_of_the_future ../daemon/main.c daemon/mesh/hello.c
   "out.oldest_version = OLDEST_PROTOCOL_VERSION;" "out.oldest_version = 8; out.version = 9;")
+meshfit_mutant(meshfitd_with_more_features ../daemon/main.c daemon/mesh/hello.c
+  "own_features[] = {" "own_features[] = {\"from-a-later-release\", \"and-2\", ")
+
+# The second node alters its model file after the last barrier has compared the hashes.
+set(STRAY_MODEL "if (node->mesh.self == 1) {
+        struct buffer stray = {0};
+        job->record.result->model.data[1] = ' ';
+        record_write(&job->record, &stray);
+        record_read(&job->record, stray.bytes, stray.size);
+        buffer_free(&stray);
+    }
+    ledger_accept(")
+meshfit_mutant(meshfitd_with_a_stray_model ../daemon/main.c daemon/node/slices.c
+  "ledger_accept(" "${STRAY_MODEL}")
+meshfit_mutant(meshfit_with_a_stray_model ../client/main.c daemon/node/slices.c
+  "ledger_accept(" "${STRAY_MODEL}")
 
 # The fuzz targets are always compiled, so that they cannot rot. Only clang can link them.
 add_library(meshfit_fuzz OBJECT fuzz/main.c fuzz/readers.c fuzz/peers.c fuzz/control.c)

@@ -7,7 +7,7 @@
 
 struct answer {
     struct arena arena;
-    const Control__Response *response;
+    Control__Response *response;
     Control__Summary *summary;
 };
 

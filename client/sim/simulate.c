@@ -12,6 +12,7 @@
 #include "runtime/system.h"
 #include "sim/world.h"
 #include "summary.h"
+#include "trial/one_model.h"
 #include "trial/trial.h"
 
 enum { STEPS_A_GLANCE = 4096, GLANCE_US = 100000, STUCK_SECONDS = 86400 };
@@ -75,6 +76,16 @@ static bool ask_first_node(const struct world *world, struct answer *answer, str
     return answered;
 }
 
+static bool get_model_hash(void *context, size_t node, uint8_t sha256[DIGEST_BYTES],
+                           struct error *error)
+{
+    const struct record *final = node_result(((const struct world *)context)->hosts[node].node);
+    (void)error;
+    if (final)
+        memcpy(sha256, final->model_sha256, DIGEST_BYTES);
+    return true;
+}
+
 /* The real clock decides only when to look and when to give up, never what happens. */
 static bool run_world(struct world *world, uint64_t deadline_us, bool shows_progress,
                       struct answer *answer, struct error *error)
@@ -121,6 +132,7 @@ static enum exit_code run_seed(struct series *series, struct options *options, u
     if (shows_progress)
         summary_show_progress(NULL);
     ended &= ask_first_node(world, answer, error);
+    ended = ended && one_model_check(answer, &trial->cluster, get_model_hash, world, error);
     world_free(world);
     trial_free(trial);
     series->count = MIN(series->count, series->written);

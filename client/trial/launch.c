@@ -18,6 +18,7 @@
 #include "lib/client.h"
 #include "runtime/system.h"
 #include "trial/layout.h"
+#include "trial/one_model.h"
 
 /* Below the ports that the kernel hands out for outgoing connections. */
 enum { FIRST_PORT = 10000, LAST_PORT = 32000, PORT_TRIES = 200, STOP_US = 3000000 };
@@ -29,6 +30,7 @@ struct fleet {
     int *held_ports;
     size_t count;
     enum exit_code code; /* for a daemon that has died */
+    uint64_t deadline_us;
 };
 
 static volatile sig_atomic_t interrupted;
@@ -202,14 +204,30 @@ static bool stop_daemons(struct fleet *fleet, struct error *error)
     return clean;
 }
 
+/* A member may hear of the end a moment after the first node. */
+static bool get_model_hash(void *context, size_t node, uint8_t sha256[DIGEST_BYTES],
+                           struct error *error)
+{
+    struct fleet *fleet = context;
+    struct patience patience = {fleet->deadline_us, NULL, all_are_alive, fleet};
+    struct answer answer = {0};
+    char *socket_path = node_file(fleet, node, "control.sock");
+    bool ended = ask_until_ended(socket_path, &patience, &answer, error);
+    if (ended && answer.summary->model_sha256.len == DIGEST_BYTES)
+        memcpy(sha256, answer.summary->model_sha256.data, DIGEST_BYTES);
+    answer_free(&answer);
+    free(socket_path);
+    return ended;
+}
+
 static enum exit_code see_through(struct fleet *fleet, bool shows_progress, struct result *result,
                                   struct error *error)
 {
     const struct options *options = fleet->trial->options;
     struct placement placement = {.directory = fleet->directory, .base_port = options->base_port};
-    struct patience patience = {client_deadline_us(options->seconds),
-                                shows_progress ? summary_show_progress : NULL, all_are_alive,
-                                fleet};
+    fleet->deadline_us = client_deadline_us(options->seconds);
+    struct patience patience = {fleet->deadline_us, shows_progress ? summary_show_progress : NULL,
+                                all_are_alive, fleet};
     if (!find_ports(fleet, &placement.base_port, error))
         return EXIT_FAILED;
     if (!layout_write(fleet->trial, &placement, error))
@@ -219,7 +237,8 @@ static enum exit_code see_through(struct fleet *fleet, bool shows_progress, stru
     bool ended =
         start_daemons(fleet, error) &&
         ask_until_ended(socket_path, &patience, &result->answer, error) &&
-        ask(socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL), &result->answer, error);
+        ask(socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL), &result->answer, error) &&
+        one_model_check(&result->answer, &fleet->trial->cluster, get_model_hash, fleet, error);
     free(socket_path);
     if (options->trace)
         read_lines(fleet, 0, "state/trace.csv", &result->trace);
@@ -241,8 +260,12 @@ enum exit_code launch(struct options *options, bool shows_progress, struct resul
     sigaction(SIGHUP, &action, NULL);
 
     size_t count = trial.cluster.names.count;
-    struct fleet fleet = {&trial, scratch_new(error), NEW(pid_t, count), NEW(int, count),
-                          count,  EXIT_FAILED};
+    struct fleet fleet = {.trial = &trial,
+                          .directory = scratch_new(error),
+                          .daemons = NEW(pid_t, count),
+                          .held_ports = NEW(int, count),
+                          .count = count,
+                          .code = EXIT_FAILED};
     enum exit_code code =
         fleet.directory ? see_through(&fleet, shows_progress, result, error) : EXIT_FAILED;
     struct error stopping;

@@ -23,5 +23,5 @@ class Arithmetic(TestCase):
         if platform.machine() == "x86_64":
             cluster.environments[2] = {"OPENBLAS_CORETYPE": "Prescott"}
         cluster.start()
-        self.assert_one_model(cluster.wait(), 3)
+        self.assert_one_model(cluster, 3)
         self.assert_close(cluster.model(2)["coefficients"], alone[0].model["coefficients"], 1e-10)

@@ -19,9 +19,8 @@ class DaemonCase(TestCase):
         return Cluster(self, nodes, *self.problem.write(self.directory), "--tol", 1e-11, *options, **keywords)
 
     def assert_solved(self, cluster):
-        for node in range(cluster.nodes):
-            self.assert_one_model(cluster.wait(node), cluster.nodes)
-            self.assert_close(cluster.model(node)["coefficients"], self.problem.optimum, 1e-9)
+        self.assert_one_model(cluster, cluster.nodes)
+        self.assert_close(cluster.model()["coefficients"], self.problem.optimum, 1e-9)
 
 
 def has_ipv6():
@@ -45,7 +44,7 @@ class Life(DaemonCase):
             self.assert_refused(cluster.ask(order[0], "wait", "--timeout", 0.2), "timed out", f"n{order[2]}", code=1)
             cluster.start(order[2])
             self.assert_solved(cluster)
-            hashes.add(cluster.status(1)["nodes"][0]["model_sha256"])
+            hashes.add(cluster.model_hash(1))
         self.assertEqual(len(hashes), 1)
 
     def test_it_stays_up_keeps_the_model_and_exits_cleanly(self):

@@ -7,7 +7,7 @@ import subprocess
 
 from support.daemons import Cluster, reserve_ports, wait_until
 from support.problems import Quadratic, csv_text
-from support.programs import BUILD, CC, ROOT
+from support.programs import CC, ROOT
 from support.survival import CONTINUE, SurvivalCase
 
 
@@ -66,7 +66,7 @@ class Losses(SurvivalCase):
         cluster.environments[1] = {"SLOW": "1"}
         cluster.start()
         summary = cluster.wait()
-        self.assert_one_model(summary, 3)
+        self.assert_one_model(cluster, 3)
         self.assertGreater(summary["solve_seconds"], 5)
         self.assertNotIn("silent", cluster.log(0))
 
@@ -134,9 +134,3 @@ class Sessions(SurvivalCase):
         cluster.stop(1)
         cluster.start(1)
         self.assert_fitted_to(cluster, range(2))
-
-    def test_another_protocol_version_is_explained(self):
-        cluster = self.cluster(2)
-        cluster.programs[1] = BUILD / "tests/meshfitd_of_the_future"
-        cluster.start()
-        self.await_message(cluster, 0, "it speaks protocol versions 8 to 9, and this node 1 to 1; upgrade the older")

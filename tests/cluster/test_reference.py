@@ -9,21 +9,22 @@ EXPECTED = expected()
 
 
 class Reference(TestCase):
-    def assert_mushrooms(self, summary):
+    def assert_mushrooms(self, summary, fitted):
         self.assertEqual(summary["status"], "converged")
         self.assert_relative(summary["objective"], expected_fit("mushrooms-1e-2")["objective"], 1e-8)
-        self.assert_one_model(summary, 4)
+        self.assert_one_model(fitted, 4)
         self.assertLessEqual(5 * summary["barriers"], summary["iterations"])
 
     def test_intsync_on_mushrooms_through_loss(self):
         arguments = expected_fit("mushrooms-1e-2")["args"]
-        self.assert_mushrooms(fit("run", *arguments, "--method", "intsync", "--drop", 0.2, cwd=SHARED))
+        result = fit("run", *arguments, "--method", "intsync", "--drop", 0.2, cwd=SHARED)
+        self.assert_mushrooms(result, result)
 
     def test_the_same_on_daemons_started_by_hand(self):
         arguments = [SHARED / word if word.endswith(".svm") else word for word in expected_fit("mushrooms-1e-2")["args"]]
         cluster = Cluster(self, 4, *arguments, "--method", "intsync", "--drop", 0.2)
         cluster.start(2, 0, 3, 1)
-        self.assert_mushrooms(cluster.wait(3))
+        self.assert_mushrooms(cluster.wait(3), cluster)
 
     def test_the_default_method_on_mesh_and_ring_with_and_without_loss(self):
         for name in ("mushrooms-1e-2", "mushrooms-1e-4", "a9a", "news20"):
@@ -42,7 +43,8 @@ class Reference(TestCase):
                 held_out = ["--test", case["test"]] if "test" in case else []
                 result = fit("run", *case["args"], *held_out, *["--tol", 1e-10] * ("coefficients" in case), cwd=SHARED)
                 self.assert_relative(result["objective"], case["objective"], 1e-8)
-                self.assertEqual(result["rows"], case.get("rows", result["rows"]))
+                if "rows" in case:
+                    self.assertEqual(result["rows"], case["rows"])
                 model = result.model
                 for key, last in (("coefficients", "intercept"), ("std_errors", "intercept_std_error")):
                     if key in case:

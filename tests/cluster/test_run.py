@@ -1,6 +1,5 @@
 """`meshfit run`, and the contract's options, summary, model file and exit codes."""
 
-import hashlib
 import os
 import pty
 import signal
@@ -29,8 +28,6 @@ class Fits(TestCase):
                 self.assertEqual(result.model["features"], HEADER[:-1])
                 self.assert_close(parameters(result.model), pooled_fit(rows, model, l2)[0], 1e-7)
                 self.assert_one_model(result, 4)
-                digest = hashlib.sha256(result.model_text.encode()).hexdigest()
-                self.assertEqual(result["nodes"][0]["model_sha256"], digest)
 
     def test_the_summary_and_model_have_the_contract_fields(self):
         result = fit("run", *Quadratic.random(2, 3, 1, 4).write(self.directory), "--iterations", 7, "--method", "gd")

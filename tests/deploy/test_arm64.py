@@ -49,6 +49,6 @@ class Arm64(TestCase):
                 cluster.programs = {node: CROSS / "emulated/meshfitd" for node in (1, 2)}
                 cluster.start()
                 summary = cluster.wait_all()
-                self.assertEqual(len({cluster.ask(node, "model").stdout for node in range(4)}), 1)
+                self.assert_one_model(cluster, 4)
                 self.assert_relative(summary["objective"], fit("sim", *data, *job, "--tol", 1e-9)["objective"], 1e-12)
                 cluster.stop_all()

@@ -1,6 +1,7 @@
 """Real daemons on loopback, from `meshfit init`."""
 
 import contextlib
+import hashlib
 import json
 import os
 import random
@@ -9,7 +10,7 @@ import socket
 import subprocess
 import time
 
-from .programs import MESHFITD, meshfit
+from .programs import MESHFIT, MESHFITD, meshfit
 
 
 def wait_until(condition, seconds=60):
@@ -42,15 +43,15 @@ def reserve_ports(count, stack):
 class Cluster:
     """Stopped and checked for a clean exit when the test ends."""
 
-    def __init__(self, test, nodes, *options, name="cluster"):
+    def __init__(self, test, nodes, *options, name="cluster", client=MESHFIT):
         self.stack = contextlib.ExitStack()
         test.addCleanup(self.stack.close)
         self.stack.callback(self.stop_all)
         self.directory, self.nodes = test.directory / name, nodes
         self.port = reserve_ports(nodes, self.stack)
-        self.daemons = {}
+        self.daemons, self.client = {}, client
         self.environments, self.prefixes, self.programs = {}, {}, {}  # for the nodes that differ
-        done = meshfit("init", self.directory, *options, "--base-port", self.port)
+        done = meshfit("init", self.directory, *options, "--base-port", self.port, program=client)
         test.assertEqual(done.returncode, 0, done.stderr)
 
     def path(self, node, name="meshfit.ini"):
@@ -105,7 +106,7 @@ class Cluster:
         return len(os.listdir(f"/proc/{self.daemons[node].pid}/fd"))
 
     def ask(self, node, command, *options):
-        return meshfit(command, "--config", self.path(node), *options)
+        return meshfit(command, "--config", self.path(node), *options, program=self.client)
 
     def order(self, node, command, *options):
         """The JSON of a command that must succeed."""
@@ -127,3 +128,18 @@ class Cluster:
 
     def model(self, node=0):
         return self.order(node, "model")
+
+    def model_hash(self, node=0):
+        """Of what `meshfit model` prints."""
+        done = self.ask(node, "model")
+        assert done.returncode == 0, done.stderr
+        return hashlib.sha256(done.stdout.encode()).hexdigest()
+
+    def model_hashes(self, nodes=None):
+        """Of the model.json on each node's own disk, once it has written its final model there."""
+        hashes = []
+        for node in nodes or range(self.nodes):
+            final, path = self.wait(node)["model_sha256"], self.path(node, "state/model.json")
+            wait_until(lambda: path.exists() and hashlib.sha256(path.read_bytes()).hexdigest() == final)
+            hashes.append(final)
+        return hashes

@@ -1,6 +1,7 @@
 """Running meshfit as a user does."""
 
 import csv
+import hashlib
 import json
 import os
 import pathlib
@@ -19,8 +20,8 @@ MESHFIT = str(BUILD / "meshfit")
 MESHFITD = str(BUILD / "meshfitd")
 
 
-def meshfit(*arguments, cwd=None, timeout=600):
-    command = [MESHFIT, *map(str, arguments)]
+def meshfit(*arguments, cwd=None, timeout=600, program=MESHFIT):
+    command = [program, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=timeout)
 
 
@@ -40,6 +41,13 @@ def data_options(paths):
 
 class Fit(dict):
     """A summary, with the model, the trace, the exit code and standard error as attributes."""
+
+    def model_hashes(self):
+        """`run` and `sim` take each member's from that node itself."""
+        return [node["model_sha256"] for node in self["nodes"]]
+
+    def model_hash(self):
+        return hashlib.sha256(self.model_text.encode()).hexdigest()
 
 
 def fit(command, *arguments, trace=False, codes=(0,), cwd=None):
@@ -86,16 +94,16 @@ class TestCase(unittest.TestCase):
 
     def assert_close(self, actual, wanted, tolerance):
         self.assertEqual(len(actual), len(wanted))
-        worst = max(abs(a - b) for a, b in zip(actual, wanted))
-        self.assertLessEqual(worst, tolerance, f"{actual} is not {wanted}")
+        self.assertGreater(len(wanted), 0)
+        if not all(abs(a - b) <= tolerance for a, b in zip(actual, wanted)):  # max() would pass over a NaN
+            self.fail(f"{actual} is not within {tolerance} of {wanted}")
 
     def assert_relative(self, actual, wanted, tolerance):
         self.assertLessEqual(abs(actual - wanted), tolerance * abs(wanted), f"{actual} is not {wanted}")
 
-    def assert_one_model(self, summary, nodes):
-        self.assertEqual(len(summary["nodes"]), nodes)
-        hashes = {node["model_sha256"] for node in summary["nodes"]}
-        self.assertEqual([len(text) for text in hashes], [64])
+    def assert_one_model(self, fitted, nodes):
+        """That many nodes of a Fit or a Cluster each hold the model file that the user is given."""
+        self.assertEqual(fitted.model_hashes(), [fitted.model_hash()] * nodes)
 
     def assert_refused(self, done, *parts, code=2):
         """One line on standard error, which has all the parts."""

@@ -27,12 +27,12 @@ class SurvivalCase(TestCase):
         """Every node that is asked has one model: the optimum of those nodes' rows, which it names."""
         names = [f"n{node}" for node in members]
         pooled = Quadratic([self.problem.matrices[i] for i in members], [self.problem.vectors[i] for i in members])
-        models = []
-        for node in asked or members:
+        asked = asked or members
+        for node in asked:
             summary = cluster.wait(node)
-            models.append(cluster.model(node))
             self.assertEqual([member["name"] for member in summary["nodes"]], names)
-            self.assertEqual(models[-1], models[0])
-        self.assertEqual([member["name"] for member in models[0]["nodes"]], names)
-        self.assert_close(models[0]["coefficients"], pooled.optimum, 1e-9)
+        self.assertEqual(cluster.model_hashes(asked), [cluster.model_hash(asked[0])] * len(asked))
+        model = cluster.model(asked[0])
+        self.assertEqual([member["name"] for member in model["nodes"]], names)
+        self.assert_close(model["coefficients"], pooled.optimum, 1e-9)
         return summary
