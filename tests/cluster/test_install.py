@@ -59,6 +59,7 @@ class Installed(TestCase):
     def test_the_man_pages_have_every_command_option_and_key(self):
         page = self.man("meshfit") + (ROOT / "docs/simulator.md").read_text() + (ROOT / "docs/models.md").read_text()
         self.assertIn("Examples:", meshfit("--help").stdout)
+        self.assertIn("run", COMMANDS)
         for command in COMMANDS:
             text = meshfit(command, "--help").stdout
             self.assertIn(f"Usage: meshfit {command}", text)
@@ -67,6 +68,7 @@ class Installed(TestCase):
         refusal = meshfit("check", "--config", self.write("bad.ini", "[node]\nwhat = 1\n")).stderr
         page = self.man("meshfit.ini") + (ROOT / "docs/methods.md").read_text()
         keys = re.findall(r"^  ([a-z][\w-]*) ", meshfit("help", "settings").stdout, re.M) + re.findall(r"[\w-]+", refusal.split("it has")[1])
+        self.assertLessEqual({"tol", "listen"}, set(keys), "both lists of keys were found")
         self.assertEqual([key for key in keys if not re.search(rf"\b{key}\b", page)], [])
         self.assertIn("/healthz", self.man("meshfitd"))
 

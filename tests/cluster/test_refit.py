@@ -77,7 +77,8 @@ class Refit(TestCase):
         before = self.start_on_rows(every=0.05)
         os.utime(self.paths[0])
         wait_until(lambda: "has been touched" in self.cluster.log(0))
-        self.assertEqual(self.cluster.wait()["model_sha256"], before["model_sha256"])
+        after = self.cluster.wait()  # a new fit could end with the same file, but it would start warm
+        self.assertEqual((after["model_sha256"], after["warm_start"]), (before["model_sha256"], False))
         self.assertEqual(len(self.cluster.order(0, "jobs")["jobs"]), 1)
 
     def test_bad_new_data_leaves_the_old_model_until_it_is_mended(self):

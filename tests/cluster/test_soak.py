@@ -13,6 +13,7 @@ ROUNDS, JOBS = (1_000_000, 1000) if os.environ.get("MESHFIT_SOAK") == "full" els
 class Soak(TestCase):
     def assert_flat(self, what, samples):
         """The first quarter is for warming up. A checkpoint being written holds a descriptor or two."""
+        self.assertGreaterEqual(len(samples), 4, "a single sample is always flat")
         memory, descriptors = zip(*samples[len(samples) // 4 :])
         print(f"{what}: {memory[0]} to {memory[-1]} kB, at most {max(memory)}; {min(descriptors)} to {max(descriptors)} descriptors")
         self.assertLessEqual(max(descriptors) - min(descriptors), 4)
@@ -22,12 +23,13 @@ class Soak(TestCase):
     def test_many_rounds(self):
         problem = Quadratic.random(2, 20, 1, 10)
         cluster = Cluster(self, 2, *problem.write(self.directory), "--method", "gta", "--iterations", ROUNDS, "--drop", 0.002)
+        cluster.edit(0, "state = state", "state = state\ncheckpoint-every = 0.05")
         cluster.start()
         wait_until(lambda: cluster.path(0, "state/checkpoint").exists())
         samples = []
-        while not samples or cluster.status(0)["status"] == "running":
+        while cluster.status(0)["status"] in ("waiting", "running"):
             samples.append((cluster.resident_kb(0), cluster.descriptors(0)))
-            time.sleep(0.2)
+            time.sleep(0.02)
         self.assertGreaterEqual(cluster.wait()["rounds"], ROUNDS)
         self.assert_close(cluster.model()["coefficients"], problem.optimum, 1e-9)
         self.assert_flat(f"{ROUNDS} rounds", samples)

@@ -66,7 +66,9 @@ class Links(SimulatorCase):
 
 class Defaults(SimulatorCase):
     def test_every_method_works_untuned_or_says_where_it_stops(self):
-        for method in (entry["name"] for entry in METHODS):
+        methods = [entry["name"] for entry in METHODS]
+        self.assertLessEqual({"auto", "dgd", "gta", "intsync"}, set(methods))
+        for method in methods:
             for topology in ["mesh"] if method in ("intsync", "gd", "igdds") else ["ring", "star", "line", "grid", "random:0.3"]:
                 with self.subTest(method, topology=topology):
                     near = "dgd" in method

@@ -18,8 +18,10 @@ static enum reject open_sealed(struct session *session, const struct sealed *sea
     uint8_t plain[64];
     size_t size;
     enum reject reject = session_open_datagram(session, sealed->bytes, sealed->size, plain, &size);
-    if (!reject)
-        assert_memory_equal(plain, "gradient", size);
+    if (!reject) {
+        assert_int_equal(size, 8);
+        assert_memory_equal(plain, "gradient", 8);
+    }
     return reject;
 }
 
