@@ -98,6 +98,12 @@ def regression_rows(count, model, seed=1):
     return rows
 
 
+def table_with_categories(count, model, seed=1):
+    """regression_rows as CSV, with a category between the numbers and the target."""
+    rows = [[*row[:3], ("east", "north", "west")[i % 3], row[3]] for i, row in enumerate(regression_rows(count, model, seed))]
+    return csv_text(rows, ["x", "mass", "drift", "ward", "y"])
+
+
 def pooled_fit(rows, model, l2, intercept=True):
     """Newton's method. Returns the coefficients with any intercept last, and the Hessian."""
     design = [row[:-1] + [1] * intercept for row in rows]
