@@ -106,5 +106,7 @@ class Outages(SurvivalCase):
         for path in cluster.path(1, "state").iterdir():
             path.unlink()
         cluster.start()
-        self.assertGreater(self.assert_fitted_to(cluster, range(2))["resumed_from"], 0)
+        self.assertGreater(self.assert_fitted_to(cluster, range(2), asked=[1])["resumed_from"], 0)
+        cluster.wait(0)
+        self.assertEqual(cluster.model_hash(0), cluster.model_hash(1), "n0 serves the model that it has no room for")
         self.assertNotIn("damaged", cluster.log(0))
