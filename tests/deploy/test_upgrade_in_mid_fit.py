@@ -25,9 +25,9 @@ class InMidFit(SurvivalCase):
         self.reached = self.await_progress(cluster)
         return cluster
 
-    def hurry(self, cluster, *nodes):
-        """From their next start."""
-        for node in nodes or range(3):
+    def hurry(self, cluster):
+        """From each node's next start or reload."""
+        for node in range(3):
             cluster.edit(node, "delay = 20", "delay = 0")
 
     def findings(self, cluster, node, program=MESHFIT):
@@ -93,8 +93,8 @@ class InMidFit(SurvivalCase):
 
     def test_an_old_majority_that_was_not_paused_goes_on_and_its_model_stands(self):
         cluster = self.start(*CONTINUE)
-        upgrade(cluster, 0)
         self.hurry(cluster)
+        upgrade(cluster, 0)
         for node in (1, 2):
             cluster.order(node, "reload")
         self.assertIn("this fit goes without the rows of n0", cluster.wait(1)["warnings"])
