@@ -7,6 +7,7 @@
 
 struct rumour {
     uint64_t since_us, heard_us;
+    struct release *refused; /* NULL unless it is alive with another protocol version */
 };
 
 struct absences {
@@ -14,6 +15,8 @@ struct absences {
     struct rumour *rumours; /* of each node; NULL until there is one */
     uint64_t next_us;
 };
+
+void absences_free(struct absences *absences);
 
 /* While a job is unfinished. Returns when to call again. */
 uint64_t absences_tick(struct absences *absences, uint64_t now_us);

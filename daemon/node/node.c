@@ -38,13 +38,13 @@ void node_free(struct node *node)
 {
     node_drop_arrivals(node);
     job_free(node->job);
+    absences_free(&node->absences);
     view_stop(&node->view);
     mesh_stop(&node->mesh);
     message_pool_trim(&node->job_pool);
     ledger_free(&node->ledger);
     settings_free(&node->ordered);
     node_forget_course(node);
-    free(node->absences.rumours);
     free(node->neighbours);
     free(node->job_ports);
     free(node);

@@ -44,10 +44,11 @@ class InMidFit(SurvivalCase):
 
         upgrade(cluster, 1)
         verdict = VERDICT.format("n2")
-        self.await_message(cluster, 1, verdict)
-        self.await_message(cluster, 0, "waiting for n2")
-        self.assert_refused(cluster.ask(1, "wait", "--timeout", 0.1), "timed out", verdict, code=1)
-        self.assertEqual(cluster.log(1).count(verdict), 1)
+        for node in (1, 0):  # n0 is no neighbour of n2
+            self.await_message(cluster, node, verdict)
+            self.assert_refused(cluster.ask(node, "wait", "--timeout", 0.1), "timed out", verdict, code=1)
+            self.assertEqual(cluster.log(node).count(verdict), 1)
+        self.assertRegex(str(self.findings(cluster, 0)), f"'n0', 'job', 'waiting for n2 .{verdict}")
         self.assertRegex(str(self.findings(cluster, 1)), f"'n2', 'version', '{verdict}.*=> install meshfit {THIS} on n2")
         self.assertEqual([(peer["release"], peer["protocol"]) for peer in cluster.order(1, "peers")["peers"]], [(THIS, 2), ("0.2.0", 1)])
 
