@@ -37,6 +37,23 @@ void precise_close(struct precise *precise)
     *precise = (struct precise){0};
 }
 
+/* Moves the last `count` entries to the front. */
+static void rotate(size_t n, size_t count, const double *from, double *to)
+{
+    vector_copy(count, to, from + n - count);
+    vector_copy(n - count, to + count, from);
+}
+
+void precise_from_methods(const struct precise *precise, const double *from, double *to)
+{
+    rotate(precise->n, precise->intercepts, from, to);
+}
+
+void precise_to_methods(const struct precise *precise, const double *from, double *to)
+{
+    rotate(precise->n, precise->n - precise->intercepts, from, to);
+}
+
 /* Scores */
 
 void precise_centre_biases(const struct precise *precise, size_t sets, const double *weights,
@@ -258,7 +275,7 @@ struct loss_block precise_loss(const struct precise *precise, size_t first, size
 double precise_evaluate(const struct precise *precise, double *gradient)
 {
     struct glm *glm = precise->glm;
-    size_t rows = glm->design.count, weights = precise->n - precise->intercepts;
+    size_t rows = glm->design.count;
     double *sums = NEW(double, precise->n);
     glm_begin_sums(glm, precise->point + precise->intercepts, sums);
     for (size_t first = 0; first < rows; first += glm->block_rows) {
@@ -267,8 +284,7 @@ double precise_evaluate(const struct precise *precise, double *gradient)
         glm_add_losses(glm, glm->shards, first, &block);
     }
     double value = glm_end_sums(glm, 1 / glm->terms.total);
-    vector_copy(precise->intercepts, gradient, sums + weights);
-    vector_copy(weights, gradient + precise->intercepts, sums);
+    precise_from_methods(precise, sums, gradient);
     free(sums);
     return value;
 }

@@ -29,6 +29,10 @@ struct precise {
 void precise_open(struct precise *precise, struct objective *objective);
 void precise_close(struct precise *precise);
 
+/* Copies a vector from the methods' layout, where the intercepts come last; and back. */
+void precise_from_methods(const struct precise *precise, const double *from, double *to);
+void precise_to_methods(const struct precise *precise, const double *from, double *to);
+
 /* The point is high + low. `high` must last until the next call, and `low` may be NULL. */
 void precise_set_point(struct precise *precise, const double *high, const double *low);
 void precise_set_direction(struct precise *precise, const double *direction);

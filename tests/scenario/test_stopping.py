@@ -26,7 +26,16 @@ class Stopping(TableCase):
         ):
             with self.subTest(options):
                 self.assertIn(part, self.fit("logistic", x, y, *options)["message"])
-        self.assertIn("no bound on the error", fit("sim", *Quadratic.random(2, 3, 1, 2).write(self.directory))["message"])
+
+    def test_a_quadratic_is_finished_by_differences_or_says_that_it_is_not(self):
+        problem = Quadratic.random(3, 6, 1e-9, 1, aligned=True)
+        job = problem.write(self.directory)
+        result = fit("sim", *job)
+        self.assertIn("within 1e-12 of its own size from a minimum", result["message"])
+        self.assert_close(result.model["coefficients"], problem.optimum, 1e-6 * max(map(abs, problem.optimum)))
+        self.assertIn("no bound on the error", fit("sim", *job, *settings(hessian="never"))["message"])
+        flat = fit("sim", *Quadratic([[[1, 1], [1, 1]]] * 2, [[-1, -1]] * 2).write(self.directory))
+        self.assert_close([sum(flat.model["coefficients"]), max(flat.model["coefficients"])], [1, 0.5], 1e-3)
 
     def test_an_explicit_tol_stops_where_it_says_and_then_gives_no_standard_errors(self):
         x, y = self.clock()

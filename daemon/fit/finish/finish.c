@@ -1,6 +1,5 @@
 #include "fit/finish/finish.h"
 
-#include <float.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -9,18 +8,12 @@
 #include "base/memory.h"
 #include "base/vector.h"
 #include "method/method.h"
-#include "model/lasso.h"
 
-enum { VALUE, WELL_WITHIN_DELTA, FAR_WITHIN_DELTA, SCALARS };
 enum { MOST_DELTA_ROUNDS = 200 };
 
-#define LEAST_SIZE                                                                                 \
-    1e-120 /* of a column, so that the squares of its last digits do not underflow                 \
-            */
+#define LEAST_SIZE 1e-120 /* of a column, or the squares of its last digits would underflow */
 #define SETTLED_DELTA 1e-8
-#define DELTA_MISMATCH 5 /* a factor from the delta that would suit, past which it is warned of */
-#define SLIGHT_ROUNDING 1e-11 /* of a score, over the residuals' spread */
-#define LIGHT_WEIGHTS 0.1     /* a mean weight that suggests shares, not counts */
+#define LIGHT_WEIGHTS 0.1 /* a mean weight that suggests shares, not counts */
 
 void finish_free(struct finish *finish)
 {
@@ -42,36 +35,47 @@ static bool wants_inference(const struct problem *problem)
 }
 
 /* The papers' methods must bring the gradient down themselves, or they have not converged. */
-static bool needs_newton_steps(const struct run *run)
+static bool has_arrived(const struct run *run)
 {
     const struct monitor *monitor = &run->monitor;
+    return monitor->verdict == VERDICT_CONVERGED ||
+           monitor_ratio(monitor) <= settings_tol(run->settings) ||
+           (monitor->verdict == VERDICT_STALLED && run->settings->method->same_iterates);
+}
+
+static bool needs_newton_steps(const struct run *run)
+{
     const struct settings *settings = run->settings;
-    bool arrived = monitor->verdict == VERDICT_CONVERGED ||
-                   monitor_ratio(monitor) <= settings_tol(settings) ||
-                   (monitor->verdict == VERDICT_STALLED && settings->method->same_iterates);
-    return monitor->bound.can_finish && arrived &&
-           (isnan(settings->delta) || (settings_certifies(settings) && !monitor->certified));
+    return run->monitor.bound.can_finish && has_arrived(run) &&
+           (isnan(settings->delta) || (settings_certifies(settings) && !run->monitor.certified));
+}
+
+static bool needs_differences(const struct run *run)
+{
+    return settings_certifies(run->settings) && has_arrived(run) && run->n <= MOST_DIFFERENCED &&
+           run->settings->hessian.kind != HESSIAN_NEVER && run->settings->l1 == 0;
+}
+
+static bool is_tiny(double size)
+{
+    return size > 0 && size < LEAST_SIZE;
 }
 
 static bool check_sizes(const struct problem *problem, struct error *error)
 {
     const struct scaling *scaling = &problem->scaling;
-    struct buffer name = {0};
-    for (size_t j = 0;
-         scaling->sizes && problem->glm.l2 == 0 && !name.size && j < problem->terms.schema.features;
-         j++)
-        if (scaling->sizes[j] > 0 && scaling->sizes[j] < LEAST_SIZE)
-            schema_feature_name(&problem->terms.schema, j, &name);
-    if (!name.size && problem->glm.model->target == TARGET_NUMBER && scaling->target_size > 0 &&
-        scaling->target_size < LEAST_SIZE)
-        buffer_print(&name, "%s",
-                     problem->terms.schema.target ? problem->terms.schema.target : "label");
-    bool sound =
-        !name.size ||
-        FAIL(error, "the values of '%s' are too small to square; give them in smaller units",
-             buffer_text(&name));
-    buffer_free(&name);
-    return sound;
+    const struct schema *schema = &problem->terms.schema;
+    const char *advice = "too small to square; give them in smaller units";
+    for (size_t j = 0; scaling->sizes && problem->glm.l2 == 0 && j < schema->features; j++) {
+        if (is_tiny(scaling->sizes[j])) {
+            struct buffer name = {0};
+            schema_feature_name(schema, j, &name);
+            error_set(error, "the values of '%s' are %s", buffer_text(&name), advice);
+            buffer_free(&name);
+            return false;
+        }
+    }
+    return !is_tiny(scaling->target_size) || FAIL(error, "the target's values are %s", advice);
 }
 
 bool finish_check(const struct problem *problem, struct error *error)
@@ -84,19 +88,7 @@ bool finish_check(const struct problem *problem, struct error *error)
     return check_sizes(problem, error);
 }
 
-/* Layouts */
-
-static size_t intercept_count(const struct problem *problem)
-{
-    return problem->glm.intercept ? problem->glm.classes : 0;
-}
-
-/* Moves the last `count` entries to the front. */
-static void rotate(size_t n, size_t count, const double *from, double *to)
-{
-    vector_copy(count, to, from + n - count);
-    vector_copy(n - count, to + count, from);
-}
+/* The coefficients */
 
 static void open_rows(struct finish *finish)
 {
@@ -110,7 +102,7 @@ static void open_rows(struct finish *finish)
                                                  .penalised = is_penalised(finish->problem)};
         run->barriers++;
     }
-    rotate(run->n, intercept_count(finish->problem), finish->coefficients, finish->point);
+    precise_from_methods(&finish->precise, finish->coefficients, finish->point);
 }
 
 /* Adding the same to every class's score changes nothing, so what l1 does not pin is centred. That
@@ -156,6 +148,13 @@ static enum outcome solve(struct finish *finish)
     END(finish->solve_at);
 }
 
+static void note_steps(struct run *run, unsigned steps, const char *kind)
+{
+    size_t length = strlen(run->plan);
+    snprintf(run->plan + length, sizeof run->plan - length, "%s%u %s Newton step%s",
+             length ? "; then " : "", steps, kind, steps == 1 ? "" : "s");
+}
+
 static const char *statement(const struct inference *inference)
 {
     if (inference->perfect)
@@ -171,9 +170,7 @@ static void give_verdict(struct finish *finish)
     struct run *run = finish->run;
     struct monitor *monitor = &run->monitor;
     bool exact = finish->newton.end == NEWTON_EXACT;
-    size_t length = strlen(run->plan);
-    snprintf(run->plan + length, sizeof run->plan - length, "%s%u exact Newton step%s",
-             length ? "; then " : "", finish->newton.steps, finish->newton.steps == 1 ? "" : "s");
+    note_steps(run, finish->newton.steps, "exact");
     monitor->verdict = exact ? VERDICT_CONVERGED : VERDICT_STALLED;
     monitor->certified = exact ? statement(&finish->inference) : NULL;
     if (finish->delta_rounds == MOST_DELTA_ROUNDS)
@@ -188,7 +185,6 @@ static bool take_solution(struct finish *finish)
     struct problem *problem = finish->problem;
     struct newton *newton = &finish->newton;
     struct run *run = finish->run;
-    size_t n = run->n, weights = n - intercept_count(problem);
     if (newton->end == NEWTON_SEPARABLE) {
         if (problem->settings->inference)
             return FAIL(run->error, "%s", finish->separation.message.text);
@@ -198,7 +194,7 @@ static bool take_solution(struct finish *finish)
     aliases_warn(newton->system.aliases, &newton->system.basis, &problem->terms.schema,
                  finish->warnings);
     if (finish->steps_count)
-        vector_copy(n, finish->point, newton->system.high);
+        vector_copy(run->n, finish->point, newton->system.high);
     bool has_errors = wants_inference(problem) && problem->glm.classes == 1 &&
                       (finish->steps_count || run->monitor.verdict == VERDICT_CONVERGED);
     if (has_errors && newton->end == NEWTON_EXACT)
@@ -207,10 +203,10 @@ static bool take_solution(struct finish *finish)
         strings_add(finish->warnings,
                     "there are no standard errors, since exact Newton steps do not settle");
     if (finish->inference.std_errors) {
-        rotate(n, weights, finish->inference.std_errors, newton->step);
+        precise_to_methods(&finish->precise, finish->inference.std_errors, newton->step);
         finish->inference.std_errors = newton->step;
     }
-    rotate(n, weights, finish->point, finish->coefficients);
+    precise_to_methods(&finish->precise, finish->point, finish->coefficients);
     if (finish->steps_count)
         give_verdict(finish);
     return true;
@@ -233,78 +229,22 @@ static bool judge_without_hessian(struct finish *finish)
            FAIL(finish->run->error, "%s", finish->separation.message.text);
 }
 
-/* The objective */
-
-/* Whether F at the stored coefficients could differ from F at the method's iterate. The scales are
- * powers of two, so only the intercepts are rounded. */
-static bool rounding_matters(const struct finish *finish)
+static void take_differences(struct finish *finish)
 {
-    const struct glm_terms *glm = &finish->problem->glm;
-    const struct scaling *scaling = glm->scaling;
-    size_t weights = finish->run->n - intercept_count(finish->problem);
-    double squares = 0;
-    for (size_t i = 0; i < finish->run->n; i++) {
-        double centre = i >= weights ? 1 : scaling->centre ? scaling->centre[i / glm->classes] : 0;
-        if (i < weights && scaling->sizes)
-            centre = scaling->sizes[i / glm->classes];
-        squares += finish->coefficients[i] * centre * finish->coefficients[i] * centre;
-    }
-    const struct bound *bound = &finish->run->monitor.bound;
-    return DBL_EPSILON * sqrt(squares) >
-           SLIGHT_ROUNDING * bound_unit(bound, finish->run->monitor.value) * sqrt(bound->rows);
-}
-
-static bool has_default_delta(const struct problem *problem)
-{
-    return problem->glm.model->has_delta && problem->settings->delta == 1 &&
-           !problem->settings->iterations;
-}
-
-static void measure_stored(struct finish *finish)
-{
+    const struct differences *differences = &finish->differences;
     struct run *run = finish->run;
-    size_t weights = run->n - intercept_count(finish->problem);
-    double *sums = finish->sums = run_block(run, SCALARS + run->n, sizeof(double));
-    double *gradient = run_vector(run), median = finish->problem->glm.delta / DELTA_A_MEDIAN;
-    open_rows(finish);
-    precise_set_point(&finish->precise, finish->point, NULL);
-    sums[VALUE] = precise_evaluate(&finish->precise, gradient);
-    rotate(run->n, weights, gradient, sums + SCALARS);
-    if (has_default_delta(finish->problem)) {
-        sums[WELL_WITHIN_DELTA] = huber_rows_within(&finish->precise, median / DELTA_MISMATCH);
-        sums[FAR_WITHIN_DELTA] = huber_rows_within(&finish->precise, median * DELTA_MISMATCH);
-    }
-    glm_scale(&finish->problem->glm, finish->problem->terms.schema.features, finish->coefficients,
-              run->monitor.mean);
-}
-
-static void to_subgradient(const void *context, size_t index, double *gradient)
-{
-    const struct run *run = context;
-    (void)index;
-    lasso_least_subgradient(run->n, run->thresholds, run->monitor.mean, gradient);
-}
-
-static void adopt_stored(struct finish *finish)
-{
-    struct run *run = finish->run;
-    const double *sums = finish->sums;
-    double half = finish->problem->glm.total / 2;
-    run->monitor.value = sums[VALUE] + lasso_value(run->n, run->thresholds, run->monitor.mean);
-    if (finish->steps_count)
-        run->monitor.norm = sums[SCALARS];
-    if (!has_default_delta(finish->problem))
+    run->barriers++;
+    finish->steps_count = differences->exact || differences->lowered;
+    if (!finish->steps_count)
         return;
-    if (sums[WELL_WITHIN_DELTA] > half)
-        strings_add(
-            finish->warnings,
-            "the Huber threshold, delta=1, is far above most residuals, so outliers count "
-            "much as in least squares; use --set delta=auto, or give delta in the target's units");
-    else if (sums[FAR_WITHIN_DELTA] < half)
-        strings_add(
-            finish->warnings,
-            "the Huber threshold, delta=1, is far below most residuals, so this is close to "
-            "least absolute deviations; use --set delta=auto, or give delta in the target's units");
+    vector_copy(run->n, finish->coefficients, differences->point);
+    note_steps(run, differences->steps, "numerical");
+    run->monitor.verdict = differences->exact ? VERDICT_CONVERGED : VERDICT_STALLED;
+    if (differences->exact)
+        run->monitor.certified = "the objective is within 1e-12 of its own size from a minimum";
+    else
+        run->monitor.obstacle = "the gradient is small, but Newton steps still lower the objective "
+                                "and do not settle; centre and scale the columns, or give --tol";
 }
 
 static void warn_of_light_weights(const struct finish *finish)
@@ -322,6 +262,30 @@ static void warn_of_light_weights(const struct finish *finish)
         strings_add(finish->warnings, text.text);
 }
 
+static enum outcome finish_losses(struct finish *finish)
+{
+    struct problem *problem = finish->problem;
+    struct run *run = finish->run;
+    BEGIN(finish->losses_at);
+    warn_of_light_weights(finish);
+    finish->steps_count = needs_newton_steps(run);
+    if (finish->steps_count || (wants_inference(problem) && run->n <= MAX_HESSIAN_SIDE)) {
+        AWAIT(finish->losses_at, solve(finish));
+        REQUIRE(take_solution(finish));
+    } else if (wants_inference(problem)) {
+        open_rows(finish);
+        if (separation_is_possible(problem->glm.model))
+            AWAIT(finish->losses_at, separation_test_terms(&finish->separation));
+        REQUIRE(judge_without_hessian(finish));
+    }
+    centre_classes(problem, finish->coefficients);
+    finish->moved =
+        finish->newton.end || stored_objective_is_needed(problem, run, finish->coefficients);
+    if (finish->moved)
+        open_rows(finish);
+    END(finish->losses_at);
+}
+
 enum outcome finish_run(struct finish *finish)
 {
     struct problem *problem = finish->problem;
@@ -331,29 +295,21 @@ enum outcome finish_run(struct finish *finish)
     glm_unscale(&problem->glm, problem->terms.schema.features, run->monitor.mean,
                 finish->coefficients);
     REQUIRE(vector_is_finite(run->n, finish->coefficients) || FAIL(run->error, DIVERGED));
-    if (!problem->glm.model->loss)
-        return OUTCOME_DONE;
-    warn_of_light_weights(finish);
-    finish->steps_count = needs_newton_steps(run);
-    if (finish->steps_count || (wants_inference(problem) && run->n <= MAX_HESSIAN_SIDE)) {
-        AWAIT(finish->at, solve(finish));
-        REQUIRE(take_solution(finish));
-    } else if (wants_inference(problem)) {
-        open_rows(finish);
-        if (separation_is_possible(problem->glm.model))
-            AWAIT(finish->at, separation_test_terms(&finish->separation));
-        REQUIRE(judge_without_hessian(finish));
+    if (problem->glm.model->loss) {
+        AWAIT(finish->at, finish_losses(finish));
+    } else if (needs_differences(run)) {
+        finish->differences.run = run;
+        AWAIT(finish->at, differences_run(&finish->differences));
+        take_differences(finish);
     }
-    centre_classes(problem, finish->coefficients);
-    if (finish->newton.end || rounding_matters(finish) || has_default_delta(problem)) {
-        measure_stored(finish);
-        AWAIT(finish->at, barrier_tally(run->barrier, (struct tally){.sums = finish->sums,
-                                                                     .sum_count = SCALARS + run->n,
-                                                                     .vectors = 1,
-                                                                     .width = run->n,
-                                                                     .adjust = to_subgradient,
-                                                                     .context = run}));
-        adopt_stored(finish);
-    }
+    finish->stored = (struct stored_objective){.problem = problem,
+                                               .run = run,
+                                               .precise = &finish->precise,
+                                               .coefficients = finish->coefficients,
+                                               .warnings = finish->warnings};
+    if (finish->moved || finish->steps_count)
+        AWAIT(finish->at, stored_objective_sum(&finish->stored));
+    if (finish->steps_count)
+        run->monitor.norm = finish->stored.norm;
     END(finish->at);
 }

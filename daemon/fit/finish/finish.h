@@ -3,9 +3,10 @@
 #ifndef MESHFIT_FIT_FINISH_FINISH_H
 #define MESHFIT_FIT_FINISH_FINISH_H
 
+#include "fit/finish/differences.h"
 #include "fit/finish/huber_delta.h"
 #include "fit/finish/inference.h"
-#include "fit/problem.h"
+#include "fit/finish/stored_objective.h"
 
 struct finish {
     struct problem *problem;
@@ -16,14 +17,17 @@ struct finish {
     double *coefficients;
     struct inference inference;
 
-    resume_point at, solve_at;
+    resume_point at, losses_at, solve_at;
+    bool moved;       /* the monitor's F may not be that of the coefficients */
     bool steps_count; /* the model is where the Newton steps end, and not the method's iterate */
-    double *point, *sums;
+    double *point;    /* the coefficients, as model/precise.h lays them out */
     struct precise precise;
     struct separation separation;
     struct newton newton;
     struct huber_delta delta;
     unsigned delta_rounds;
+    struct differences differences;
+    struct stored_objective stored;
 };
 
 /* Refuses, before the fit, a job that could not be finished. */
@@ -35,7 +39,7 @@ enum outcome finish_run(struct finish *finish);
 /* Whether it makes passes of its own over the rows, which may take any time. */
 static inline bool finish_is_heavy(const struct finish *finish)
 {
-    return finish->precise.glm != NULL;
+    return finish->point || finish->differences.run;
 }
 
 void finish_free(struct finish *finish);
