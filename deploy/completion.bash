@@ -13,6 +13,8 @@ _meshfit_words() {
         "$program" methods | sed -n '/^Choose/q; s/^\([a-z-]\{1,\}\) .*/\1/p'
     elif [ "$previous" = --model ] && [[ $command =~ ^(run|sim|init|check|submit)$ ]]; then
         "$program" run --help | sed -n 's/^  --model NAME *//p' | tr -d ,
+    elif [ "$previous" = --encoding ]; then
+        iconv -l | tr -d / | tr '[:upper:]' '[:lower:]'
     elif [ "$previous" = --set ]; then
         "$program" help settings | sed -n 's/^  \([a-z][a-z0-9-]*\) .*/\1=/p'
     elif [ "$command" = set ] && [[ $previous != --config && $previous != --timeout ]]; then

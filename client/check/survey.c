@@ -129,7 +129,11 @@ void survey_print(json_t *survey)
     if (text_at(survey, "header"))
         printf("; header %s, delimiter %s, decimal %s", text_at(survey, "header"),
                text_at(survey, "delimiter"),
-               text_at(survey, "decimal") ? text_at(survey, "decimal") : "point");
+               text_at(survey, "decimal") ? text_at(survey, "decimal") : "by column");
+    if (text_at(survey, "row-names"))
+        printf(", row-names %s", text_at(survey, "row-names"));
+    if (text_at(survey, "encoding"))
+        printf("; encoding %s", text_at(survey, "encoding"));
     if (json_object_get(survey, "entries"))
         printf("; %lld entries, up to index %lld", count_at(survey, "entries"),
                count_at(survey, "highest_index"));

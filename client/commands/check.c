@@ -7,6 +7,7 @@
 #include "command.h"
 #include "data/design.h"
 #include "data/floor.h"
+#include "data/review.h"
 #include "runtime/library.h"
 #include "summary.h"
 #include "trial/options.h"
@@ -75,8 +76,10 @@ static bool settle(struct inspection *inspection, bool whole_job, const char *pl
                                    ? settings_settling(inspection->settings)
                                    : (struct settling){0};
     settling.rows = inspection->rows;
-    if (!whole_job && !plugin_path)
+    if (!whole_job && !plugin_path) {
+        review_schema(&inspection->schema);
         return true;
+    }
     if (!schema_settle(&inspection->schema, &settling, error))
         return false;
     json_object_update_new(inspection->out,
@@ -126,12 +129,24 @@ static void print_findings(const struct inspection *inspection)
                (long long)json_integer_value(features));
 }
 
+static void report_warnings(struct inspection *inspection)
+{
+    const struct strings *warnings = &inspection->schema.warnings;
+    json_t *list = json_array();
+    for (size_t i = 0; i < warnings->count; i++) {
+        print_warning("%s", warnings->items[i]);
+        json_array_append_new(list, json_string(warnings->items[i]));
+    }
+    json_object_set_new(inspection->out, "warnings", list);
+}
+
 static enum exit_code check(char **arguments, struct error *error)
 {
     struct inspection inspection = {.out = json_object(), .files = json_array()};
     json_object_set_new(inspection.out, "files", inspection.files);
     bool sound = options_parse(&inspection.options, arguments, FOR_CHECK, error) &&
                  inspect(&inspection, error);
+    report_warnings(&inspection);
     json_object_set_new(inspection.out, "error", sound ? json_null() : json_string(error->text));
     if (inspection.options.json)
         json_print(json_incref(inspection.out));

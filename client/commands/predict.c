@@ -7,13 +7,14 @@
 #include "base/number.h"
 #include "command.h"
 #include "data/floor.h"
+#include "data/spelling.h"
 #include "model/stored.h"
 #include "runtime/system.h"
 #include "show/score.h"
 #include "summary.h"
 
 struct request {
-    char *model_path, *data_path, *out;
+    char *model_path, *data_path, *out, *missing_codes, *not_missing;
     struct dialect dialect;
     unsigned missing;
     bool missing_given, json;
@@ -23,6 +24,8 @@ struct request {
     struct buffer csv;
     size_t made, skipped;
 };
+
+#define TEXT_OPTIONS "model|data|out|missing-codes|not-missing"
 
 static bool take_option(void *context, const char *name, const char *value, struct error *error)
 {
@@ -34,10 +37,9 @@ static bool take_option(void *context, const char *name, const char *value, stru
     if (text_equal(name, "missing"))
         return request->missing_given =
                    text_parse_choice(value, MISSING_NAMES, &request->missing, error);
-    text_replace(text_equal(name, "model")  ? &request->model_path
-                 : text_equal(name, "data") ? &request->data_path
-                                            : &request->out,
-                 value);
+    char **slots[] = {&request->model_path, &request->data_path, &request->out,
+                      &request->missing_codes, &request->not_missing};
+    text_replace(slots[text_choice(name, TEXT_OPTIONS)], value);
     return true;
 }
 
@@ -109,22 +111,39 @@ static void add_line(void *context, const struct prediction *prediction)
 
 /* What the model has never seen */
 
+static void report_respelled(const struct table *table, size_t column, const struct strings *known,
+                             const size_t *places)
+{
+    const struct strings *names = table_levels(table, column);
+    size_t count = 0, first = 0;
+    for (size_t i = 0; i < names->count; i++)
+        if (places[i] != NOT_FOUND && !text_equal(names->items[i], known->items[places[i]]) &&
+            !count++)
+            first = i;
+    if (count)
+        print_warning("%s: '%s' is taken as the model's '%s', which differs only in letter case%s",
+                      table_column_name(table, column, table->path), names->items[first],
+                      known->items[places[first]], count > 1 ? "; so are others" : "");
+}
+
 /* Returns an object of the unknown levels and their rows. `column` is NOT_FOUND for the labels. */
 static json_t *report_unknown(const struct table *table, size_t column, const struct strings *known,
                               const char *effect)
 {
     const struct strings *names = table_levels(table, column);
     size_t *counts = table_count_levels(table, column), rows = 0;
+    size_t *places = spelling_match(known, names);
     json_t *unknown = json_object();
     struct strings listed = {0};
     struct buffer text = {0};
     for (size_t i = 0; i < names->count; i++) {
-        if (levels_find(known, names->items[i]) != NOT_FOUND)
+        if (places[i] != NOT_FOUND)
             continue;
         json_object_set_new(unknown, names->items[i], json_integer((json_int_t)counts[i]));
         strings_add(&listed, names->items[i]);
         rows += counts[i];
     }
+    report_respelled(table, column, known, places);
     strings_join(&listed, 5, &text);
     if (rows)
         print_warning("%s: %zu rows have a %s that the model has not seen (%s); %s",
@@ -133,6 +152,7 @@ static json_t *report_unknown(const struct table *table, size_t column, const st
     strings_free(&listed);
     buffer_free(&text);
     free(counts);
+    free(places);
     return unknown;
 }
 
@@ -141,9 +161,10 @@ static json_t *report_unseen(const struct schema *schema, const struct table *ta
     json_t *levels = json_object();
     size_t *places = schema_match(schema, table), entries = 0;
     for (size_t j = 0; j < table->column_count; j++) {
-        json_t *unknown = report_unknown(table, j, &schema->columns[places[j]].levels,
-                                         schema->references ? "they count as the reference level"
-                                                            : "it adds nothing to their score");
+        const struct schema_column *column = &schema->columns[places[j]];
+        json_t *unknown = report_unknown(table, j, &column->levels,
+                                         column->has_reference ? "they count as the reference level"
+                                                               : "it adds nothing to their score");
         if (json_object_size(unknown))
             json_object_set(levels, table->columns[j].name, unknown);
         json_decref(unknown);
@@ -166,6 +187,9 @@ static bool predict_table(struct request *request, struct table *table, struct e
 {
     const struct fitted *fitted = &request->stored.fitted;
     double sums[SCORE_SUMS] = {0};
+    for (size_t kind = 0; kind < NOTE_KINDS; kind++)
+        if (table->notes[kind])
+            print_warning("%s: %s", table->path, table->notes[kind]);
     json_t *unseen = report_unseen(fitted->schema, table);
     start_csv(request);
     predict_rows(fitted, table, sums, add_line, request);
@@ -205,14 +229,16 @@ static bool run_request(struct request *request, struct table *table, struct err
     if (missing != MISSING_MEAN)
         fitted->means = NULL;
     struct reading reading = predict_reading(fitted, &request->dialect, missing);
+    reading.missing_codes = request->missing_codes;
+    reading.not_missing = request->not_missing;
     return table_read(table, request->data_path, &reading, error) &&
            predict_check(fitted->schema, table, error) && predict_table(request, table, error);
 }
 
 static enum exit_code predict(char **arguments, struct error *error)
 {
-    static const struct syntax syntax = {
-        .flags = "json", .valued = "model|data|out|missing|format|header|delimiter|decimal"};
+    static const struct syntax syntax = {.flags = "json",
+                                         .valued = TEXT_OPTIONS "|missing|" DIALECT_FILE_KEYS};
     struct request request = {0};
     struct table table = {0};
     bool sound = arguments_parse(arguments, &syntax, take_option, &request, NULL, error) &&
@@ -224,6 +250,8 @@ static enum exit_code predict(char **arguments, struct error *error)
     free(request.model_path);
     free(request.data_path);
     free(request.out);
+    free(request.missing_codes);
+    free(request.not_missing);
     return sound ? EXIT_OK : EXIT_BAD_INPUT;
 }
 
@@ -235,8 +263,9 @@ const struct command predict_command = {
         "Prints a CSV line for each row: the prediction, and any probabilities. Columns are\n"
         "found by name, and others are passed over. With --json it prints the number of rows and\n"
         "the accuracy or rmse instead.\n\n"
-        "  --missing HOW    error, drop (predict NA) or mean; the default is the model's own\n"
-        "  --format, --header, --delimiter, --decimal    for a file that is ambiguous\n\n"
+        "  --missing HOW        error, drop (predict NA) or mean; the default is the model's own\n"
+        "  --missing-codes A,B  cells that are missing, beyond the model's own codes\n"
+        "  --not-missing A,B    those of its codes that are values in this file\n" DIALECT_HELP "\n"
         "Examples:\n"
         "  meshfit predict --model model.json --data new.csv > predictions.csv\n"
         "  meshfit predict --model model.json --data test.csv --json\n",

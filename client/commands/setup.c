@@ -21,6 +21,7 @@
 struct request {
     char *config_path, *name, *address, *data;
     struct buffer node_keys; /* lines for [node] */
+    struct dialect dialect;
     bool json, dials_out, has_details;
 };
 
@@ -48,6 +49,8 @@ static bool take_option(void *context, const char *name, const char *value, stru
         return roster_take_address(&request->address, value, error);
     if (text_equal(name, "data"))
         return take_data(request, value, error);
+    if (dialect_has_key(name))
+        return dialect_set(&request->dialect, name, value, error);
     if (text_equal(name, "name"))
         text_replace(&request->name, value);
     ini_put(&request->node_keys, name, value);
@@ -76,6 +79,7 @@ static bool write_config(struct request *request, const char *path, struct error
                  service ? SERVICE_CONTROL : DEFAULT_CONTROL, service ? SERVICE_STATE : "state");
     buffer_print(&text, "\n[data local]\n");
     ini_put(&text, "path", request->data);
+    dialect_format(&request->dialect, &text);
     bool written = system_write_file(path, text.bytes, text.size, true, error);
     buffer_free(&text);
     return written;
@@ -136,7 +140,8 @@ static void print_card(const struct site *site, bool json)
 static enum exit_code setup(char **arguments, struct error *error)
 {
     static const struct syntax syntax = {.flags = "json|no-address",
-                                         .valued = "config|name|address|data|" NODE_KEYS};
+                                         .valued = "config|name|address|data|" NODE_KEYS
+                                                   "|" DIALECT_KEYS};
     struct request request = {0};
     struct site site = {0};
     bool sound = arguments_parse(arguments, &syntax, take_option, &request, NULL, error);
@@ -161,10 +166,12 @@ const struct command setup_command = {
         "  --address HOST[:PORT]  at which the other machines reach this one; port 7400\n"
         "  --no-address           instead, for a machine that can only dial out\n"
         "  --data FILE            this machine's rows\n"
+        "  --encoding NAME        theirs, such as windows-1250, if it is not Unicode\n"
         "  --config FILE          where to write; by default, the service's file\n"
         "  --http PORT            serve the status page and metrics, on loopback\n"
         "  --refit-every SECONDS  look that often for a change in the data\n"
-        "  --listen, --threads, --min-rows    as the keys of [node]\n\n"
+        "  --listen, --threads, --min-rows    as the keys of [node]\n"
+        "  --format, --header, --delimiter, --decimal, --row-names, --letter-case    of [data]\n\n"
         "It prints the `meshfit add` line for the other machines, which has only the public key.\n"
         "On a machine that is set up, `meshfit setup` alone prints that line again.\n\n"
         "Example:\n"

@@ -3,6 +3,7 @@
 #include <jansson.h>
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/memory.h"
 #include "data/roles.h"
@@ -68,7 +69,8 @@ static bool read_columns(const json_t *root, struct schema *schema)
     schema->columns = NEW(struct schema_column, json_array_size(columns));
     for (size_t j = 0; sound && j <= json_array_size(columns); j++) {
         const json_t *column = json_array_get(columns, j),
-                     *levels = json_object_get(column, "levels");
+                     *levels = json_object_get(column, "levels"),
+                     *reference = json_object_get(column, "has_reference");
         const char *name = column ? json_string_value(json_object_get(column, "name")) : target;
         char *key = column_key(name ? name : "");
         sound = name && levels_number(&keys, key) == j;
@@ -76,7 +78,9 @@ static bool read_columns(const json_t *root, struct schema *schema)
         if (!sound || !column)
             break;
         schema->columns[schema->column_count++] = (struct schema_column){
-            .name = text_copy(name), .type = levels ? COLUMN_CATEGORY : COLUMN_NUMBER};
+            .name = text_copy(name),
+            .type = levels ? COLUMN_CATEGORY : COLUMN_NUMBER,
+            .has_reference = levels && (reference ? json_is_true(reference) : schema->references)};
         sound = !levels || (read_levels(levels, &schema->columns[j].levels) &&
                             schema->columns[j].levels.count);
     }
@@ -126,6 +130,19 @@ static bool read_classes(const json_t *root, struct stored *stored, struct error
                  schema->positive.count < schema->labels.count;
     stored->fitted.classes = target == TARGET_MANY_CLASSES ? schema->labels.count : 1;
     return sound || damaged("positive", error);
+}
+
+/* A file without the list is from release 0.2, where "." could be a level. */
+static bool read_missing_codes(const json_t *root, struct schema *schema, struct error *error)
+{
+    const json_t *codes = json_object_get(root, "missing_codes");
+    if (codes)
+        return read_strings(codes, &schema->missing_codes) || damaged("missing_codes", error);
+    bool dot_is_value = levels_find(&schema->labels, ".") != NOT_FOUND;
+    for (size_t j = 0; j < schema->column_count; j++)
+        dot_is_value |= levels_find(&schema->columns[j].levels, ".") != NOT_FOUND;
+    return gaps_amend_codes(&schema->missing_codes, USUAL_MISSING_CODES, dot_is_value ? "." : "",
+                            error);
 }
 
 static bool read_coefficients(const json_t *root, struct stored *stored, struct error *error)
@@ -181,7 +198,8 @@ static bool read_model(const json_t *root, struct stored *stored, struct error *
         !read_strings(json_object_get(root, "warnings"), &stored->warnings))
         return damaged("features", error);
     if ((fitted->model->loss && !read_schema(root, stored, error)) ||
-        !read_classes(root, stored, error) || !read_coefficients(root, stored, error))
+        !read_classes(root, stored, error) || !read_missing_codes(root, &stored->schema, error) ||
+        !read_coefficients(root, stored, error))
         return false;
     fitted->schema = &stored->schema;
     fitted->coefficients = stored->coefficients;
@@ -206,6 +224,24 @@ bool stored_parse(struct stored *stored, const char *text, size_t size, struct e
                       : FAIL(error, "line %d: this is not a model file's JSON: %s", problem.line,
                              problem.text);
     json_decref(root);
+    return sound;
+}
+
+bool stored_parse_coding(struct schema *schema, const char *text, size_t size)
+{
+    static const char key[] = "\n  \"input\"";
+    const char *tail = memmem(text, size, key, strlen(key));
+    struct buffer object = {0};
+    buffer_print(&object, "{");
+    if (tail)
+        buffer_append(&object, tail, size - (size_t)(tail - text));
+    json_t *root = json_loadb(buffer_text(&object), object.size, JSON_DECODE_INT_AS_REAL, NULL);
+    *schema = (struct schema){0};
+    bool sound = root && (!json_object_get(root, "columns") || read_columns(root, schema)) &&
+                 read_levels(json_object_get(root, "classes"), &schema->labels) &&
+                 read_levels(json_object_get(root, "positive"), &schema->positive);
+    json_decref(root);
+    buffer_free(&object);
     return sound;
 }
 

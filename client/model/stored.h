@@ -17,6 +17,10 @@ bool stored_read(struct stored *stored, const char *path, struct error *error);
 bool stored_parse(struct stored *stored, const char *text, size_t size, struct error *error);
 void stored_free(struct stored *stored);
 
+/* Only the columns and classes, from a file as a daemon wrote it. It skips the coefficients, of
+ * which there may be millions. Free the schema even after a failure. */
+bool stored_parse_coding(struct schema *schema, const char *text, size_t size);
+
 /* Appends the name of a class as design_build codes it. Several labels are joined by "|". */
 void stored_class_name(const struct stored *stored, double code, struct buffer *out);
 

@@ -26,6 +26,7 @@ struct options {
     struct faults faults;
     struct conditions conditions;
     uint64_t repeat;
+    bool notes_shown; /* on the file that is cut, which each repeat reads again */
 
     uint64_t base_port, threads;
     double seconds; /* before giving up, or MESHFIT_FOREVER */

@@ -33,7 +33,9 @@ bool shards_write(const struct table *table, const uint32_t *owners, const struc
     struct source source;
     struct buffer *pending = NEW(struct buffer, paths->count);
     size_t started = 0; /* rows that have begun */
-    bool sound = source_open(&source, table->path, error);
+    bool sound = source_open_as(&source, table->path, table->dialect.encoding, error);
+    for (size_t i = 0; *table->dialect.encoding && i < paths->count; i++)
+        buffer_print(&pending[i], UTF8_MARK);
     for (const char *line; sound && (line = source_line(&source, error));) {
         started += started < table->rows.count && table->lines[started] == source.line;
         bool in_body = table->columns ? table->body_line && source.line >= table->body_line : true;

@@ -4,7 +4,8 @@
 
 #include "data/table.h"
 
-/* The table was read with keep_lines. Every shard gets its header. */
+/* The table was read with keep_lines. Every shard gets its header. Text whose encoding was given
+ * becomes UTF-8, with a byte-order mark that overrides the dialect. */
 bool shards_write(const struct table *table, const uint32_t *owners, const struct strings *paths,
                   struct error *error);
 

@@ -8,6 +8,7 @@
 #include "base/bytes.h"
 #include "base/memory.h"
 #include "method/method.h"
+#include "summary.h"
 #include "trial/graph_file.h"
 
 static void make_nodes(struct trial *trial, size_t count, bool secret_keys)
@@ -106,6 +107,21 @@ bool trial_cuts_a_file(const struct trial *trial)
     return trial->cluster.names.count > trial->options->data.count;
 }
 
+/* The nodes get the file's dialect, so what it took to find that is told here. They are one source:
+ * spellings that the file has side by side stay apart, wherever the cuts fall. */
+static void cut_file(struct trial *trial)
+{
+    struct options *options = trial->options;
+    struct table *table = &trial->table;
+    for (size_t kind = 0; !options->notes_shown && kind < NOTE_KINDS; kind++)
+        if (table->notes[kind] && kind != NOTE_GUESSED_ENCODING)
+            print_warning("%s: %s", table->path, table->notes[kind]);
+    options->notes_shown = true;
+    table->dialect.keeps_case |= table_has_twins(table);
+    trial->owners =
+        split_rows(&options->split, table, trial->cluster.names.count, options->settings.seed);
+}
+
 bool trial_read_data(struct trial *trial, struct error *error)
 {
     const struct options *options = trial->options;
@@ -117,8 +133,7 @@ bool trial_read_data(struct trial *trial, struct error *error)
             return false;
     }
     if (trial_cuts_a_file(trial))
-        trial->owners = split_rows(&options->split, &trial->table, trial->cluster.names.count,
-                                   options->settings.seed);
+        cut_file(trial);
     return true;
 }
 

@@ -12,6 +12,8 @@ enum {
     /* Files */
     MAX_LINE_BYTES = 64 << 20,
     MAX_CONFIG_LINE_BYTES = 16 << 10,
+    MAX_ENCODING_BYTES = 40, /* of its name */
+    MAX_SPELLING_WARNINGS = 20,
     MAX_FEATURES = 1 << 24,
     MAX_CSV_COLUMNS = 1 << 16,
     MAX_LABELS = 1024,
@@ -32,6 +34,7 @@ enum {
     MAX_STRANGERS = 64,            /* unfinished inbound handshakes, beyond one a neighbour */
     MAX_HANDSHAKES_A_SECOND = 200, /* inbound; a burst may have that many, and one a neighbour */
     MAX_STALE_ROUNDS = 4,
+    MAX_NOTES = 32, /* in Terms, with room for the kinds of later releases */
 
     /* The control socket */
     MAX_CONTROL_CLIENTS = 64,

@@ -88,12 +88,31 @@ static size_t utf8_length(const char *text)
     return point < least[length] || point > 0x10ffff || surrogate ? 0 : length;
 }
 
+bool text_is_ascii(const char *text)
+{
+    while (*text && (unsigned char)*text < 0x80)
+        text++;
+    return !*text;
+}
+
+const char *text_skip_utf8(const char *text)
+{
+    for (size_t length; *text && (length = utf8_length(text));)
+        text += length;
+    return text;
+}
+
 bool text_is_utf8(const char *text)
 {
-    size_t length = 1;
-    while (*text && (length = utf8_length(text)))
-        text += length;
-    return length != 0;
+    return !*text_skip_utf8(text);
+}
+
+void text_quote(const char *text, size_t most, struct buffer *out)
+{
+    size_t size = strnlen(text, most);
+    while (size && (text[size] & 0xc0) == 0x80)
+        size--;
+    buffer_print(out, "'%.*s%s'", (int)size, text, text[size] ? "..." : "");
 }
 
 char *text_make_printable(char *text)

@@ -22,7 +22,14 @@ const char *text_after(const char *text, const char *prefix);
 
 /* Cuts white space, no-break spaces included, from both ends, in place. */
 char *text_trim(char *text);
+bool text_is_ascii(const char *text);
 bool text_is_utf8(const char *text);
+
+/* The first byte that is not UTF-8, or the text's end. */
+const char *text_skip_utf8(const char *text);
+
+/* Appends the text in single quotes. Past `most` bytes it ends, between characters, in "...". */
+void text_quote(const char *text, size_t most, struct buffer *out);
 
 /* Turns control characters and broken UTF-8 into '?', so that the text is safe to show. Writes to
  * no other byte, so it may be given the constant empty string of a decoded message. */

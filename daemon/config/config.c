@@ -117,7 +117,8 @@ static bool visit_resource(struct config *config, enum resource_kind kind,
     if (dialect_has_key(entry->key))
         return dialect_set(&resource->dialect, entry->key, entry->value, error);
     return FAIL(error,
-                "[data] has no key '%s'; it has path, test, format, header, delimiter and decimal",
+                "[data] has no key '%s'; it has path, test, format, header, delimiter, decimal, "
+                "row-names, encoding and letter-case",
                 entry->key);
 }
 

@@ -4,6 +4,7 @@
 
 #include "data/table.h"
 
-bool csv_read(struct table *table, const struct reading *reading, struct error *error);
+bool csv_read(struct table *table, const struct reading *reading, const struct gaps *gaps,
+              struct error *error);
 
 #endif

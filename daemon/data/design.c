@@ -5,14 +5,17 @@
 
 #include "base/memory.h"
 #include "base/vector.h"
+#include "data/spelling.h"
 
 static void recode_labels(struct rows *design, const struct strings *local,
                           const struct schema *schema)
 {
     double *codes = NEW(double, local->count);
+    size_t *places = spelling_match(&schema->labels, local);
     for (size_t i = 0; i < local->count; i++) {
-        size_t place = levels_find(&schema->labels, local->items[i]);
-        bool positive = levels_find(&schema->positive, local->items[i]) != NOT_FOUND;
+        size_t place = places[i];
+        bool positive = place != NOT_FOUND &&
+                        levels_find(&schema->positive, schema->labels.items[place]) != NOT_FOUND;
         codes[i] = place == NOT_FOUND        ? (double)NAN
                    : !schema->positive.count ? (double)place
                    : positive                ? 1
@@ -21,6 +24,7 @@ static void recode_labels(struct rows *design, const struct strings *local,
     for (size_t i = 0; local->count && i < design->count; i++)
         if (!isnan(design->targets[i]))
             design->targets[i] = codes[(size_t)design->targets[i]];
+    free(places);
     free(codes);
 }
 
@@ -58,11 +62,11 @@ static void reorder_columns(struct rows *rows, const size_t *places)
 }
 
 /* `features` has the feature of each local level, or NOT_FOUND. */
-static void add_category(struct rows *design, const struct schema *schema,
-                         const struct schema_column *column, const size_t *features, double level)
+static void add_category(struct rows *design, const struct schema_column *column,
+                         const size_t *features, double level)
 {
     if (isnan(level)) {
-        for (size_t k = 0; k + schema->references < column->levels.count; k++)
+        for (size_t k = 0; k + column->has_reference < column->levels.count; k++)
             rows_add_entry(design, column->feature + k, NAN);
     } else if (features[(size_t)level] != NOT_FOUND) {
         rows_add_entry(design, features[(size_t)level], 1);
@@ -77,12 +81,12 @@ static void expand_categories(struct rows *design, const struct table *table,
     for (size_t j = 0; j < raw->width; j++) {
         const struct strings *local = &table->columns[j].levels.names;
         const struct schema_column *column = &schema->columns[places[j]];
-        features[places[j]] = NEW(size_t, local->count);
+        features[places[j]] = spelling_match(&column->levels, local);
         for (size_t k = 0; k < local->count; k++) {
-            size_t level = levels_find(&column->levels, local->items[k]);
-            bool has_feature = level != NOT_FOUND && level >= schema->references;
+            size_t level = features[places[j]][k];
+            bool has_feature = level != NOT_FOUND && level >= column->has_reference;
             features[places[j]][k] =
-                has_feature ? column->feature + level - schema->references : NOT_FOUND;
+                has_feature ? column->feature + level - column->has_reference : NOT_FOUND;
         }
     }
     rows_start(design, schema->features, true, raw->weights != NULL);
@@ -90,7 +94,7 @@ static void expand_categories(struct rows *design, const struct table *table,
         const double *values = rows_dense(raw, i);
         for (size_t j = 0; j < raw->width; j++) {
             if (schema->columns[j].type == COLUMN_CATEGORY)
-                add_category(design, schema, &schema->columns[j], features[j], values[j]);
+                add_category(design, &schema->columns[j], features[j], values[j]);
             else if (values[j] != 0)
                 rows_add_entry(design, schema->columns[j].feature, values[j]);
         }

@@ -5,8 +5,9 @@
 #include "data/schema.h"
 
 /* Takes the table's rows. A missing value stays NaN. A class becomes -1 or +1 if the schema has
- * positive labels, and otherwise its place among the labels. What the schema does not know adds
- * nothing to a row, and an unknown label is NaN. */
+ * positive labels, and otherwise its place among the labels. Levels and labels are found by
+ * spelling_match. What the schema does not know adds nothing to a row, and an unknown label is NaN.
+ */
 void design_build(struct rows *design, struct table *table, const struct schema *schema);
 
 /* Replaces each missing value by its feature's entry in `means`. */

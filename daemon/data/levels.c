@@ -69,8 +69,31 @@ size_t levels_number(struct levels *levels, const char *spelling)
     return number;
 }
 
+bool levels_read(struct levels *levels, const char *spelling, bool may_guess, double *number,
+                 struct error *error)
+{
+    size_t place = look_up(levels, spelling);
+    if (place == NOT_FOUND) {
+        if (!encoding_check(spelling, may_guess, error))
+            return false;
+        place = levels_number(levels, spelling);
+        if (!text_is_utf8(spelling))
+            strings_add(&levels->guessed, levels->names.items[place]);
+    }
+    *number = (double)place;
+    return true;
+}
+
+void levels_inherit_guesses(struct levels *levels, const struct levels *from)
+{
+    for (size_t i = 0; i < from->guessed.count; i++)
+        if (look_up(levels, from->guessed.items[i]) != NOT_FOUND)
+            strings_add(&levels->guessed, from->guessed.items[i]);
+}
+
 void levels_free(struct levels *levels)
 {
+    strings_free(&levels->guessed);
     strings_free(&levels->names);
     tdestroy(levels->spellings, free);
     levels->spellings = NULL;

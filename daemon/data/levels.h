@@ -7,11 +7,19 @@
 
 struct levels {
     struct strings names;
-    void *spellings; /* a search tree from each spelling seen to its number */
+    struct strings guessed; /* those of them that were decoded by guess */
+    void *spellings;        /* a search tree from each spelling seen to its number */
 };
 
 /* Adds the value if it is new. */
 size_t levels_number(struct levels *levels, const char *spelling);
+
+/* The same for a file's own bytes, which fails if they do not pass encoding_check. */
+bool levels_read(struct levels *levels, const char *spelling, bool may_guess, double *number,
+                 struct error *error);
+
+/* Marks as guessed what is so in the levels that these were taken from. */
+void levels_inherit_guesses(struct levels *levels, const struct levels *from);
 void levels_free(struct levels *levels);
 
 /* Numbers by value, then other text by its bytes. */

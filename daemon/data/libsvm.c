@@ -1,5 +1,6 @@
 #include "data/libsvm.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -57,10 +58,11 @@ static bool is_named_libsvm(const char *path)
     return strstr(name, ".svm") || strstr(name, ".libsvm");
 }
 
-bool libsvm_detect(const char *path, enum format *format, struct error *error)
+bool libsvm_detect(const char *path, struct dialect *dialect, struct error *error)
 {
+    enum format *format = &dialect->format;
     struct source source;
-    bool opened = source_open(&source, path, error), colons = false;
+    bool opened = source_open_as(&source, path, dialect->encoding, error), colons = false;
     *format = FORMAT_CSV;
     for (char *line; opened && *format == FORMAT_CSV && source.line < DETECTION_LINES &&
                      (line = source_line(&source, error));) {
@@ -81,8 +83,38 @@ static bool refuse_entry(char *word, const char *why, struct error *error)
     return FAIL(error, "'%.60s' %s", word, why);
 }
 
-static bool read_entries(struct rows *rows, char *at, bool *ascending, struct error *error)
+struct reader {
+    struct table *table;
+    const struct reading *reading;
+    const struct gaps *gaps;
+    bool ascending, has_gap; /* of the row being read */
+};
+
+/* For an entry whose value, at `text`, is no number or is a missing code. */
+static bool read_gap(struct reader *reader, char *word, char *text, struct error *error)
 {
+    const struct reading *reading = reader->reading;
+    char *end = skip_word(text), after = *end;
+    double value;
+    *end = 0;
+    bool is_gap = *text && gaps_match(reader->gaps, text, '.');
+    const char *why = number_read(text, &value) ? "has a missing value"
+                                                : "does not have a finite number for its value";
+    *end = after;
+    reader->has_gap = true;
+    if (is_gap &&
+        (reading->missing == MISSING_DROP || (reading->missing == MISSING_MEAN && reading->schema)))
+        return true;
+    refuse_entry(word, why, error);
+    return is_gap &&
+           FAIL(error, "%s; --missing drop leaves such rows out%s", error->text,
+                reading->missing == MISSING_MEAN ? ", but LIBSVM values are not filled in" : "");
+}
+
+static bool read_entries(struct reader *reader, char *at, struct error *error)
+{
+    struct rows *rows = &reader->table->rows;
+    bool has_codes = reader->gaps->number_count > 0, ascending = true;
     size_t least = 0;
     for (at = skip_spaces(at); *at && *at != '#'; at = skip_spaces(at)) {
         char *word = at;
@@ -97,14 +129,19 @@ static bool read_entries(struct rows *rows, char *at, bool *ascending, struct er
             return refuse_entry(word, "is not index:value", error);
         double value = 1;
         const char *end = at[1] == '1' && ends_word(at[2]) ? at + 2 : number_scan(at + 1, &value);
-        if (!end || !ends_word(*end))
-            return refuse_entry(word, "does not have a finite number for its value", error);
+        if (!end || !ends_word(*end) || (has_codes && gaps_match_number(reader->gaps, value))) {
+            if (!read_gap(reader, word, at + 1, error))
+                return false;
+            value = NAN;
+            end = skip_word(at);
+        }
         at += end - at;
-        *ascending &= index >= least;
+        ascending &= index >= least;
         least = index + 1;
         rows->width = MAX(rows->width, least);
         rows_add_entry(rows, index, value);
     }
+    reader->ascending = ascending;
     return true;
 }
 
@@ -138,9 +175,10 @@ static bool sort_open_row(struct rows *rows, struct error *error)
     return distinct;
 }
 
-static bool read_line(struct table *table, const struct reading *reading, char *line, size_t number,
-                      struct error *error)
+static bool read_line(struct reader *reader, char *line, size_t number, struct error *error)
 {
+    struct table *table = reader->table;
+    const struct reading *reading = reader->reading;
     char *label = skip_spaces(line), *end = skip_word(label);
     if (label == end)
         return true;
@@ -148,25 +186,35 @@ static bool read_line(struct table *table, const struct reading *reading, char *
         return refuse_entry(label, "stands where the row's label should be", error);
     char *rest = is_space(*end) ? end + 1 : end;
     *end = 0;
-    double target;
-    bool ascending = true;
-    if (table_is_missing(label) && !reading->schema) {
+    double target = NAN;
+    bool unlabelled = gaps_match(reader->gaps, label, '.');
+    if (unlabelled && !reading->schema) {
         table->dropped++;
         return reading->missing != MISSING_ERROR ||
                FAIL(error, "the label is missing ('%s'); --missing drop leaves such rows out",
                     label);
     }
-    if (!number_read(label, &target))
+    if (!unlabelled && !number_read(label, &target))
         return refuse_entry(label, "is not a number, as a LIBSVM label must be", error);
-    if (!table_read_target(table, reading, label, &target, error) ||
-        !read_entries(&table->rows, rest, &ascending, error) ||
-        (!ascending && !sort_open_row(&table->rows, error)))
+    struct rows *rows = &table->rows;
+    size_t width = rows->width, entries = rows->entries;
+    reader->has_gap = false;
+    if (!read_entries(reader, rest, error) || (!reader->ascending && !sort_open_row(rows, error)))
+        return false;
+    if (reader->has_gap && reading->missing == MISSING_DROP) {
+        rows->width = width;
+        rows->entries = entries;
+        table->dropped++;
+        return true;
+    }
+    if (!unlabelled && !table_read_target(table, reading, label, &target, error))
         return false;
     table_end_row(table, reading, number, target, 1);
     return true;
 }
 
-bool libsvm_read(struct table *table, const struct reading *reading, struct error *error)
+bool libsvm_read(struct table *table, const struct reading *reading, const struct gaps *gaps,
+                 struct error *error)
 {
     rows_start(&table->rows, 0, true, false);
     if (*reading->target || *reading->ignore || *reading->categorical || *reading->weights)
@@ -175,9 +223,10 @@ bool libsvm_read(struct table *table, const struct reading *reading, struct erro
             "%s: a LIBSVM file has no columns for target, ignore, categorical or weights to name",
             table->path);
     struct source source;
-    bool sound = source_open(&source, table->path, error);
+    struct reader reader = {.table = table, .reading = reading, .gaps = gaps};
+    bool sound = source_open_as(&source, table->path, table->dialect.encoding, error);
     for (char *line; sound && (line = source_line(&source, error));)
-        sound = read_line(table, reading, line, source.line, error) || source_blame(&source, error);
+        sound = read_line(&reader, line, source.line, error) || source_blame(&source, error);
     sound &= !source.failed;
     source_close(&source);
     return sound;

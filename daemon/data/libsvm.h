@@ -4,8 +4,9 @@
 
 #include "data/table.h"
 
-/* Tells this format from CSV by the first lines. */
-bool libsvm_detect(const char *path, enum format *format, struct error *error);
-bool libsvm_read(struct table *table, const struct reading *reading, struct error *error);
+/* Tells this format from CSV by the first lines, and sets the dialect's. */
+bool libsvm_detect(const char *path, struct dialect *dialect, struct error *error);
+bool libsvm_read(struct table *table, const struct reading *reading, const struct gaps *gaps,
+                 struct error *error);
 
 #endif

@@ -5,13 +5,13 @@
 
 #include "base/bounds.h"
 #include "base/memory.h"
-#include "base/number.h"
 #include "base/text.h"
 
-bool records_open(struct records *records, const char *path, char delimiter, struct error *error)
+bool records_open(struct records *records, const char *path, char delimiter, const char *encoding,
+                  struct error *error)
 {
     *records = (struct records){.delimiter = delimiter};
-    return source_open(&records->source, path, error);
+    return source_open_as(&records->source, path, encoding, error);
 }
 
 void records_close(struct records *records)
@@ -33,19 +33,44 @@ static char *skip_padding(const struct records *records, char *at)
     return at;
 }
 
-/* Whether the line ends inside quotes. A quote counts only at the start of a cell. */
-static bool ends_quoted(const struct records *records, const char *at, bool quoted)
+struct quoting {
+    bool open;      /* the line ends inside quotes */
+    bool irregular; /* it has a quote inside a bare cell, or text after a closing one */
+};
+
+/* A quote counts only at the start of a cell. */
+static struct quoting scan_quotes(const struct records *records, const char *at, bool quoted,
+                                  bool backslashes)
 {
+    bool irregular = false, closed = false;
     for (bool starting = !quoted; *at; at++) {
         if (quoted && *at == '"') {
             quoted = at[1] == '"';
+            closed = !quoted;
             at += quoted;
-        } else if (!quoted) {
+        } else if (quoted) {
+            at += backslashes && *at == '\\' && at[1] == '"';
+        } else if (is_delimiter(records, *at)) {
+            starting = true;
+            closed = false;
+        } else if (*at != ' ' && *at != '\t') {
             quoted = starting && *at == '"';
-            starting = is_delimiter(records, *at) || (starting && (*at == ' ' || *at == '\t'));
+            irregular |= closed || (!quoted && *at == '"');
+            starting = false;
         }
     }
-    return quoted;
+    return (struct quoting){quoted, irregular};
+}
+
+/* Whether the line ends inside quotes. It may show that the record has backslash escapes. */
+static bool ends_quoted(struct records *records, const char *line, bool quoted)
+{
+    struct quoting usual = scan_quotes(records, line, quoted, records->backslashes);
+    if (records->backslashes || (!usual.open && !usual.irregular) || !strstr(line, "\\\""))
+        return usual.open;
+    struct quoting escaped = scan_quotes(records, line, quoted, true);
+    records->backslashes = !escaped.irregular && (usual.irregular || !escaped.open);
+    return records->backslashes ? escaped.open : usual.open;
 }
 
 static bool refuse(struct records *records, struct error *error)
@@ -58,6 +83,7 @@ static char *next_text(struct records *records, struct error *error)
 {
     char *line = source_line(&records->source, error);
     records->line = records->source.line;
+    records->backslashes = false;
     if (!line || !strchr(line, '"') || !ends_quoted(records, line, false))
         return line;
     buffer_truncate(&records->joined, 0);
@@ -77,10 +103,17 @@ static char *next_text(struct records *records, struct error *error)
 }
 
 /* Moves the quoted text at `at` down to `*out`, and returns what follows the closing quote. */
-static char *unquote(char *at, char **out)
+static char *unquote(struct records *records, char *at, char **out)
 {
-    for (at++; *at && (*at != '"' || *++at == '"'); at++)
+    bool backslashes = records->backslashes;
+    for (at++; *at && (*at != '"' || *++at == '"'); at++) {
+        at += backslashes && *at == '\\' && at[1] == '"';
         *(*out)++ = *at;
+    }
+    if (*at && !is_delimiter(records, *at)) {
+        const char *next = skip_padding(records, at);
+        records->stray |= *next && !is_delimiter(records, *next);
+    }
     return at;
 }
 
@@ -92,10 +125,13 @@ static bool is_visible_ascii(char c)
 static bool cut(struct records *records, char *at, struct error *error)
 {
     records->count = records->filled = 0;
+    records->starts_quoted = *skip_padding(records, at) == '"';
+    records->has_point = strchr(at, '.') != NULL;
+    records->stray = false;
     for (bool more = true; more; at++) {
         char *cell = at = skip_padding(records, at), *end = cell;
         if (*at == '"')
-            at = unquote(at, &end);
+            at = unquote(records, at, &end);
         while (*at && !is_delimiter(records, *at))
             *end++ = *at++;
         more = *at != 0;
@@ -125,34 +161,4 @@ bool records_next(struct records *records, struct error *error)
             return true;
     }
     return false;
-}
-
-bool cell_read_number(char *cell, char decimal, double *value)
-{
-    if (decimal != ',')
-        return number_read(cell, value);
-    char *mark = strpbrk(cell, ",.");
-    if (!mark || *mark == '.')
-        return !mark && number_read(cell, value);
-    *mark = '.';
-    if (number_read(cell, value))
-        return true;
-    *mark = ',';
-    return false;
-}
-
-bool cell_resembles_number(const char *cell)
-{
-    /* Signs, brackets, and the bytes of the minus, euro, pound, yen and thin-space characters. */
-    static const char before[] = "+-($' \xe2\x88\x92\x82\xac\xc2\xa3\xa5\xa0\x80";
-    static const char within[] = "0123456789.,' _%$)\xe2\x82\xac\xc2\xa3\xa5\xa0\x80\x89\x99\xaf";
-    if (text_choice(cell + strspn(cell, "+-"), "inf|infinity") != NOT_FOUND)
-        return true;
-    cell += strspn(cell, before);
-    size_t length = strspn(cell, within);
-    if ((cell[length] == 'e' || cell[length] == 'E') && length && cell[length + 1])
-        length += 1 + strspn(cell + length + 1, "+-0123456789");
-    else if (cell[length] == '-')
-        length++;
-    return !cell[length] && strpbrk(cell, "0123456789");
 }

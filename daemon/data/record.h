@@ -1,4 +1,5 @@
-/* The records of a delimited file, cut into trimmed and unquoted cells (RFC 4180, leniently). */
+/* The records of a delimited file, cut into trimmed and unquoted cells (RFC 4180, leniently).
+ * A record that is sound only if \" stands for a quote, as R writes it, is read that way. */
 #ifndef MESHFIT_DATA_RECORD_H
 #define MESHFIT_DATA_RECORD_H
 
@@ -11,19 +12,18 @@ struct records {
     char **cells;
     size_t count, capacity;
     size_t filled; /* cells that are not empty */
+    bool starts_quoted, has_point;
+    bool stray;       /* text follows a closing quote */
+    bool backslashes; /* they escape this record's quotes */
     struct buffer joined;
 };
 
-bool records_open(struct records *records, const char *path, char delimiter, struct error *error);
+/* The encoding is as for source_open_as. */
+bool records_open(struct records *records, const char *path, char delimiter, const char *encoding,
+                  struct error *error);
 
 /* Moves to the next record that is not blank. False at the end, or with source.failed set. */
 bool records_next(struct records *records, struct error *error);
 void records_close(struct records *records);
-
-/* Reads a cell as a number with that decimal mark. A decimal comma becomes a point, in place. */
-bool cell_read_number(char *cell, char decimal, double *value);
-
-/* Whether text that is no number was surely meant as one: 1,234.5 or 12% or $3. */
-bool cell_resembles_number(const char *cell);
 
 #endif

@@ -9,7 +9,8 @@ enum role { ROLE_FEATURE, ROLE_CATEGORY, ROLE_NUMBER, ROLE_IGNORED, ROLE_TARGET,
 /* Names match whatever their letter case and spacing. Returns the form that is compared. */
 char *column_key(const char *name);
 
-/* Sets one role for each name. ROLE_FEATURE takes its type from its values. */
+/* Sets one role for each name; the first may come as ROLE_IGNORED. ROLE_FEATURE takes its type from
+ * its values. */
 bool roles_assign(const struct strings *names, bool has_header, const struct reading *reading,
                   enum role *roles, struct error *error);
 

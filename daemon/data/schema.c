@@ -5,7 +5,9 @@
 
 #include "base/bounds.h"
 #include "base/memory.h"
+#include "data/review.h"
 #include "data/roles.h"
+#include "data/spelling.h"
 
 /* Wide sparse data is mostly rare counts, which are best left as they are. Statistics of them all
  * would outweigh the fit itself on the wire, so only these are gathered: */
@@ -42,6 +44,11 @@ void schema_describe(struct schema *schema, const struct table *table, size_t no
         return;
     schema->source = text_format("%s (%s:%zu)", name, table->path, MAX(table->header_line, 1));
     levels_unite(&schema->labels, table->labels.names.items, table->labels.names.count);
+    spelling_find_twins(&schema->labels, &schema->label_twins);
+    schema->keeps_case = table->dialect.keeps_case;
+    for (size_t kind = 0; kind < NOTE_KINDS; kind++)
+        if (table->notes[kind])
+            note_add(&schema->notes[kind], (char *[]){(char *)name}, 1, table->notes[kind]);
     schema->layout = table->columns ? LAYOUT_NAMED : LAYOUT_INDEXED;
     if (!table->columns) {
         describe_indices(schema, &table->rows);
@@ -59,6 +66,7 @@ void schema_describe(struct schema *schema, const struct table *table, size_t no
                                   : text_copy("")};
         levels_unite(&schema->columns[j].levels, column->levels.names.items,
                      column->levels.names.count);
+        spelling_find_twins(&schema->columns[j].levels, &schema->columns[j].twins);
     }
 }
 
@@ -68,13 +76,18 @@ void schema_free(struct schema *schema)
         free(schema->columns[j].name);
         free(schema->columns[j].place);
         strings_free(&schema->columns[j].levels);
+        strings_free(&schema->columns[j].twins);
     }
+    for (size_t kind = 0; kind < NOTE_KINDS; kind++)
+        note_free(&schema->notes[kind]);
     free(schema->columns);
     free(schema->source);
     free(schema->target);
     free(schema->notable);
     strings_free(&schema->labels);
+    strings_free(&schema->label_twins);
     strings_free(&schema->positive);
+    strings_free(&schema->missing_codes);
     strings_free(&schema->warnings);
     *schema = (struct schema){0};
 }
@@ -114,7 +127,8 @@ static bool merge_column(struct schema_column *column, const struct schema_colum
     if (column->type && other->type && column->type != other->type) {
         const struct schema_column *text = column->type == COLUMN_CATEGORY ? column : other;
         return FAIL(error,
-                    "column '%s' has text at %s, but numbers at %s; correct the text, or name the "
+                    "column '%s' has text at %s, but numbers at %s; correct the text, name it in "
+                    "--missing-codes, or name the "
                     "column in --categorical",
                     column->name, text->place, (text == column ? other : column)->place);
     }
@@ -123,6 +137,7 @@ static bool merge_column(struct schema_column *column, const struct schema_colum
         text_replace(&column->place, other->place);
     }
     levels_unite(&column->levels, other->levels.items, other->levels.count);
+    levels_unite(&column->twins, other->twins.items, other->twins.count);
     return column->levels.count <= MAX_LEVELS ||
            FAIL(error, "column '%s' has more than %d different levels", column->name, MAX_LEVELS);
 }
@@ -205,6 +220,12 @@ bool schema_merge(struct schema *schema, struct schema *other, struct error *err
     else if (other->layout == LAYOUT_INDEXED)
         merge_indices(schema, other);
     levels_unite(&schema->labels, other->labels.items, other->labels.count);
+    levels_unite(&schema->label_twins, other->label_twins.items, other->label_twins.count);
+    schema->keeps_case |= other->keeps_case;
+    for (size_t kind = 0; kind < NOTE_KINDS; kind++) {
+        const struct note *note = &other->notes[kind];
+        note_add(&schema->notes[kind], note->sites.items, note->sites.count, note->text);
+    }
     if (sound && schema->labels.count > MAX_LABELS)
         sound = FAIL(error, "the nodes have more than %d different labels", MAX_LABELS);
     schema_free(other);
@@ -226,13 +247,16 @@ bool schema_covers(const struct schema *agreed, const struct schema *own)
     struct levels keys = keys_of(agreed);
     bool covers = agreed->layout == own->layout && agreed->column_count == own->column_count &&
                   agreed->index_end >= own->index_end && agreed->index_zero >= own->index_zero &&
-                  has_all(&agreed->labels, &own->labels);
+                  has_all(&agreed->labels, &own->labels) &&
+                  has_all(&agreed->label_twins, &own->label_twins) &&
+                  agreed->keeps_case >= own->keeps_case;
     for (size_t j = 0; covers && j < own->column_count; j++) {
         const struct schema_column *column = &own->columns[j];
         size_t place = place_of(&keys, column->name);
         covers = keys.names.count == agreed->column_count && place < agreed->column_count &&
                  (!column->type || column->type == agreed->columns[place].type) &&
-                 has_all(&agreed->columns[place].levels, &column->levels);
+                 has_all(&agreed->columns[place].levels, &column->levels) &&
+                 has_all(&agreed->columns[place].twins, &column->twins);
     }
     levels_free(&keys);
     return covers;
@@ -254,8 +278,9 @@ static bool choose_positive(struct schema *schema, const char *positive, struct 
                       labels->count, buffer_text(&all));
     if (!named.count)
         strings_add(&named, labels->items[labels->count - 1]);
+    size_t *places = spelling_match(labels, &named);
     for (size_t i = 0; sound && i < named.count; i++) {
-        size_t place = levels_find(labels, named.items[i]);
+        size_t place = places[i];
         if (place == NOT_FOUND)
             sound = FAIL(error, "no row has the positive label '%s'; the labels are %s",
                          named.items[i], buffer_text(&all));
@@ -265,6 +290,7 @@ static bool choose_positive(struct schema *schema, const char *positive, struct 
     if (sound && schema->positive.count == labels->count)
         sound = FAIL(error, "every label (%s) is positive, so there is nothing to tell apart",
                      buffer_text(&all));
+    free(places);
     strings_free(&named);
     buffer_free(&all);
     return sound;
@@ -291,14 +317,32 @@ void schema_number_features(struct schema *schema)
         struct schema_column *column = &schema->columns[j];
         column->feature = schema->features;
         schema->features +=
-            column->type == COLUMN_CATEGORY ? column->levels.count - schema->references : 1;
+            column->type == COLUMN_CATEGORY ? column->levels.count - column->has_reference : 1;
     }
+}
+
+/* Without an intercept, the first category's levels take its place, as in R. */
+static void choose_references(struct schema *schema, const struct settling *settling)
+{
+    size_t categories = 0;
+    for (size_t j = 0; j < schema->column_count; j++) {
+        struct schema_column *column = &schema->columns[j];
+        if (column->type == COLUMN_CATEGORY)
+            column->has_reference =
+                (categories++ || !settling->no_intercept) && settling->references;
+    }
+    schema->references = settling->references && !(settling->no_intercept && categories == 1);
 }
 
 bool schema_settle(struct schema *schema, const struct settling *settling, struct error *error)
 {
     if (!schema->layout)
         return FAIL(error, "no node has any rows");
+    review_schema(schema);
+    strings_split(&schema->missing_codes, USUAL_MISSING_CODES, ",");
+    if (!gaps_amend_codes(&schema->missing_codes, settling->missing_codes, settling->not_missing,
+                          error))
+        return false;
     for (size_t j = 0; j < schema->column_count; j++)
         if (!check_column(&schema->columns[j], settling->rows, error))
             return false;
@@ -307,7 +351,7 @@ bool schema_settle(struct schema *schema, const struct settling *settling, struc
                     schema->labels.count ? schema->labels.items[0] : "");
     if (settling->two_classes && !choose_positive(schema, settling->positive, error))
         return false;
-    schema->references = settling->references;
+    choose_references(schema, settling);
     schema_number_features(schema);
     return schema->features <= MAX_FEATURES + 1 ||
            FAIL(error, "there are more than %d features", MAX_FEATURES);
@@ -324,12 +368,22 @@ uint64_t schema_hash_classes(const struct schema *schema)
     return hash_labels(2 * (uint64_t)schema->layout + schema->index_zero, schema);
 }
 
-uint64_t schema_hash(const struct schema *schema)
+static uint64_t hash_features(const struct schema *schema, size_t features, bool references)
 {
-    uint64_t hash = 4 * schema->features + 2 * (uint64_t)schema->index_zero + schema->references;
+    uint64_t hash = 4 * features + 2 * (uint64_t)schema->index_zero + references;
     for (size_t j = 0; j < schema->column_count; j++)
         hash = strings_hash(text_hash(hash, schema->columns[j].name), &schema->columns[j].levels);
     return hash_labels(hash, schema);
+}
+
+uint64_t schema_hash(const struct schema *schema)
+{
+    return hash_features(schema, schema->features, schema->references);
+}
+
+uint64_t schema_hash_of_0_2(const struct schema *schema)
+{
+    return hash_features(schema, schema->features - 1, true);
 }
 
 void schema_feature_name(const struct schema *schema, size_t feature, struct buffer *out)
@@ -347,7 +401,7 @@ void schema_feature_name(const struct schema *schema, size_t feature, struct buf
     buffer_print(out, "%s", column->name);
     if (column->type == COLUMN_CATEGORY)
         buffer_print(out, "=%s",
-                     column->levels.items[feature - column->feature + schema->references]);
+                     column->levels.items[feature - column->feature + column->has_reference]);
 }
 
 uint32_t *schema_notable(const struct schema *schema, size_t *count)

@@ -10,8 +10,10 @@ struct schema_column {
     char *name;
     enum column_type type;
     struct strings levels; /* in the order of level_compare */
+    struct strings twins;  /* those that one site has in several letter cases */
     char *place;           /* the node, file and line that decided the type */
     size_t feature;        /* its first */
+    bool has_reference;    /* it is a category whose first level has no feature */
 };
 
 struct schema {
@@ -29,10 +31,14 @@ struct schema {
     size_t notable_count;
 
     struct strings labels; /* in the order of level_compare */
+    struct strings label_twins;
+    bool keeps_case; /* some site wants no levels merged */
+    struct note notes[NOTE_KINDS];
 
     /* Set by schema_settle. */
     struct strings positive; /* for a two-class model */
-    bool references;         /* each category's first level has no feature */
+    bool references;         /* categories have reference levels; see each has_reference */
+    struct strings missing_codes;
     size_t features;
     struct strings warnings; /* about how the data was read; they go into the model file */
 };
@@ -48,8 +54,8 @@ bool schema_covers(const struct schema *agreed, const struct schema *own);
 
 struct settling {
     size_t rows;
-    bool two_classes, many_classes, references;
-    const char *positive;
+    bool two_classes, many_classes, references, no_intercept;
+    const char *positive, *missing_codes, *not_missing;
 };
 
 /* Checks that the united schema can be fitted, and numbers its features. */
@@ -57,6 +63,10 @@ bool schema_settle(struct schema *schema, const struct settling *settling, struc
 void schema_number_features(struct schema *schema);
 /* Schemas with the same hash give coefficients the same meaning. */
 uint64_t schema_hash(const struct schema *schema);
+
+/* For a schema whose first category keeps every level, for lack of an intercept: its hash in
+ * release 0.2, which left the first level out. */
+uint64_t schema_hash_of_0_2(const struct schema *schema);
 
 /* And with the same one of these, they do so for the features that they share. */
 uint64_t schema_hash_classes(const struct schema *schema);

@@ -5,87 +5,50 @@
 
 #include "base/memory.h"
 #include "base/number.h"
-#include "data/record.h"
+#include "data/cell.h"
+#include "data/row_names.h"
 
-enum { SAMPLE_RECORDS = 200, SAMPLE_CELLS = 50000, LEAST_RECORDS = 8 };
+/* The share of the records that the sample's delimiter cuts alike. */
+static double share_alike(const struct sample *sample)
+{
+    const double stray_vote = 0.25; /* a delimiter that leaves text after a quote is hardly right */
+    double votes = 0;
+    for (size_t i = 0; sample->width > 1 && i < sample->count; i++)
+        if (sample->records[i].cells.count == sample->width)
+            votes += sample->records[i].stray ? stray_vote : 1;
+    if (sample->count > 1 && row_names_under_short_header(sample, 0))
+        votes = MIN(votes + 1, (double)sample->count);
+    return votes / (double)MAX(sample->count, 1);
+}
 
-struct sample {
-    struct strings records[SAMPLE_RECORDS];
-    size_t lines[SAMPLE_RECORDS], filled[SAMPLE_RECORDS];
-    size_t count;
-    size_t width, votes; /* the commonest number of cells, and how many records have it */
-};
-
-static void sample_free(struct sample *sample)
+/* Whether a sample that is cut at spaces has commas only as parts of numbers. */
+static bool has_commas_only_in_numbers(const struct sample *sample)
 {
     for (size_t i = 0; i < sample->count; i++)
-        strings_free(&sample->records[i]);
-    sample->count = sample->width = sample->votes = 0;
+        for (size_t j = 0; j < sample->records[i].cells.count; j++)
+            if (strchr(sample_cell(sample, i, j), ',') && !cell_classify(sample_cell(sample, i, j)))
+                return false;
+    return true;
 }
 
-static const char *cell_at(const struct sample *sample, size_t record, size_t column)
-{
-    const struct strings *cells = &sample->records[record];
-    return column < cells->count ? cells->items[column] : "";
-}
-
-/* A malformed record ends the sample. The reader will meet it too, and report it. */
-static void take_sample(struct sample *sample, const char *path, char delimiter)
-{
-    struct records records;
-    struct error ignored;
-    size_t cells = 0;
-    bool opened = records_open(&records, path, delimiter, &ignored);
-    while (opened && sample->count < SAMPLE_RECORDS &&
-           (cells < SAMPLE_CELLS || sample->count < LEAST_RECORDS) &&
-           records_next(&records, &ignored)) {
-        for (size_t j = 0; j < records.count; j++)
-            strings_add(&sample->records[sample->count], records.cells[j]);
-        sample->lines[sample->count] = records.line;
-        sample->filled[sample->count++] = records.filled;
-        cells += records.count;
-    }
-    records_close(&records);
-    for (size_t i = 0; i < sample->count; i++) {
-        size_t width = sample->records[i].count, votes = 0;
-        for (size_t other = 0; other < sample->count; other++)
-            votes += sample->records[other].count == width;
-        if (width > 1 && votes > sample->votes) {
-            sample->width = width;
-            sample->votes = votes;
-        }
-    }
-}
-
-/* The delimiter that cuts the most records alike. Commas come late, as they may be decimal marks.
- */
-static char choose_delimiter(struct sample *sample, const char *path)
+/* The delimiter that cuts the most records alike. Commas come late, as they may be decimal marks,
+ * and spaces last, as text has them. */
+static char choose_delimiter(struct sample *sample, const char *path, const char *encoding)
 {
     char best = ',';
     double best_share = 0;
     for (const char *candidate = "\t;,| "; *candidate && best_share < 1; candidate++) {
-        if (*candidate == ' ' && best_share >= 0.5)
+        sample_take(sample, path, encoding, *candidate);
+        double share = share_alike(sample);
+        if (*candidate == ' ' && best_share >= 0.5 &&
+            (best != ',' || share < 1 || !has_commas_only_in_numbers(sample)))
             break;
-        take_sample(sample, path, *candidate);
-        double share = (double)sample->votes / (double)MAX(sample->count, 1);
         if (share > best_share) {
             best = *candidate;
             best_share = share;
         }
-        sample_free(sample);
     }
     return best;
-}
-
-static bool is_numeric(const char *cell)
-{
-    double value;
-    return number_read(cell, &value) || cell_resembles_number(cell);
-}
-
-static bool is_word(const char *cell)
-{
-    return !table_is_missing(cell) && !is_numeric(cell);
 }
 
 struct evidence {
@@ -99,24 +62,25 @@ static struct evidence weigh(const struct sample *sample, size_t first)
     struct evidence evidence = {.counting = true};
     double previous = 0, value = 0;
     for (size_t j = 0; j < sample->width; j++) {
-        const char *cell = cell_at(sample, first, j);
+        const char *cell = sample_cell(sample, first, j);
         size_t numbers = 0, words = 0;
         bool recurs = false;
         for (size_t i = first + 1; i < sample->count; i++) {
-            numbers += is_numeric(cell_at(sample, i, j));
-            words += is_word(cell_at(sample, i, j));
-            recurs |= text_equal(cell, cell_at(sample, i, j));
+            numbers += sample_is_numeric(sample_cell(sample, i, j)) &&
+                       !gaps_match(sample->gaps, sample_cell(sample, i, j), '.');
+            words += sample_is_word(sample, sample_cell(sample, i, j));
+            recurs |= text_equal(cell, sample_cell(sample, i, j));
         }
-        evidence.words += is_word(cell);
-        if (is_numeric(cell)) {
+        evidence.words += sample_is_word(sample, cell);
+        if (sample_is_numeric(cell)) {
             evidence.counting &= number_read(cell, &value) &&
                                  (!evidence.numbers_over_numbers || value == previous + 1);
             previous = value;
             evidence.numbers_over_numbers++;
-        } else if (is_word(cell) && numbers > words) {
+        } else if (sample_is_word(sample, cell) && numbers > words) {
             evidence.words_over_numbers++;
             evidence.example = j;
-        } else if (is_word(cell)) {
+        } else if (sample_is_word(sample, cell)) {
             evidence.word_columns++;
             evidence.recurring += recurs;
         }
@@ -133,7 +97,7 @@ static bool choose_header(const struct sample *sample, size_t first, enum header
         return FAIL(error,
                     "column %zu has '%.60s' among numbers; correct it, or if this line names the "
                     "columns, say so with --header yes",
-                    seen.example + 1, cell_at(sample, first, seen.example));
+                    seen.example + 1, sample_cell(sample, first, seen.example));
     if (numbered && !seen.words_over_numbers)
         return FAIL(error, "this line could be column numbers or data; say which with --header yes "
                            "or --header no");
@@ -146,98 +110,123 @@ static bool choose_header(const struct sample *sample, size_t first, enum header
 
 static bool is_title(const struct sample *sample, size_t i)
 {
-    const char *first = cell_at(sample, i, 0);
-    return (*first == '#' && sample->records[i].count != sample->width) ||
-           (sample->filled[i] == 1 && is_word(first) && sample->width > 1);
+    const char *first = sample_cell(sample, i, 0);
+    return (*first == '#' && sample->records[i].cells.count != sample->width) ||
+           (sample->records[i].filled == 1 && sample_is_word(sample, first) && sample->width > 1);
+}
+
+static bool is_header(const struct sample *sample, size_t i)
+{
+    enum header found = HEADER_AUTO;
+    struct error unused;
+    return choose_header(sample, i, &found, &unused) && found == HEADER_YES;
+}
+
+static bool is_short_header(const struct sample *sample, size_t i, const struct dialect *dialect)
+{
+    if (dialect->header == HEADER_NO || dialect->row_names == ROW_NAMES_NO ||
+        !*sample_cell(sample, i, 0))
+        return false;
+    if (dialect->row_names == ROW_NAMES_YES && dialect->header == HEADER_YES)
+        return i + 1 == sample->count || row_names_fit_short_header(sample, i);
+    /* A short line above a header is a title. */
+    return (dialect->row_names ? row_names_fit_short_header(sample, i)
+                               : row_names_under_short_header(sample, i)) &&
+           !is_header(sample, i + 1);
 }
 
 /* Lines of another width count as a title only above a header. Otherwise they could be bad rows. */
-static bool find_start(const struct sample *sample, enum header *header, size_t *first,
-                       struct error *error)
+static bool find_start(const struct sample *sample, struct dialect *dialect, size_t *first,
+                       bool *short_header, struct error *error)
 {
     *first = 0;
-    while (*first + 1 < sample->count && is_title(sample, *first))
+    while (!(*short_header = is_short_header(sample, *first, dialect)) &&
+           *first + 1 < sample->count && is_title(sample, *first))
         ++*first;
-    size_t regular = *first;
-    while (regular + 1 < sample->count && sample->records[regular].count < sample->width &&
-           2 * sample->filled[regular] <= sample->width + 1)
-        regular++;
-    enum header found = HEADER_AUTO;
-    if (regular > *first && *header != HEADER_NO && choose_header(sample, regular, &found, error) &&
-        found == HEADER_YES)
-        *first = regular;
-    return *header || choose_header(sample, *first, header, error);
-}
-
-/* 1,234 could be either; 1,23 and 0,123 and 1234,567 could not. */
-static bool could_be_thousands(const char *cell, char mark)
-{
-    cell += strspn(cell, "+-");
-    size_t before = strspn(cell, "0123456789");
-    return before >= 1 && before <= 3 && *cell != '0' && cell[before] == mark &&
-           strspn(cell + before + 1, "0123456789") == 3 && !cell[before + 4];
-}
-
-static bool choose_decimal(struct sample *sample, size_t first, char *decimal,
-                           size_t *doubtful_record, struct error *error)
-{
-    size_t points = 0, commas = 0;
-    const char *doubtful = NULL;
-    double value;
-    for (size_t i = first; i < sample->count; i++) {
-        for (size_t j = 0; j < sample->records[i].count; j++) {
-            char *cell = sample->records[i].items[j], *comma = strchr(cell, ',');
-            if (!comma) {
-                points += strchr(cell, '.') && number_read(cell, &value) &&
-                          !could_be_thousands(cell, '.');
-            } else if (could_be_thousands(cell, ',') && !doubtful) {
-                doubtful = cell;
-                *doubtful_record = i;
-            } else if (!could_be_thousands(cell, ',')) {
-                commas += cell_read_number(cell, ',', &value);
-            }
-        }
+    if (*short_header) {
+        dialect->header = HEADER_YES;
+        dialect->row_names = ROW_NAMES_YES;
+        return true;
     }
-    *decimal = commas > points ? ',' : '.';
-    return commas || points || !doubtful ||
-           FAIL(error,
-                "the comma in '%s' could be a decimal mark or separate thousands; give --decimal "
-                "comma, or save the file without separators",
-                doubtful);
+    size_t regular = *first;
+    while (regular + 1 < sample->count && sample->records[regular].cells.count < sample->width &&
+           2 * sample->records[regular].filled <= sample->width + 1)
+        regular++;
+    if (regular > *first && dialect->header != HEADER_NO && is_header(sample, regular))
+        *first = regular;
+    if (!dialect->header && !choose_header(sample, *first, &dialect->header, error))
+        return false;
+    if (!dialect->row_names && dialect->header == HEADER_YES &&
+        row_names_under_empty_name(sample, *first))
+        dialect->row_names = ROW_NAMES_YES;
+    return true;
+}
+
+/* Any column may vote, even one that is left out. So numbers with separators do not, for an address
+ * such as 10.100.100.100 looks like one. */
+static enum cell_marks classify_plain(const struct sample *sample, const char *cell)
+{
+    enum cell_marks kind = cell_classify(cell);
+    bool grouped =
+        (kind == CELL_POINT && strchr(cell, ',')) || (kind == CELL_COMMA && strchr(cell, '.'));
+    return grouped || gaps_match(sample->gaps, cell, '.') ? CELL_NO_NUMBER : kind;
+}
+
+/* Numbers such as 1.234 are common with a decimal point. They raise a doubt only between
+ * semicolons, which go with decimal commas, or in a column that also has whole numbers. */
+static void look_for_decimal(const struct sample *sample, size_t first, char delimiter,
+                             struct outline *outline)
+{
+    size_t points = 0, commas = 0, either = 0;
+    bool doubt = false;
+    for (size_t j = 0; j < outline->width; j++) {
+        size_t seen[CELL_MARKS] = {0};
+        for (size_t i = first; i < sample->count; i++)
+            seen[classify_plain(sample, sample_cell(sample, i, j))]++;
+        points += seen[CELL_POINT];
+        commas += seen[CELL_COMMA];
+        either += seen[CELL_EITHER_POINT] + seen[CELL_EITHER_COMMA];
+        doubt |= seen[CELL_EITHER_COMMA] ||
+                 (seen[CELL_EITHER_POINT] && (delimiter == ';' || seen[CELL_WHOLE]));
+    }
+    outline->decimal = (char)(commas > points ? ',' : points ? '.' : 0);
+    outline->doubts_decimal = doubt && !outline->decimal;
+    outline->only_whole = !points && !commas && !either;
 }
 
 /* A delimiter at the end of every line makes no column. */
 static size_t used_width(const struct sample *sample, size_t first, enum header header)
 {
-    size_t width = sample->records[first].count;
+    size_t width = sample->records[first].cells.count;
     if (header == HEADER_NO && width > 1 && sample->width > 1)
         width = sample->width;
     for (; width > 1; width--)
         for (size_t i = first; i < sample->count; i++)
-            if (*cell_at(sample, i, width - 1))
+            if (*sample_cell(sample, i, width - 1))
                 return width;
     return width;
 }
 
-bool sniff(const char *path, struct dialect *dialect, struct outline *outline, struct error *error)
+bool sniff(const char *path, const struct gaps *gaps, struct dialect *dialect,
+           struct outline *outline, struct error *error)
 {
     struct sample *sample = NEW(struct sample, 1);
+    sample->gaps = gaps;
     if (!dialect->delimiter)
-        dialect->delimiter = choose_delimiter(sample, path);
-    take_sample(sample, path, dialect->delimiter);
-    sample->width = MAX(sample->width, 1);
+        dialect->delimiter = choose_delimiter(sample, path, dialect->encoding);
+    sample_take(sample, path, dialect->encoding, dialect->delimiter);
     *outline = (struct outline){0};
-    size_t first = 0, at = 0;
-    bool sound = !sample->count || find_start(sample, &dialect->header, &first, error);
-    at = first;
+    size_t first = 0;
+    bool sound = !sample->count ||
+                 find_start(sample, dialect, &first, &outline->short_header, error) ||
+                 FAIL_IN(error, "%s:%zu", path, sample->records[first].line);
     if (sound && sample->count) {
-        *outline =
-            (struct outline){sample->lines[first], used_width(sample, first, dialect->header)};
-        sound = dialect->decimal || choose_decimal(sample, first + (dialect->header == HEADER_YES),
-                                                   &dialect->decimal, &at, error);
+        outline->first_line = sample->records[first].line;
+        outline->width = outline->short_header ? sample->records[first].cells.count + 1
+                                               : used_width(sample, first, dialect->header);
+        look_for_decimal(sample, first + (dialect->header == HEADER_YES), dialect->delimiter,
+                         outline);
     }
-    if (!sound)
-        error_wrap(error, "%s:%zu", path, sample->lines[at]);
     sample_free(sample);
     free(sample);
     return sound;

@@ -6,11 +6,16 @@
 
 struct outline {
     size_t first_line; /* of the header or the first row, after any title; 0 if there is neither */
-    size_t width;
+    size_t width;      /* of a row, with any row name */
+    bool short_header; /* it has no cell above the row names */
+    char decimal;      /* the mark that the first rows show, or 0 */
+    bool doubts_decimal; /* they show none, but have numbers that depend on it */
+    bool only_whole;     /* they have no number with a point or comma */
 };
 
-/* Fills in the parts of the dialect that are zero. It fails rather than guess between two readings
- * that would give different models. */
-bool sniff(const char *path, struct dialect *dialect, struct outline *outline, struct error *error);
+/* Fills in the parts of the dialect that are zero, but for the decimal mark. It fails rather than
+ * guess between two readings that would give different models. */
+bool sniff(const char *path, const struct gaps *gaps, struct dialect *dialect,
+           struct outline *outline, struct error *error);
 
 #endif

@@ -1,40 +1,28 @@
 #include "data/source.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <utf8proc.h>
 
 #include "base/bounds.h"
 #include "base/memory.h"
 #include "base/text.h"
 
-enum { READ_BYTES = 64 << 10 };
-
-static bool open_converter(iconv_t *converter, const char *encoding)
+bool source_open_as(struct source *source, const char *path, const char *encoding,
+                    struct error *error)
 {
-    *converter = iconv_open("UTF-8", encoding);
-    return (intptr_t)*converter != -1;
+    *source = (struct source){.path = path, .encoding = *encoding ? encoding : NULL};
+    return unpacker_open(&source->unpacker, path, error) || FAIL_IN(error, "%s", path);
 }
 
 bool source_open(struct source *source, const char *path, struct error *error)
 {
-    struct stat status;
-    *source = (struct source){.path = path};
-    if (stat(path, &status) != 0)
-        return FAIL(error, "%s: %s", path, strerror(errno));
-    if (!S_ISREG(status.st_mode))
-        return FAIL(error, "%s: this is %s, not a regular file", path,
-                    S_ISDIR(status.st_mode) ? "a directory" : "a pipe or device");
-    source->file = gzopen(path, "rbe");
-    return source->file || FAIL(error, "%s: %s", path, strerror(errno));
+    return source_open_as(source, path, "", error);
 }
 
 void source_close(struct source *source)
 {
-    if (source->file)
-        gzclose(source->file);
+    unpacker_close(&source->unpacker);
     if (source->converting)
         iconv_close(source->converter);
     buffer_free(&source->raw);
@@ -54,7 +42,7 @@ static bool detect_encoding(struct source *source, struct error *error)
         size_t size;
         const char *encoding, *other;
     } marks[] = {
-        {"\xef\xbb\xbf", 3, NULL, NULL},
+        {UTF8_MARK, 3, "UTF-8", NULL},
         {"\xff\xfe\0\0", 4, "UTF-32LE", NULL},
         {"\0\0\xfe\xff", 4, "UTF-32BE", NULL},
         {"\xff\xfe", 2, "UTF-16LE", NULL},
@@ -66,31 +54,59 @@ static bool detect_encoding(struct source *source, struct error *error)
         {"PAR1", 4, NULL, "a Parquet file"},
     };
     const uint8_t *bytes = source->raw.bytes;
-    const char *encoding = NULL;
-    if (source->raw.size >= 4 && !bytes[0] != !bytes[1] && !bytes[0] == !bytes[2] &&
+    bool may_be_wide =
+        !source->encoding || text_choice(source->encoding, "utf-16|utf16") != NOT_FOUND;
+    if (may_be_wide && source->raw.size >= 4 && !bytes[0] != !bytes[1] && !bytes[0] == !bytes[2] &&
         !bytes[1] == !bytes[3])
-        encoding = bytes[0] ? "UTF-16LE" : "UTF-16BE";
+        source->encoding = bytes[0] ? "UTF-16LE" : "UTF-16BE";
     for (size_t i = 0; i < COUNT_OF(marks); i++) {
         if (source->raw.size < marks[i].size || memcmp(bytes, marks[i].start, marks[i].size) != 0)
             continue;
         if (marks[i].other)
             return FAIL(error, "this is %s; give it as plain or gzipped text", marks[i].other);
-        encoding = marks[i].encoding;
+        source->encoding = marks[i].encoding;
         buffer_consume(&source->raw, marks[i].size);
         break;
     }
-    source->converting = encoding && open_converter(&source->converter, encoding);
-    return !encoding || source->converting || FAIL(error, "this system cannot read %s", encoding);
+    if (!source->encoding || encoding_is_utf8(source->encoding))
+        return true;
+    return source->converting = encoding_open(&source->converter, source->encoding, error);
 }
 
-/* Appends as UTF-8 as much of the input as is valid, and returns how much is left. */
-static size_t convert(iconv_t converter, const void *input, size_t size, struct buffer *out)
+/* Text in another encoding is seldom valid UTF-8 for long. Only whole lines are judged, since the
+ * block may end inside a character. */
+static void look_for_utf8(struct source *source)
 {
-    size_t room = 3 * size;
-    char *from = (char *)input, *to = (char *)buffer_extend(out, room);
-    iconv(converter, &from, &size, &to, &room);
-    buffer_truncate(out, out->size - room);
-    return size;
+    char *block = buffer_text(&source->raw), *end = strrchr(block, '\n');
+    if (source->beyond_ascii || !end)
+        return;
+    *end = 0;
+    source->beyond_ascii = !text_is_ascii(block);
+    source->looks_utf8 = source->beyond_ascii && text_is_utf8(block);
+    *end = '\n';
+}
+
+static bool decode_block(struct source *source, struct error *error)
+{
+    struct buffer *raw = &source->raw;
+    size_t used = raw->size;
+    bool sound = true;
+    if (source->converting) {
+        look_for_utf8(source);
+        sound = encoding_convert(source->converter, raw->bytes, raw->size, source->ended, &used,
+                                 &source->text);
+    } else {
+        buffer_append(&source->text, raw->bytes, raw->size);
+    }
+    if (!sound && source->ended)
+        error_set(error, "the %s text is cut short inside a character", source->encoding);
+    else if (!sound)
+        error_set(error,
+                  "the byte 0x%02X does not decode as %s; the file is damaged, or needs another "
+                  "--encoding",
+                  raw->bytes[used], source->encoding);
+    buffer_consume(raw, used);
+    return sound;
 }
 
 /* Turns CR LF and a lone CR into LF, in the text from `start` on. */
@@ -109,34 +125,21 @@ static void unify_line_ends(struct source *source, size_t start)
     buffer_truncate(&source->text, kept);
 }
 
+/* A fault waits until the text before it has been taken, so that its line is known. */
 static bool read_more(struct source *source, struct error *error)
 {
-    int problem, count = gzread(source->file, buffer_extend(&source->raw, READ_BYTES), READ_BYTES);
-    gzerror(source->file, &problem);
-    if (problem == Z_ERRNO)
-        return FAIL(error, "%s", strerror(errno));
-    if (count < 0 || problem != Z_OK)
-        return FAIL(error, "the gzip data is damaged or cut short");
-    if (gztell(source->file) > FREE_UNPACKED_BYTES &&
-        gztell(source->file) / MAX_UNPACK_RATIO > gzoffset(source->file))
-        return FAIL(error,
-                    "it unpacks to more than %d times its size; if that is right, unpack it first",
-                    MAX_UNPACK_RATIO);
-    buffer_truncate(&source->raw, source->raw.size - (READ_BYTES - (size_t)count));
-    source->ended = count == 0;
+    if (*source->fault.text) {
+        *error = source->fault;
+        return false;
+    }
+    size_t held = source->raw.size, start = source->text.size;
+    bool read = unpacker_read(&source->unpacker, &source->raw, &source->fault);
+    source->ended = read && source->raw.size == held;
     if (!source->started && !detect_encoding(source, error))
         return false;
     source->started = true;
-
-    size_t start = source->text.size, left = 0;
     buffer_extend(&source->text, 0);
-    if (source->converting)
-        left = convert(source->converter, source->raw.bytes, source->raw.size, &source->text);
-    else
-        buffer_append(&source->text, source->raw.bytes, source->raw.size);
-    if (left >= (source->ended ? 1 : 4))
-        return FAIL(error, "the UTF-16 or UTF-32 text is damaged or cut short");
-    buffer_consume(&source->raw, source->raw.size - left);
+    source->ended &= decode_block(source, &source->fault);
     unify_line_ends(source, start);
     return true;
 }
@@ -205,16 +208,12 @@ char *source_normalise(const char *text, bool fold)
 
 char *source_to_utf8(const char *text)
 {
-    iconv_t converter;
     struct buffer out = {0};
-    size_t left = strlen(text);
-    if (!text_is_utf8(text) && open_converter(&converter, "CP1252")) {
-        size_t size = left;
-        left = convert(converter, text, size, &out);
-        text += size - left;
-        iconv_close(converter);
-    }
-    buffer_append(&out, text, left);
+    struct error unused;
+    if (text_is_utf8(text))
+        buffer_append(&out, text, strlen(text));
+    else
+        encoding_guess(text, &out, &unused);
     for (char *c = buffer_text(&out); *c; c++)
         if (*c == '\n' || *c == '\t')
             *c = ' ';

@@ -1,27 +1,36 @@
-/* A text file, line by line, however it was saved: gzip, a byte-order mark, UTF-16 or UTF-32, and
+/* A text file, line by line, however it was saved: gzip, a byte-order mark, another encoding, and
  * any kind of line end. Every reader of data or configuration goes through here. */
 #ifndef MESHFIT_DATA_SOURCE_H
 #define MESHFIT_DATA_SOURCE_H
 
-#include <iconv.h>
-#include <zlib.h>
-
-#include "base/buffer.h"
+#include "data/encoding.h"
+#include "data/unpack.h"
 
 struct source {
     const char *path;
     size_t line; /* the number of the line last returned */
     bool failed;
 
-    gzFile file;
+    /* These are known after the first line. Without an encoding, lines are the file's own bytes. */
+    const char *encoding; /* from the file's first bytes or the caller, or NULL */
+    bool converting;      /* it is not UTF-8 */
+    bool looks_utf8;      /* yet its first text beyond ASCII would be valid as such */
+
+    struct unpacker unpacker;
     iconv_t converter;
-    bool converting, started, ended, after_return;
+    bool started, ended, after_return, beyond_ascii;
     struct buffer raw;  /* read and not yet converted */
     struct buffer text; /* converted; lines before `at` have been returned */
     size_t at, searched;
+    struct error fault; /* if not empty, why the text goes no further */
 };
 
 bool source_open(struct source *source, const char *path, struct error *error);
+
+/* The same for a file in that encoding, unless the name is empty or a byte-order mark gives
+ * another. The name must outlast the source. */
+bool source_open_as(struct source *source, const char *path, const char *encoding,
+                    struct error *error);
 
 /* The next line, which the caller may change and which lasts until the next call. NULL at the end
  * of the file, or on an error, which sets `failed`. */
@@ -39,7 +48,7 @@ bool source_blame(const struct source *source, struct error *error);
 char *source_normalise(const char *text, bool fold);
 
 /* A normalised copy of a name or label in UTF-8. Text that is not UTF-8 is taken to be
- * Windows-1252. */
+ * GUESSED_ENCODING. What does not decode becomes '?', so data must pass encoding_check first. */
 char *source_to_utf8(const char *text);
 
 #endif

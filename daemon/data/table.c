@@ -7,79 +7,76 @@
 
 #include "base/bounds.h"
 #include "base/memory.h"
-#include "base/number.h"
 #include "data/csv.h"
+#include "data/encoding.h"
 #include "data/libsvm.h"
+#include "data/schema.h"
+#include "data/spelling.h"
 
-static const char delimiters[] = "\0,;\t| ", decimals[] = "\0.,";
-static const char *const delimiter_names[] = {"auto", "comma", "semicolon", "tab", "bar", "space"};
-
-bool dialect_has_key(const char *key)
+/* The note may leave the site, as the level that it quotes does. */
+static void note_guesses(struct table *table)
 {
-    return text_choice(key, "format|header|delimiter|decimal") != NOT_FOUND;
-}
-
-bool dialect_set(struct dialect *dialect, const char *key, const char *value, struct error *error)
-{
-    unsigned choice = 0;
-    bool known;
-    if (text_equal(key, "format")) {
-        known = text_parse_choice(value, "auto|csv|libsvm", &choice, error);
-        dialect->format = choice;
-    } else if (text_equal(key, "header")) {
-        known = text_parse_choice(value, "auto|yes|no", &choice, error);
-        dialect->header = choice;
-    } else if (text_equal(key, "delimiter")) {
-        known = text_parse_choice(value, "auto|comma|semicolon|tab|bar|space", &choice, error);
-        dialect->delimiter = delimiters[choice];
-    } else {
-        known = text_parse_choice(value, "auto|point|comma", &choice, error);
-        dialect->decimal = decimals[choice];
+    for (size_t j = 0; j <= table->column_count; j++) {
+        size_t column = j < table->column_count ? j : NOT_FOUND;
+        struct levels *levels = column == NOT_FOUND ? &table->labels : &table->columns[j].levels;
+        if (!levels->guessed.count)
+            continue;
+        struct buffer note = {0};
+        strings_sort(&levels->guessed, strcmp);
+        buffer_print(
+            &note, "column '%s' is not UTF-8, so it is taken as " GUESSED_ENCODING ", which gives ",
+            table_column_name(table, column, "label"));
+        text_quote(levels->guessed.items[0], 60, &note);
+        buffer_print(&note, "; confirm or correct that with --encoding, or `encoding` in [data]");
+        table->notes[NOTE_GUESSED_ENCODING] = buffer_text(&note);
+        return;
     }
-    return known || FAIL_IN(error, "%s", key);
 }
 
-void dialect_format(const struct dialect *dialect, struct buffer *out)
+static bool start_gaps(struct gaps *gaps, const struct reading *reading, struct error *error)
 {
-    if (dialect->format)
-        buffer_print(out, "format = %s\n", dialect->format == FORMAT_CSV ? "csv" : "libsvm");
-    if (dialect->header)
-        buffer_print(out, "header = %s\n", dialect->header == HEADER_YES ? "yes" : "no");
-    for (size_t i = 1; i < COUNT_OF(delimiter_names); i++)
-        if (dialect->delimiter == delimiters[i])
-            buffer_print(out, "delimiter = %s\n", delimiter_names[i]);
-    if (dialect->decimal)
-        buffer_print(out, "decimal = %s\n", dialect->decimal == ',' ? "comma" : "point");
+    struct strings codes = {0};
+    if (!reading->schema)
+        strings_split(&codes, USUAL_MISSING_CODES, ",");
+    for (size_t i = 0; reading->schema && i < reading->schema->missing_codes.count; i++)
+        strings_add(&codes, reading->schema->missing_codes.items[i]);
+    bool sound = gaps_amend_codes(&codes, reading->missing_codes, reading->not_missing, error);
+    gaps_start(gaps, &codes);
+    strings_free(&codes);
+    return sound;
 }
 
 bool table_read(struct table *table, const char *path, const struct reading *reading,
                 struct error *error)
 {
+    struct gaps gaps;
     *table = (struct table){.path = text_copy(path), .dialect = reading->dialect};
-    if (!table->dialect.format && !libsvm_detect(path, &table->dialect.format, error))
-        return false;
-    return (table->dialect.format == FORMAT_LIBSVM ? libsvm_read : csv_read)(table, reading, error);
-}
-
-bool table_is_missing(const char *text)
-{
-    return !*text ||
-           (strchr("?Nn#", *text) && text_choice(text, "?|NA|N/A|NaN|null|#N/A") != NOT_FOUND);
+    bool sound = start_gaps(&gaps, reading, error) &&
+                 (table->dialect.format || libsvm_detect(path, &table->dialect, error)) &&
+                 (table->dialect.format == FORMAT_LIBSVM ? libsvm_read : csv_read)(table, reading,
+                                                                                   &gaps, error);
+    gaps_free(&gaps);
+    note_guesses(table);
+    return sound;
 }
 
 bool table_read_target(struct table *table, const struct reading *reading, const char *text,
                        double *target, struct error *error)
 {
     if (reading->labelled) {
-        *target = (double)levels_number(&table->labels, text);
+        if (!levels_read(&table->labels, text, table->may_guess, target, error))
+            return false;
         return table->labels.names.count <= MAX_LABELS ||
                FAIL(error,
                     "the target has more than %d different labels; for a measured quantity, use a "
                     "model such as linear",
                     MAX_LABELS);
     }
-    if (!number_read(text, target))
-        return FAIL(error, "the target '%.60s' is not a number", text);
+    if (isnan(*target))
+        return FAIL(error,
+                    "the target '%.60s' is not a number; if it stands for a missing value, name it "
+                    "in --missing-codes",
+                    text);
     return !reading->counted || *target >= 0 ||
            FAIL(error, "the target %s is negative, so it is not a count", text);
 }
@@ -129,6 +126,10 @@ void table_take(struct table *part, const struct table *table, const uint32_t *o
             renumber(&to->values[to->entries - columns + j], &table->columns[j].levels,
                      &part->columns[j].levels);
     }
+    levels_inherit_guesses(&part->labels, &table->labels);
+    for (size_t j = 0; j < columns; j++)
+        levels_inherit_guesses(&part->columns[j].levels, &table->columns[j].levels);
+    note_guesses(part);
 }
 
 const char *table_column_name(const struct table *table, size_t column, const char *unnamed)
@@ -141,6 +142,17 @@ const char *table_column_name(const struct table *table, size_t column, const ch
 const struct strings *table_levels(const struct table *table, size_t column)
 {
     return column == NOT_FOUND ? &table->labels.names : &table->columns[column].levels.names;
+}
+
+bool table_has_twins(const struct table *table)
+{
+    struct strings twins = {0};
+    spelling_find_twins(&table->labels.names, &twins);
+    for (size_t j = 0; !twins.count && j < table->column_count; j++)
+        spelling_find_twins(&table->columns[j].levels.names, &twins);
+    bool found = twins.count > 0;
+    strings_free(&twins);
+    return found;
 }
 
 static uint64_t hash_block(uint64_t hash, const void *block, size_t count, size_t size)
@@ -169,6 +181,8 @@ void table_free(struct table *table)
         free(table->columns[j].name);
         levels_free(&table->columns[j].levels);
     }
+    for (size_t kind = 0; kind < NOTE_KINDS; kind++)
+        free(table->notes[kind]);
     free(table->columns);
     free(table->path);
     free(table->target);

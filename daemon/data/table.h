@@ -2,28 +2,15 @@
 #ifndef MESHFIT_DATA_TABLE_H
 #define MESHFIT_DATA_TABLE_H
 
+#include "data/dialect.h"
+#include "data/gaps.h"
 #include "data/levels.h"
+#include "data/notes.h"
 #include "data/rows.h"
 
-enum format { FORMAT_AUTO, FORMAT_CSV, FORMAT_LIBSVM };
-enum header { HEADER_AUTO, HEADER_YES, HEADER_NO };
 enum missing { MISSING_ERROR, MISSING_DROP, MISSING_MEAN };
 #define MISSING_NAMES "error|drop|mean"
 enum column_type { COLUMN_EMPTY, COLUMN_NUMBER, COLUMN_CATEGORY }; /* as on the wire */
-
-/* How a file is written. Whatever is zero is worked out from the file. */
-struct dialect {
-    enum format format;
-    enum header header;
-    char delimiter, decimal;
-};
-
-/* The keys are format, header, delimiter and decimal. */
-bool dialect_has_key(const char *key);
-bool dialect_set(struct dialect *dialect, const char *key, const char *value, struct error *error);
-
-/* Appends a "key = value" line for each part that is known. */
-void dialect_format(const struct dialect *dialect, struct buffer *out);
 
 struct schema;
 
@@ -32,12 +19,17 @@ struct reading {
     struct dialect dialect;
     const char *target, *ignore, *categorical, *weights;
     enum missing missing;
-    bool labelled; /* the target is a class */
-    bool counted;  /* the target is a count, so not negative */
+    const char *missing_codes, *not_missing; /* as for gaps_amend_codes */
+    bool labelled;                           /* the target is a class */
+    bool counted;                            /* the target is a count, so not negative */
     bool keep_lines;
 
-    /* If not NULL, the columns to read: those of a fitted model. Other columns are passed over,
-     * and a target that is absent or missing reads as NaN. */
+    /* If not NULL, the dialect of a file from the same hands. With the same delimiter, its decimal
+     * mark stands where this file does not show its own. */
+    const struct dialect *sibling;
+
+    /* If not NULL, the columns to read and the missing codes: those of a fitted model. Other
+     * columns are passed over, and a target that is absent or missing reads as NaN. */
     const struct schema *schema;
 };
 
@@ -59,7 +51,9 @@ struct table {
     size_t column_count;
     char *target;
     struct levels labels;
-    size_t dropped; /* rows left out for a missing value */
+    size_t dropped;          /* rows left out for a missing value */
+    bool may_guess;          /* nothing names the file's encoding */
+    char *notes[NOTE_KINDS]; /* on what was assumed, or NULL */
 
     /* With keep_lines: where the header, if any, the record after it, and each row start. */
     size_t header_line, body_line;
@@ -71,19 +65,22 @@ struct table {
 bool table_read(struct table *table, const char *path, const struct reading *reading,
                 struct error *error);
 
-/* The rows whose entry in `owners` is `owner`. */
+/* The rows whose entry in `owners` is `owner`. Of the notes, a part has only that on the encoding
+ * of its own levels, as it would from a file of its own with the table's dialect. */
 void table_take(struct table *part, const struct table *table, const uint32_t *owners,
                 size_t owner);
 /* `column` is NOT_FOUND for the target, whose levels are the labels, and which may be `unnamed`. */
 const char *table_column_name(const struct table *table, size_t column, const char *unnamed);
 const struct strings *table_levels(const struct table *table, size_t column);
 
+/* Whether some of its labels, or some levels of one column, differ only in letter case. */
+bool table_has_twins(const struct table *table);
+
 /* Of all that a fit would use, so that a change in the data is noticed. */
 uint64_t table_hash(const struct table *table);
 void table_free(struct table *table);
 
-/* For the readers. */
-bool table_is_missing(const char *text);
+/* For the readers. `*target` comes as the number that the text is, or as NaN. */
 bool table_read_target(struct table *table, const struct reading *reading, const char *text,
                        double *target, struct error *error);
 void table_end_row(struct table *table, const struct reading *reading, size_t line, double target,

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/memory.h"
 #include "base/vector.h"
@@ -113,18 +114,31 @@ struct fitted problem_fitted(const struct problem *problem)
     };
 }
 
+/* Held-out rows are in the encoding that was given for the data, unless they are UTF-8. */
+static bool read_held_out(struct problem *problem, struct reading *reading, struct error *error)
+{
+    const struct resources *resources = problem->resources;
+    const char *name = problem->settings->data, *encoding = reading->sibling->encoding;
+    if (*encoding && dialect_set(&reading->dialect, "encoding", "utf-8", error) &&
+        resources->load(resources->context, name, true, reading, &problem->held_out, error))
+        return true;
+    table_free(&problem->held_out);
+    memcpy(reading->dialect.encoding, encoding, sizeof reading->dialect.encoding);
+    return resources->load(resources->context, name, true, reading, &problem->held_out, error);
+}
+
 /* Now, so that a bad file is found before the fit and not after it. Only sums are revealed of it.
  */
-static bool load_held_out(struct problem *problem, struct error *error)
+static bool load_held_out(struct problem *problem, const struct dialect *of_data,
+                          struct error *error)
 {
     const struct resources *resources = problem->resources;
     const struct table *table = &problem->held_out;
     struct fitted fitted = problem_fitted(problem);
     struct reading reading =
         predict_reading(&fitted, &(struct dialect){0}, problem->settings->missing);
-    if (!resources->load(resources->context, problem->settings->data, true, &reading,
-                         &problem->held_out, error) ||
-        !predict_check(fitted.schema, table, error))
+    reading.sibling = of_data;
+    if (!read_held_out(problem, &reading, error) || !predict_check(fitted.schema, table, error))
         return false;
     if (table->rows.count && table->columns && !table->target)
         return FAIL(error, "%s: there is no column '%s' to score against", table->path,
@@ -157,8 +171,9 @@ static bool build_design(struct problem *problem, struct error *error)
         return FAIL(error, "%zu features for each of %zu classes are more than %d coefficients",
                     schema->features, glm->classes, 2 * MAX_FEATURES);
     design_build(&problem->design, &problem->table, schema);
+    struct dialect dialect = problem->table.dialect;
     table_free(&problem->table);
-    return !settings->model->loss || load_held_out(problem, error) || blame_self(problem);
+    return !settings->model->loss || load_held_out(problem, &dialect, error) || blame_self(problem);
 }
 
 /* The default method starts at the target's mean, so that a large one costs no precision. The
@@ -246,7 +261,6 @@ enum outcome problem_agree(struct problem *problem)
         AWAIT(problem->at,
               barrier_tally(barrier, (struct tally){.sums = problem->plugin->start,
                                                     .sum_count = problem->objective->size}));
-        schema_free(&problem->terms.schema);
         plugin_describe(problem->plugin, &problem->terms.schema);
     }
     if (problem->settings->l1 > 0)

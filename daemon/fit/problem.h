@@ -12,7 +12,8 @@
 struct resources {
     void *context;
 
-    /* `reading` has all but the dialect. Where the node holds no rows out, that table stays empty.
+    /* `reading` has all but the dialect of the data. Where the node holds no rows out, that table
+     * stays empty.
      */
     bool (*load)(void *context, const char *name, bool held_out, struct reading *reading,
                  struct table *table, struct error *error);

@@ -64,6 +64,10 @@ static const struct key_spec specs[] = {
     {PROBLEM("positive", "", "the labels of the positive class"), .type = TEXT, AT(positive)},
     {PROBLEM("missing", "error", "what a missing value means: error, drop or mean"),
      CHOICE, AT(missing), .choices = MISSING_NAMES},
+    {PROBLEM("missing-codes", "", "more cells that mean a missing value, such as -999,unknown"),
+     .type = TEXT, AT(missing_codes)},
+    {PROBLEM("not-missing", "", "those of " USUAL_MISSING_CODES " that are values"),
+     .type = TEXT, AT(not_missing)},
 
     {JOB("method", "auto", "see `meshfit methods`"), .type = METHOD},
     {JOB("codec", "auto", "how exchanged vectors are quantized"), .type = CODEC},
@@ -355,6 +359,8 @@ struct reading settings_reading(const struct settings *settings, const struct di
         .categorical = settings->categorical,
         .weights = settings->weights,
         .missing = settings->missing,
+        .missing_codes = settings->missing_codes,
+        .not_missing = settings->not_missing,
         .labelled = settings->model && model_classifies(settings->model),
         .counted = settings->model && settings->model->target == TARGET_COUNT,
     };
@@ -368,6 +374,9 @@ struct settling settings_settling(const struct settings *settings)
         .many_classes = model->target == TARGET_MANY_CLASSES,
         .references = model->loss && settings->l1 == 0 &&
                       (isnan(settings->l2) ? !model_classifies(model) : settings->l2 == 0),
+        .no_intercept = settings->no_intercept,
         .positive = settings->positive,
+        .missing_codes = settings->missing_codes,
+        .not_missing = settings->not_missing,
     };
 }

@@ -27,6 +27,7 @@ struct settings {
     bool no_intercept, inference;
     const char *target, *ignore, *categorical, *weights, *positive;
     unsigned missing;
+    const char *missing_codes, *not_missing;
 
     const struct method *method;
     struct codec codec;

@@ -125,10 +125,13 @@ bool snapshot_restore(const struct problem *problem, const struct buffer *packed
     const Checkpoint__Snapshot *read = snapshot_read(packed, &arena);
     bool same = read && read->features == schema_hash(&problem->terms.schema) &&
                 read->n_coefficients == problem->objective->size;
-    *before = same ? snapshot_figures(read) : (struct figures){0};
     if (same)
         glm_scale(&problem->glm, problem->terms.schema.features, read->coefficients, x);
     bool usable = same || (read && carry_over(problem, read, x));
+    /* It is the same fit too if it only lacks the level that stands in for an intercept. */
+    same |= usable && !problem->glm.intercept &&
+            read->features == schema_hash_of_0_2(&problem->terms.schema);
+    *before = same ? snapshot_figures(read) : (struct figures){0};
     arena_free(&arena);
     return usable;
 }

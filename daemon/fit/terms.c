@@ -18,6 +18,23 @@ void terms_free(struct terms *terms)
 
 /* Writing */
 
+/* `notes` and `list` have room for each kind. */
+static void put_notes(const struct schema *schema, Peer__Terms__Note *notes,
+                      Peer__Terms__Note **list, Peer__Terms *out)
+{
+    out->notes = list;
+    for (size_t kind = 0; kind < NOTE_KINDS; kind++) {
+        const struct note *note = &schema->notes[kind];
+        peer__terms__note__init(&notes[kind]);
+        notes[kind].kind = (Peer__Terms__Note__Kind)kind;
+        notes[kind].n_sites = note->sites.count;
+        notes[kind].sites = note->sites.items;
+        notes[kind].text = note->text;
+        if (note->text)
+            list[out->n_notes++] = &notes[kind];
+    }
+}
+
 static struct message *pack_terms(void *value, struct mailbox *mailbox, struct error *error)
 {
     const struct terms *terms = value;
@@ -48,6 +65,8 @@ static struct message *pack_terms(void *value, struct mailbox *mailbox, struct e
         columns[j].type = (Peer__Terms__Column__Type)column->type;
         columns[j].n_levels = column->levels.count;
         columns[j].levels = column->levels.items;
+        columns[j].n_twins = column->twins.count;
+        columns[j].twins = column->twins.items;
         columns[j].place = column->place;
         out.columns[out.n_columns++] = &columns[j];
     }
@@ -57,6 +76,11 @@ static struct message *pack_terms(void *value, struct mailbox *mailbox, struct e
     out.notable = schema->notable;
     out.n_labels = schema->labels.count;
     out.labels = schema->labels.items;
+    out.n_label_twins = schema->label_twins.count;
+    out.label_twins = schema->label_twins.items;
+    out.keeps_case = schema->keeps_case;
+    Peer__Terms__Note notes[NOTE_KINDS], *note_list[NOTE_KINDS];
+    put_notes(schema, notes, note_list, &out);
     struct message *message = message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
     free(out.nodes);
     free(out.rows);
@@ -85,7 +109,8 @@ static bool is_well_formed(const Peer__Terms *in, size_t nodes)
 {
     if (!in || in->n_nodes != in->n_rows || in->witness >= nodes ||
         (unsigned)in->layout > LAYOUT_INDEXED || in->n_columns > MAX_CSV_COLUMNS ||
-        in->index_end > MAX_FEATURES + 1 || in->n_labels > MAX_LABELS)
+        in->index_end > MAX_FEATURES + 1 || in->n_labels > MAX_LABELS ||
+        in->n_label_twins > in->n_labels || in->n_notes > MAX_NOTES)
         return false;
     if ((in->n_columns && in->layout != PEER__TERMS__LAYOUT__NAMED) ||
         (in->index_end && in->layout != PEER__TERMS__LAYOUT__INDEXED))
@@ -95,7 +120,11 @@ static bool is_well_formed(const Peer__Terms *in, size_t nodes)
             return false;
     for (size_t j = 0; j < in->n_columns; j++)
         if ((unsigned)in->columns[j]->type > COLUMN_CATEGORY ||
-            in->columns[j]->n_levels > MAX_LEVELS)
+            in->columns[j]->n_levels > MAX_LEVELS ||
+            in->columns[j]->n_twins > in->columns[j]->n_levels)
+            return false;
+    for (size_t i = 0; i < in->n_notes; i++)
+        if (in->notes[i]->n_sites > nodes)
             return false;
     for (size_t i = 0; i < in->n_notable; i++)
         if (in->notable[i] >= in->index_end ||
@@ -117,14 +146,22 @@ static void read_schema(const Peer__Terms *in, struct schema *schema)
         .index_zero = in->index_zero,
         .notable = memory_copy(in->notable, in->n_notable, sizeof(uint32_t)),
         .notable_count = in->n_notable,
+        .keeps_case = in->keeps_case,
     };
     read_levels(&schema->labels, in->labels, in->n_labels);
+    read_levels(&schema->label_twins, in->label_twins, in->n_label_twins);
+    for (size_t i = 0; i < in->n_notes; i++) {
+        const Peer__Terms__Note *note = in->notes[i];
+        if ((unsigned)note->kind < NOTE_KINDS)
+            note_add(&schema->notes[note->kind], note->sites, note->n_sites, note->text);
+    }
     for (size_t j = 0; j < in->n_columns; j++) {
         const Peer__Terms__Column *column = in->columns[j];
         schema->columns[j] = (struct schema_column){.name = copy_printable(column->name),
                                                     .type = (enum column_type)column->type,
                                                     .place = copy_printable(column->place)};
         read_levels(&schema->columns[j].levels, column->levels, column->n_levels);
+        read_levels(&schema->columns[j].twins, column->twins, column->n_twins);
     }
 }
 

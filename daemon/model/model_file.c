@@ -125,6 +125,8 @@ static void put_columns(struct buffer *out, const struct schema *schema)
         if (schema->columns[j].type == COLUMN_CATEGORY) {
             buffer_print(out, ", \"levels\": ");
             put_strings(out, &schema->columns[j].levels);
+            buffer_print(out, ", \"has_reference\": %s",
+                         schema->columns[j].has_reference ? "true" : "false");
         }
         buffer_print(out, "}");
     }
@@ -150,6 +152,8 @@ static void put_input(struct buffer *out, const struct fitted *fitted)
     put_string(out, fitted->missing == MISSING_MEAN   ? "mean"
                     : fitted->missing == MISSING_DROP ? "drop"
                                                       : "error");
+    put_key(out, "missing_codes");
+    put_strings(out, &schema->missing_codes);
     if (fitted->means) {
         put_key(out, "means");
         put_numbers(out, fitted->means, schema->features, 1);

@@ -121,8 +121,13 @@ struct plugin *plugin_open(const struct meshfit_objective *code, struct rows *de
 void plugin_describe(const struct plugin *plugin, struct schema *schema)
 {
     size_t n = plugin->objective.size;
-    *schema = (struct schema){
-        .layout = LAYOUT_NAMED, .columns = NEW(struct schema_column, n), .column_count = n};
+    struct strings warnings = schema->warnings;
+    schema->warnings = (struct strings){0};
+    schema_free(schema);
+    *schema = (struct schema){.layout = LAYOUT_NAMED,
+                              .warnings = warnings,
+                              .columns = NEW(struct schema_column, n),
+                              .column_count = n};
     for (size_t j = 0; j < n; j++)
         schema->columns[j] = (struct schema_column){
             .name = plugin->problem.names ? source_to_utf8(plugin->problem.names[j])

@@ -129,7 +129,7 @@ TEST(a_malformed_file_names_its_line_and_the_cause)
         {"a,b,y\n1,2,high\n", "data:2: column 'y': the target 'high' is not a number"},
         {"a,b,y\nx,1,2\nz,3,4\nTotal,4,6\n", "data:4: this last row looks like a total"},
         {"a,A,y\n1,2,3\n", "data:1: columns 1 and 2 are both named"},
-        {",a,y\n0,2,3\n", "column 1 has no name"},
+        {",a,y\n0.5,2,3\n", "column 1 has no name"},
         {"0,1,2,3,4\n5,3,1,2,2\n", "could be column numbers or data"},
         {"a,b,y\n1,2,3\n1,\"2,3\n", "data:3: a quote opens here and is never closed"},
         {"PK\3\4....", "zip archive or a workbook"},

@@ -1,0 +1,26 @@
+/* What a site had to assume to read its file. Every node learns of it, and warns. */
+#ifndef MESHFIT_DATA_NOTES_H
+#define MESHFIT_DATA_NOTES_H
+
+#include "base/text.h"
+
+enum note_kind {
+    NOTE_GUESSED_ENCODING,
+    NOTE_LOOKS_UTF8,
+    NOTE_DECIMAL,
+    NOTE_KINDS
+}; /* as on the wire */
+
+struct note {
+    struct strings sites; /* that have a note of this kind, in natural order */
+    char *text;           /* the least of their texts, or NULL if there are none */
+};
+
+/* The outcome is the same in whatever order sites are added. */
+void note_add(struct note *note, char *const *sites, size_t count, const char *text);
+
+/* Adds "sites: text" to the warnings, if any site has the note. */
+void note_warn(const struct note *note, struct strings *warnings);
+void note_free(struct note *note);
+
+#endif

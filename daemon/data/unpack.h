@@ -1,0 +1,26 @@
+/* A file's bytes, unpacked if it is gzip. zlib's own gzread is not used, since it silently drops
+ * whatever follows the last member. */
+#ifndef MESHFIT_DATA_UNPACK_H
+#define MESHFIT_DATA_UNPACK_H
+
+#include <stdio.h>
+#include <zlib.h>
+
+#include "base/buffer.h"
+
+struct unpacker {
+    FILE *file;
+    bool is_gzip, in_member;
+    z_stream stream;
+    struct buffer packed; /* the stream's input */
+    uint64_t packed_bytes, unpacked_bytes;
+};
+
+/* The error does not name the path. The unpacker must be closed even after a failure. */
+bool unpacker_open(struct unpacker *unpacker, const char *path, struct error *error);
+
+/* Appends the next block, or nothing at the end of the file. A failure may append some too. */
+bool unpacker_read(struct unpacker *unpacker, struct buffer *out, struct error *error);
+void unpacker_close(struct unpacker *unpacker);
+
+#endif
