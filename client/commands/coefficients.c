@@ -3,6 +3,7 @@
 #include "arguments.h"
 #include "base/number.h"
 #include "command.h"
+#include "model/coding.h"
 #include "model/coefficients.h"
 #include "summary.h"
 
@@ -24,6 +25,19 @@ static bool take_option(void *context, const char *name, const char *value, stru
     return true;
 }
 
+static void print_model(const struct stored *stored, const struct request *request)
+{
+    if (request->json) {
+        json_t *out = json_pack("{sf so}", "level", request->level, "coefficients",
+                                coefficients_to_json(stored, request->level));
+        coding_to_json(&stored->schema, out);
+        json_print(out);
+        return;
+    }
+    coefficients_print(stored, request->level);
+    coding_print(&stored->schema, "\n");
+}
+
 static enum exit_code coefficients(char **arguments, struct error *error)
 {
     static const struct syntax syntax = {.flags = "json", .valued = "model|level"};
@@ -32,11 +46,8 @@ static enum exit_code coefficients(char **arguments, struct error *error)
     bool sound = arguments_parse(arguments, &syntax, take_option, &request, NULL, error) &&
                  (request.path || FAIL(error, "give the model file with --model FILE")) &&
                  stored_read(&stored, request.path, error);
-    if (sound && request.json)
-        json_print(json_pack("{sf so}", "level", request.level, "coefficients",
-                             coefficients_to_json(&stored, request.level)));
-    else if (sound)
-        coefficients_print(&stored, request.level);
+    if (sound)
+        print_model(&stored, &request);
     for (size_t i = 0; sound && i < stored.warnings.count; i++)
         print_warning("%s", stored.warnings.items[i]);
     stored_free(&stored);

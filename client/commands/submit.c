@@ -1,6 +1,7 @@
 #include <stdlib.h>
 
 #include "command.h"
+#include "commands/wait.h"
 #include "config/ini.h"
 #include "fit/settings.h"
 #include "query.h"
@@ -57,7 +58,7 @@ static enum exit_code submit(char **arguments, struct error *error)
     double seconds = query->seconds < 0 && !submission.wait ? ORDER_SECONDS : query->seconds;
     code = code ? code : meshfit_submit(query->client, query_settings(query), flags, seconds);
     if (!code && submission.wait)
-        return query_close(query, query_wait(query), query_print_summary, error);
+        return wait_and_report(query, error);
     return query_close(query, code, query_print_job, error);
 }
 

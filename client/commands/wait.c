@@ -1,12 +1,42 @@
+#include "commands/wait.h"
+
+#include <string.h>
+
 #include "command.h"
-#include "query.h"
+#include "model/coding.h"
+
+/* Another job may have ended since the summary was made. */
+static bool fetch_model(const struct meshfit_client *client, struct answer *answer)
+{
+    const Control__Summary *summary = client->answer.summary;
+    struct error unused;
+    return summary && summary->model_sha256.len &&
+           ask(client->socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL), answer,
+               &unused) &&
+           answer->response->model.len &&
+           answer->summary->model_sha256.len == summary->model_sha256.len &&
+           memcmp(answer->summary->model_sha256.data, summary->model_sha256.data,
+                  summary->model_sha256.len) == 0;
+}
+
+enum exit_code wait_and_report(struct query *query, struct error *error)
+{
+    struct answer answer = {0};
+    enum meshfit_code code = query_wait(query);
+    bool has_model = !query->json && fetch_model(query->client, &answer);
+    enum exit_code exit_code = query_close(query, code, query_print_summary, error);
+    if (has_model)
+        coding_print_file((char *)answer.response->model.data, answer.response->model.len);
+    answer_free(&answer);
+    return exit_code;
+}
 
 static enum exit_code wait_for_job(char **arguments, struct error *error)
 {
     struct query query = {.syntax = {.flags = "json", .valued = "config|timeout"},
                           .seconds = MESHFIT_FOREVER};
     enum meshfit_code code = query_open(&query, arguments, error);
-    return query_close(&query, code ? code : query_wait(&query), query_print_summary, error);
+    return code ? query_close(&query, code, NULL, error) : wait_and_report(&query, error);
 }
 
 const struct command wait_command = {

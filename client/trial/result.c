@@ -3,6 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "model/coding.h"
 #include "model/coefficients.h"
 #include "runtime/system.h"
 #include "summary.h"
@@ -31,8 +32,10 @@ static enum exit_code deliver(const struct result *result, const struct options 
     if (options->json || code != EXIT_BAD_INPUT)
         summary_print(summary, options->json, false);
     const ProtobufCBinaryData *model = &result->answer.response->model;
-    if (!options->json && model->len)
+    if (!options->json && model->len) {
+        coding_print_file((char *)model->data, model->len);
         print_inference(model);
+    }
     if (options->out && model->len &&
         !system_write_file(options->out, model->data, model->len, false, error))
         code = EXIT_FAILED;
