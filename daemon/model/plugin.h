@@ -21,7 +21,7 @@ struct plugin *plugin_open(const struct meshfit_objective *code, struct rows *de
                            const struct schema *schema, double total, double l2,
                            struct error *error);
 
-/* A schema whose features are x's entries, for the model file. */
+/* Replaces the data's schema, but for its warnings, by one whose features are x's entries. */
 void plugin_describe(const struct plugin *plugin, struct schema *schema);
 
 #endif

@@ -6,6 +6,7 @@
 #include "codec/chunk.h"
 #include "config/cluster_file.h"
 #include "config/config.h"
+#include "data/spelling.h"
 #include "model/stored.h"
 #include "rig.h"
 #include "targets.h"
@@ -27,10 +28,45 @@ void fuzz_codecs(struct cursor input)
     free(values);
 }
 
+/* As two sites, whose spellings must come to one schema that has a place for every label. */
+static void settle_in_halves(const struct table *table, bool labelled)
+{
+    uint32_t *owners = NEW(uint32_t, table->rows.count);
+    struct schema united = {0};
+    struct error error;
+    bool sound = true;
+    for (size_t i = 0; i < table->rows.count; i++)
+        owners[i] = i % 2;
+    for (size_t site = 0; sound && site < 2; site++) {
+        struct table part;
+        struct schema own;
+        table_take(&part, table, owners, site);
+        schema_describe(&own, &part, site, site ? "n1" : "n0");
+        sound = schema_merge(&united, &own, &error);
+        table_free(&part);
+    }
+    struct settling settling = {
+        .rows = table->rows.count, .many_classes = labelled, .references = true};
+    if (sound && schema_settle(&united, &settling, &error)) {
+        size_t *places = spelling_match(&united.labels, &table->labels.names);
+        for (size_t i = 0; i < table->labels.names.count; i++)
+            if (places[i] == NOT_FOUND)
+                abort();
+        free(places);
+    }
+    schema_free(&united);
+    free(owners);
+}
+
 static void read_table(struct cursor input, enum format format)
 {
-    uint64_t choices = cursor_take(&input, 1);
-    struct reading reading = {.dialect = {.format = choices & 1 ? format : FORMAT_AUTO},
+    static const char *const encodings[] = {"auto", "utf-8", "windows-1250", "shift_jis"};
+    uint64_t choices = cursor_take(&input, 1), more = cursor_take(&input, 1);
+    struct reading reading = {.dialect = {.format = choices & 1 ? format : FORMAT_AUTO,
+                                          .decimal = "\0.,"[more / 16 % 4],
+                                          .row_names = (enum row_names)(more / 64 % 3)},
+                              .missing_codes = more & 4 ? "-999,unknown,\xc3\xa9" : "",
+                              .not_missing = more & 8 ? "." : "",
                               .labelled = choices & 2,
                               .keep_lines = choices & 4,
                               .missing = (enum missing)(choices / 64 % 3),
@@ -40,8 +76,13 @@ static void read_table(struct cursor input, enum format format)
                               .ignore = ""};
     struct table table;
     struct error error;
-    if (table_read(&table, as_file(&input), &reading, &error))
+    if (!dialect_set(&reading.dialect, "encoding", encodings[more % 4], &error))
+        abort();
+    if (table_read(&table, as_file(&input), &reading, &error)) {
         table_hash(&table);
+        if (table.columns)
+            settle_in_halves(&table, reading.labelled);
+    }
     table_free(&table);
 }
 

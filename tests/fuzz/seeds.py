@@ -10,6 +10,12 @@ from support.programs import fit, meshfit
 
 CSV = 'x,kind,y\n1,a,0\n2.5,"b,""c",1\n3e0,a,1\n2,a,0\n1,"b,""c",0\n0,a,1\n'
 LIBSVM = "+1 1:0.5 3:2\n-1 2:1e-3 # note\n1 1:1 2:1\n-1 1:2\n"
+AS_PEOPLE_HAVE_THEM = [
+    b'"x" "kind" "y"\n"1" 2,5 "say \\"a\\"" 0\n"2" . "B" 1\n"3" -999 "b" 1\n',
+    b'"","x","y"\n"1","1,200.5",Yes\n"2","12,34,567",yes\n"3",7,no\n',
+    "x;kind;y\n1.234;Köln;1\n8.599,47;KÖLN;0\n1\u00a0200;Köln.;1\n".encode("cp1252"),
+    gzip.compress(CSV.encode()) + gzip.compress(b"4,A,1\n") + b"\0\0" + b"5,a,0\n",
+]
 
 
 def as_saved(text):
@@ -20,7 +26,7 @@ def from_the_product(scratch):
     csv, libsvm = scratch / "rows.csv", scratch / "rows.svm"
     csv.write_text(CSV)
     libsvm.write_text(LIBSVM)
-    jobs = [(csv, "linear"), (csv, "softmax", "--l2", 1), (libsvm, "logistic", "--l2", 1)]
+    jobs = [(csv, "linear"), (csv, "linear", "--no-intercept", "--missing-codes", -9), (csv, "softmax", "--l2", 1), (libsvm, "logistic", "--l2", 1)]
     models = [fit("sim", "--data", path, "--nodes", 2, "--model", *rest).model_text.encode() for path, *rest in jobs]
     options = ["--model", "linear", "--method", "gta", "--codec", "bits:4", "--topology", "random:0.9", "--drop", 0.1]
     assert not meshfit("init", scratch / "cluster", *["--data", csv] * 3, *options).returncode
@@ -35,8 +41,9 @@ def seeds(scratch):
     records = [bytes([job, 40, len(packet), 1]) + packet for job, packet in enumerate(packets)]
     return {
         **from_the_product(scratch),
-        "csv": [b"\x41" + text for text in as_saved(CSV + "NA,a,1\n")],
-        "libsvm": [b"\x03" + text for text in as_saved(LIBSVM)],
+        "csv": [b"\x41\x00" + text for text in as_saved(CSV + "NA,a,1\n")]
+        + [bytes([0x43, more]) + text for more in (4, 6) for text in AS_PEOPLE_HAVE_THEM],
+        "libsvm": [b"\x43\x04" + text for text in as_saved(LIBSVM + ". 1:1\n1 1:-999 2:.\n")],
         "codecs": [b"\x02\x00" + bytes([tag]) + struct.pack("<3d", 1, 2, 3) for tag in range(256)],
         "datagram": records,
         "stream": records,
