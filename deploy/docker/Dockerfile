@@ -1,4 +1,5 @@
-# The image has the two programs and their libraries, and nothing else: no shell, and no root.
+# The image has the two programs, their libraries and iconv's converters, and nothing else: no shell,
+# and no root.
 #
 #   docker build -f deploy/docker/Dockerfile -t meshfit .
 #   docker run -v "$PWD/node:/node" -u "$(id -u)" -p 7400:7400 -p 7400:7400/udp meshfit

@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import subprocess
+import sysconfig
 import unittest
 
 from support.containers import NAME, docker, import_base, require_docker
@@ -35,6 +36,22 @@ class Demo(TestCase):
 
     def await_health(self, word, nodes=NODES):
         wait_until(lambda: all(self.inspect(node)["State"]["Health"]["Status"] == word for node in nodes), 120)
+
+    def assert_reads_other_encodings(self, image):
+        text = "town,y\nKöln,1\nKüln,2\nŽilina,3\n"
+        self.directory.chmod(0o755)
+
+        def check(encoding, *options, docker_options=()):
+            self.write("towns.csv", text.encode(encoding)).chmod(0o644)
+            command = ["docker", "run", "--rm", "--network", "none", "-v", f"{self.directory}:/data:ro", *docker_options, image]
+            return subprocess.run([*command, "meshfit", "check", "/data/towns.csv", "--json", *options], capture_output=True, text=True)
+
+        without_converters = ["--tmpfs", f"/usr/lib/{sysconfig.get_config_var('MULTIARCH')}/gconv"]
+        for encoding, options, name in (("cp1252", [], "Windows-1252"), ("utf-16", [], "UTF-16"), ("iso8859-2", ["--encoding", "latin2"], "latin2")):
+            done = check(encoding, *options)
+            self.assertEqual(done.returncode, 0, done.stderr)
+            self.assertEqual(json.loads(done.stdout)["files"][0]["columns"][0]["levels"], {"Köln": 1, "Küln": 1, "Žilina": 1})
+            self.assert_refused(check(encoding, *options, docker_options=without_converters), "no converter", name)
 
     def test_it_comes_up_survives_a_restart_in_mid_fit_and_gives_the_pooled_model(self):
         with socket.create_server(("127.0.0.1", 0)) as free:
@@ -72,7 +89,8 @@ class Demo(TestCase):
         self.assertEqual(docker("top", self.containers["bay"], "-o", "uid,pid").split()[2], "7400")
         size = json.loads(docker("image", "inspect", self.inspect("bay")["Image"]))[0]["Size"]
         print(f"the image is {size / 1e6:.0f} MB")
-        self.assertLess(size, 60e6)
+        self.assertLess(size, 70e6)
+        self.assert_reads_other_encodings(self.inspect("bay")["Image"])
         self.compose("down")
         self.compose("up", "--detach")
         self.containers["bay"] = self.compose("ps", "-q", "bay").strip()
