@@ -12,7 +12,7 @@
 #include "data/sniff.h"
 
 /* Most files are read in one pass. If their numbers leave the decimal mark in doubt, a pass that
- * only surveys them settles it, and the rows are read again. */
+ * only scans them settles it, and the rows are read again. */
 struct reader {
     struct table *table;
     const struct reading *reading;
@@ -22,8 +22,8 @@ struct reader {
     struct strings names;
     enum role *roles;
     char *decimals; /* each column's mark */
-    bool marks_are_settled, needs_survey;
-    struct decimal_survey survey;
+    bool marks_are_settled, needs_scan;
+    struct decimal_scan scan;
 
     char **cells; /* of the row being read, one for each name */
     size_t levels, last_line;
@@ -81,9 +81,9 @@ static bool start_table(struct reader *reader, struct error *error)
 }
 
 /* Ends this pass. */
-static bool ask_for_survey(struct reader *reader, struct error *error)
+static bool ask_for_scan(struct reader *reader, struct error *error)
 {
-    reader->needs_survey = true;
+    reader->needs_scan = true;
     return FAIL(error, "the decimal mark is in doubt");
 }
 
@@ -107,7 +107,7 @@ static bool read_unusual(struct reader *reader, size_t j, double *value, struct 
         !cell_resembles_number(cell))
         return true;
     if (quantity && !reader->marks_are_settled && cell_classify(cell))
-        return ask_for_survey(reader, error);
+        return ask_for_scan(reader, error);
     return (quantity && cell_read_grouped(cell, decimal, value)) ||
            FAIL(error,
                 "'%.60s' is not a plain finite number with a decimal %s; remove any unit, or see "
@@ -133,8 +133,7 @@ static bool read_feature(struct reader *reader, struct column *column, const cha
     } else if (is_number && !declared) {
         return FAIL(error,
                     "%s is a number, but line %zu has '%.60s'; correct one of them, name the text "
-                    "in --missing-codes, or name the "
-                    "column in --categorical",
+                    "in --missing-codes, or name the column in --categorical",
                     cell, column->line, column->levels.names.items[0]);
     }
     size_t known = column->levels.names.count;
@@ -216,17 +215,17 @@ static bool take_cells(struct reader *reader, struct error *error)
                              : "");
 }
 
-static bool survey_row(struct reader *reader, struct error *error)
+static bool scan_row(struct reader *reader, struct error *error)
 {
     (void)error;
     for (size_t j = 0; j < reader->names.count; j++)
         if (holds_quantities(reader, j) && !is_gap(reader, j))
-            decimal_see(&reader->survey, j, reader->cells[j], reader->records.line);
+            decimal_see(&reader->scan, j, reader->cells[j], reader->records.line);
     return true;
 }
 
 /* Where the first rows have only whole numbers, the first cell with a point tells whether the file
- * needs a survey. */
+ * needs a scan. */
 static bool doubts_decimal(struct reader *reader)
 {
     struct outline *outline = &reader->outline;
@@ -247,7 +246,7 @@ static bool read_row(struct reader *reader, struct error *error)
     size_t width = reader->names.count;
     bool has_gaps = false, drop = false;
     if (!reader->marks_are_settled && doubts_decimal(reader))
-        return ask_for_survey(reader, error);
+        return ask_for_scan(reader, error);
     if (!check_gaps(reader, &has_gaps, &drop, error))
         return false;
     reader->table->dropped += drop;
@@ -342,15 +341,15 @@ static char likely_decimal(const struct reader *reader)
 static bool settle_marks(struct reader *reader, struct error *error)
 {
     struct table *table = reader->table;
-    decimal_start(&reader->survey, table->path, &reader->names);
-    bool sound = pass_over_rows(reader, survey_row, error);
+    decimal_start(&reader->scan, table->path, &reader->names);
+    bool sound = pass_over_rows(reader, scan_row, error);
     table->dialect.decimal = likely_decimal(reader);
-    sound = sound && decimal_choose(&reader->survey, &table->dialect.decimal,
+    sound = sound && decimal_choose(&reader->scan, &table->dialect.decimal,
                                     &table->notes[NOTE_DECIMAL], error);
     for (size_t j = 0; j < reader->names.count; j++)
-        reader->decimals[j] = reader->survey.columns[j].decimal;
+        reader->decimals[j] = reader->scan.columns[j].decimal;
     reader->marks_are_settled = true;
-    decimal_free(&reader->survey);
+    decimal_free(&reader->scan);
     return sound;
 }
 
@@ -366,7 +365,7 @@ bool csv_read(struct table *table, const struct reading *reading, const struct g
     if (!table->dialect.decimal && reader.outline.first_line)
         table->dialect.decimal = likely_decimal(&reader) == ',' ? ',' : '.';
     bool sound = pass_over_rows(&reader, read_row, error);
-    if (reader.needs_survey) {
+    if (reader.needs_scan) {
         forget_rows(&reader);
         sound = settle_marks(&reader, error) && pass_over_rows(&reader, read_row, error);
     }

@@ -6,23 +6,23 @@
 #include "base/memory.h"
 #include "data/source.h"
 
-void decimal_start(struct decimal_survey *survey, const char *path, const struct strings *names)
+void decimal_start(struct decimal_scan *scan, const char *path, const struct strings *names)
 {
-    *survey = (struct decimal_survey){path, names, NEW(struct column_marks, names->count)};
+    *scan = (struct decimal_scan){path, names, NEW(struct column_marks, names->count)};
 }
 
-void decimal_free(struct decimal_survey *survey)
+void decimal_free(struct decimal_scan *scan)
 {
-    for (size_t j = 0; survey->columns && j < survey->names->count; j++)
+    for (size_t j = 0; scan->columns && j < scan->names->count; j++)
         for (size_t kind = 0; kind < CELL_MARKS; kind++)
-            free(survey->columns[j].first[kind].cell);
-    free(survey->columns);
-    survey->columns = NULL;
+            free(scan->columns[j].first[kind].cell);
+    free(scan->columns);
+    scan->columns = NULL;
 }
 
-void decimal_see(struct decimal_survey *survey, size_t column, const char *cell, size_t line)
+void decimal_see(struct decimal_scan *scan, size_t column, const char *cell, size_t line)
 {
-    struct column_marks *marks = &survey->columns[column];
+    struct column_marks *marks = &scan->columns[column];
     enum cell_marks kind = cell_classify(cell);
     if (kind != CELL_NO_NUMBER && !marks->first[kind].line)
         marks->first[kind] = (struct sighting){line, source_to_utf8(cell)};
@@ -31,9 +31,9 @@ void decimal_see(struct decimal_survey *survey, size_t column, const char *cell,
 }
 
 /* Sets the mark that the column's own cells prove, if any. */
-static bool prove_mark(struct decimal_survey *survey, size_t column, struct error *error)
+static bool prove_mark(struct decimal_scan *scan, size_t column, struct error *error)
 {
-    struct column_marks *marks = &survey->columns[column];
+    struct column_marks *marks = &scan->columns[column];
     const struct sighting *point = &marks->first[CELL_POINT], *comma = &marks->first[CELL_COMMA];
     marks->decimal = (char)(point->line ? '.' : comma->line ? ',' : 0);
     if (!point->line || !comma->line)
@@ -44,38 +44,38 @@ static bool prove_mark(struct decimal_survey *survey, size_t column, struct erro
                 "%s:%zu: column '%s': '%.60s' is a number only with a decimal %s, but '%.60s' on "
                 "line %zu only with a "
                 "decimal %s; write them alike",
-                survey->path, later->line, survey->names->items[column], later->cell,
+                scan->path, later->line, scan->names->items[column], later->cell,
                 later == point ? "point" : "comma", earlier->cell, earlier->line,
                 later == point ? "comma" : "point");
 }
 
-static bool refuse_doubt(const struct decimal_survey *survey, size_t column, enum cell_marks kind,
+static bool refuse_doubt(const struct decimal_scan *scan, size_t column, enum cell_marks kind,
                          bool mixed, struct error *error)
 {
-    const struct sighting *seen = &survey->columns[column].first[kind];
+    const struct sighting *seen = &scan->columns[column].first[kind];
     return FAIL(
         error,
         "%s:%zu: the %s in '%s' could be a decimal mark or separate thousands, in column '%s'; %s",
-        survey->path, seen->line, kind == CELL_EITHER_POINT ? "point" : "comma", seen->cell,
-        survey->names->items[column],
+        scan->path, seen->line, kind == CELL_EITHER_POINT ? "point" : "comma", seen->cell,
+        scan->names->items[column],
         mixed ? "this file has decimal points and decimal commas, so write its numbers alike"
               : "give the decimal mark with --decimal comma or --decimal point");
 }
 
 /* For a column with cells that have two readings. `decimal` is the file's mark, or 0. */
-static bool resolve_doubt(const struct decimal_survey *survey, size_t column, char decimal,
-                          bool mixed, char **note, struct error *error)
+static bool resolve_doubt(const struct decimal_scan *scan, size_t column, char decimal, bool mixed,
+                          char **note, struct error *error)
 {
-    const struct column_marks *marks = &survey->columns[column];
+    const struct column_marks *marks = &scan->columns[column];
     bool points = marks->first[CELL_EITHER_POINT].line,
          commas = marks->first[CELL_EITHER_COMMA].line;
     if (!points && !commas)
         return true;
     if (mixed || (commas && !decimal))
-        return refuse_doubt(survey, column, commas ? CELL_EITHER_COMMA : CELL_EITHER_POINT, mixed,
+        return refuse_doubt(scan, column, commas ? CELL_EITHER_COMMA : CELL_EITHER_POINT, mixed,
                             error);
     /* A note leaves the site, so it quotes no cell. */
-    const char *name = survey->names->items[column];
+    const char *name = scan->names->items[column];
     if (*note || marks->grouped)
         return true;
     if (!decimal)
@@ -92,25 +92,25 @@ static bool resolve_doubt(const struct decimal_survey *survey, size_t column, ch
     return true;
 }
 
-bool decimal_choose(struct decimal_survey *survey, char *decimal, char **note, struct error *error)
+bool decimal_choose(struct decimal_scan *scan, char *decimal, char **note, struct error *error)
 {
     bool points = false, commas = false;
-    for (size_t j = 0; j < survey->names->count; j++) {
-        if (!prove_mark(survey, j, error))
+    for (size_t j = 0; j < scan->names->count; j++) {
+        if (!prove_mark(scan, j, error))
             return false;
-        points |= survey->columns[j].decimal == '.';
-        commas |= survey->columns[j].decimal == ',';
+        points |= scan->columns[j].decimal == '.';
+        commas |= scan->columns[j].decimal == ',';
     }
     bool mixed = points && commas;
     char known = (char)(points   ? '.'
                         : commas ? ','
                                  : *decimal),
          usual = (char)(known ? known : '.');
-    for (size_t j = 0; j < survey->names->count; j++) {
-        if (!resolve_doubt(survey, j, known, mixed, note, error))
+    for (size_t j = 0; j < scan->names->count; j++) {
+        if (!resolve_doubt(scan, j, known, mixed, note, error))
             return false;
-        if (!survey->columns[j].decimal)
-            survey->columns[j].decimal = usual;
+        if (!scan->columns[j].decimal)
+            scan->columns[j].decimal = usual;
     }
     *decimal = (char)(mixed ? 0 : usual);
     return true;

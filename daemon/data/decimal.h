@@ -18,19 +18,19 @@ struct column_marks {
     char decimal; /* set by decimal_choose */
 };
 
-struct decimal_survey {
+struct decimal_scan {
     const char *path;
     const struct strings *names;
     struct column_marks *columns; /* one for each name */
 };
 
-void decimal_start(struct decimal_survey *survey, const char *path, const struct strings *names);
-void decimal_see(struct decimal_survey *survey, size_t column, const char *cell, size_t line);
+void decimal_start(struct decimal_scan *scan, const char *path, const struct strings *names);
+void decimal_see(struct decimal_scan *scan, size_t column, const char *cell, size_t line);
 
 /* Gives each column its mark, or fails if one has no reading or two that are equally good.
  * `*decimal` comes as the mark that other evidence suggests, or 0, and ends as the file's, or as 0
  * if its columns differ. A reading that the column itself does not prove sets `*note`. */
-bool decimal_choose(struct decimal_survey *survey, char *decimal, char **note, struct error *error);
-void decimal_free(struct decimal_survey *survey);
+bool decimal_choose(struct decimal_scan *scan, char *decimal, char **note, struct error *error);
+void decimal_free(struct decimal_scan *scan);
 
 #endif

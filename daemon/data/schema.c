@@ -5,7 +5,6 @@
 
 #include "base/bounds.h"
 #include "base/memory.h"
-#include "data/review.h"
 #include "data/roles.h"
 #include "data/spelling.h"
 
@@ -128,8 +127,7 @@ static bool merge_column(struct schema_column *column, const struct schema_colum
         const struct schema_column *text = column->type == COLUMN_CATEGORY ? column : other;
         return FAIL(error,
                     "column '%s' has text at %s, but numbers at %s; correct the text, name it in "
-                    "--missing-codes, or name the "
-                    "column in --categorical",
+                    "--missing-codes, or name the column in --categorical",
                     column->name, text->place, (text == column ? other : column)->place);
     }
     if (!column->type) {
@@ -262,53 +260,7 @@ bool schema_covers(const struct schema *agreed, const struct schema *own)
     return covers;
 }
 
-/* Settling */
-
-static bool choose_positive(struct schema *schema, const char *positive, struct error *error)
-{
-    const struct strings *labels = &schema->labels;
-    struct strings named = {0};
-    struct buffer all = {0};
-    strings_join(labels, 12, &all);
-    strings_split(&named, positive, ",");
-    bool sound = named.count || labels->count == 2 ||
-                 FAIL(error,
-                      "a two-class model needs two labels, but the nodes have %zu: %s; code them "
-                      "alike at every node, or name the positive ones with --positive",
-                      labels->count, buffer_text(&all));
-    if (!named.count)
-        strings_add(&named, labels->items[labels->count - 1]);
-    size_t *places = spelling_match(labels, &named);
-    for (size_t i = 0; sound && i < named.count; i++) {
-        size_t place = places[i];
-        if (place == NOT_FOUND)
-            sound = FAIL(error, "no row has the positive label '%s'; the labels are %s",
-                         named.items[i], buffer_text(&all));
-        else
-            levels_unite(&schema->positive, &labels->items[place], 1);
-    }
-    if (sound && schema->positive.count == labels->count)
-        sound = FAIL(error, "every label (%s) is positive, so there is nothing to tell apart",
-                     buffer_text(&all));
-    free(places);
-    strings_free(&named);
-    buffer_free(&all);
-    return sound;
-}
-
-static bool check_column(const struct schema_column *column, size_t rows, struct error *error)
-{
-    enum { FEW_LEVELS = 100 };
-    if (!column->type || (column->type == COLUMN_CATEGORY && !column->levels.count))
-        return FAIL(error, "column '%s' has no value at any node; leave it out with --ignore",
-                    column->name);
-    if (*column->place && column->levels.count > MAX(FEW_LEVELS, rows / 2))
-        return FAIL(error,
-                    "column '%s' has different text in most rows, such as '%.60s'; leave it out "
-                    "with --ignore, or name it in --categorical",
-                    column->name, column->levels.items[0]);
-    return true;
-}
+/* Features */
 
 void schema_number_features(struct schema *schema)
 {
@@ -319,42 +271,6 @@ void schema_number_features(struct schema *schema)
         schema->features +=
             column->type == COLUMN_CATEGORY ? column->levels.count - column->has_reference : 1;
     }
-}
-
-/* Without an intercept, the first category's levels take its place, as in R. */
-static void choose_references(struct schema *schema, const struct settling *settling)
-{
-    size_t categories = 0;
-    for (size_t j = 0; j < schema->column_count; j++) {
-        struct schema_column *column = &schema->columns[j];
-        if (column->type == COLUMN_CATEGORY)
-            column->has_reference =
-                (categories++ || !settling->no_intercept) && settling->references;
-    }
-    schema->references = settling->references && !(settling->no_intercept && categories == 1);
-}
-
-bool schema_settle(struct schema *schema, const struct settling *settling, struct error *error)
-{
-    if (!schema->layout)
-        return FAIL(error, "no node has any rows");
-    review_schema(schema);
-    strings_split(&schema->missing_codes, USUAL_MISSING_CODES, ",");
-    if (!gaps_amend_codes(&schema->missing_codes, settling->missing_codes, settling->not_missing,
-                          error))
-        return false;
-    for (size_t j = 0; j < schema->column_count; j++)
-        if (!check_column(&schema->columns[j], settling->rows, error))
-            return false;
-    if ((settling->two_classes || settling->many_classes) && schema->labels.count < 2)
-        return FAIL(error, "every row has the label '%s', so there is nothing to tell apart",
-                    schema->labels.count ? schema->labels.items[0] : "");
-    if (settling->two_classes && !choose_positive(schema, settling->positive, error))
-        return false;
-    choose_references(schema, settling);
-    schema_number_features(schema);
-    return schema->features <= MAX_FEATURES + 1 ||
-           FAIL(error, "there are more than %d features", MAX_FEATURES);
 }
 
 static uint64_t hash_labels(uint64_t hash, const struct schema *schema)
