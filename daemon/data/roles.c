@@ -52,6 +52,8 @@ static bool assign_one(struct finder *finder, const char *name, enum role role, 
         place = (size_t)number - 1;
     if (place == NOT_FOUND)
         return refuse_name(finder, name, error);
+    if (roles[place] == ROLE_IGNORED && role == ROLE_CATEGORY) /* left out, so its type is moot */
+        return true;
     if (roles[place] != ROLE_FEATURE && roles[place] != role)
         return FAIL(error, "column '%s' is given two different parts to play", name);
     roles[place] = role;

@@ -89,7 +89,7 @@ class Demo(TestCase):
         self.assertEqual(docker("top", self.containers["bay"], "-o", "uid,pid").split()[2], "7400")
         size = json.loads(docker("image", "inspect", self.inspect("bay")["Image"]))[0]["Size"]
         print(f"the image is {size / 1e6:.0f} MB")
-        self.assertLess(size, 70e6)
+        self.assertLess(size, 60e6)
         self.assert_reads_other_encodings(self.inspect("bay")["Image"])
         self.compose("down")
         self.compose("up", "--detach")
