@@ -28,13 +28,13 @@ enum type {
 struct key_spec {
     struct setting_info info;
     enum type type;
+    bool takes_auto; /* though that is not its default */
     size_t offset;
     double least, most;
     const char *choices;
-    bool takes_auto; /* though that is not its default */
 };
 
-#define AT(field) offsetof(struct settings, field)
+#define AT(field) .offset = offsetof(struct settings, field)
 #define PROBLEM(name, fallback, help) .info = {name, fallback, help, .of_problem = true}
 #define JOB(name, fallback, help) .info = {name, fallback, help, false, false}
 #define TUNING(name, fallback, help) .info = {name, fallback, help, .of_method = true}

@@ -16,7 +16,7 @@ from support.programs import PLAIN, TestCase, meshfit
 class DaemonCase(TestCase):
     def cluster(self, nodes, *options, **keywords):
         self.problem = Quadratic.random(nodes, 4, 1, 10)
-        return Cluster(self, nodes, *self.problem.write(self.directory), "--tol", 1e-11, *options, **keywords)
+        return Cluster(self, nodes, *self.problem.write(self.directory), *options, **keywords)
 
     def assert_solved(self, cluster):
         self.assert_one_model(cluster, cluster.nodes)
@@ -113,15 +113,15 @@ class Life(DaemonCase):
 
 class Refusals(DaemonCase):
     def test_a_bad_file_is_named_with_its_line(self):
-        cluster = self.cluster(2)
+        cluster = self.cluster(2, "--tol", 0.001)
         cases = [
             ("meshfit.ini", "name = n0", "nam = n0", "has no key 'nam'"),
             ("meshfit.ini", "name = n0", "name n0", "neither [section]"),
             ("meshfit.ini", "format = 1", "format = 2", "upgrade meshfit"),
             ("meshfit.ini", "[job]", "[jobs]", "no such section"),
-            ("meshfit.ini", "tol = 1e-11", "tol = small", "'small' is not a number"),
-            ("meshfit.ini", "tol = 1e-11", "toll = 1", "no job setting 'toll'"),
-            ("meshfit.ini", "tol = 1e-11", "model = linear", "set twice"),
+            ("meshfit.ini", "tol = 0.001", "tol = small", "'small' is not a number"),
+            ("meshfit.ini", "tol = 0.001", "toll = 1", "no job setting 'toll'"),
+            ("meshfit.ini", "tol = 0.001", "model = linear", "set twice"),
             ("meshfit.ini", "listen = 127.0.0.1:", "listen = 127.0.0.1 ", "HOST:PORT"),
             ("cluster.ini", "[node n1]", "[node n0]", "listed twice"),
             ("cluster.ini", "key = ", "key = x", "base64"),
@@ -154,13 +154,13 @@ class Refusals(DaemonCase):
         self.assert_solved(cluster)
 
     def test_jobs_that_differ_fail_everywhere_and_run_once_mended(self):
-        cluster = self.cluster(4, "--topology", "line", "--method", "gta")
-        cluster.edit(3, "tol = 1e-11", "tol = 1e-5")
+        cluster = self.cluster(4, "--topology", "line", "--method", "gta", "--set", "step=0.01")
+        cluster.edit(3, "step = 0.01", "step = 0.02")
         cluster.start()
         for node in range(4):
-            self.assertRegex(cluster.wait(node, code=1)["message"], "n3 has tol=1e-05, but n2 has tol=1e-11")
+            self.assertRegex(cluster.wait(node, code=1)["message"], "n3 has step=0.02, but n2 has step=0.01")
         cluster.stop(3)
-        cluster.edit(3, "tol = 1e-5", "tol = 0.00000000001")
+        cluster.edit(3, "step = 0.02", "step = 1e-2")
         cluster.start(3)
         cluster.wait(3)
         self.assert_solved(cluster)

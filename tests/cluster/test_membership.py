@@ -105,7 +105,7 @@ class Reloads(SurvivalCase):
     def test_a_mistake_in_the_files_leaves_the_daemon_as_it_was(self):
         cluster = self.cluster(2)
         cluster.start()
-        for old, new, part in (("tol = 1e-11", "tol = small", "'small' is not a number"), ("threads = 1", "threads = 2", "needs a restart")):
+        for old, new, part in (("method = gta", "tol = small", "'small' is not a number"), ("threads = 1", "threads = 2", "needs a restart")):
             cluster.edit(0, old, new)
             self.assert_refused(cluster.ask(0, "reload"), "meshfit.ini", part)
             cluster.edit(0, new, old)

@@ -1,8 +1,10 @@
 """The reference data's right answers, on real daemons and in the simulator."""
 
 import json
+import re
 
 from support.daemons import Cluster
+from support.problems import csv_text
 from support.programs import SANITIZED, SHARED, TestCase, expected, expected_fit, fit, meshfit, settings
 
 EXPECTED = expected()
@@ -41,7 +43,7 @@ class Reference(TestCase):
                 continue
             with self.subTest(case["name"]):
                 held_out = ["--test", case["test"]] if "test" in case else []
-                result = fit("run", *case["args"], *held_out, *["--tol", 1e-10] * ("coefficients" in case), cwd=SHARED)
+                result = fit("run", *case["args"], *held_out, cwd=SHARED)
                 self.assert_relative(result["objective"], case["objective"], 1e-8)
                 if "rows" in case:
                     self.assertEqual(result["rows"], case["rows"])
@@ -57,6 +59,25 @@ class Reference(TestCase):
                     score = json.loads(meshfit("predict", "--model", path, "--data", SHARED / case["test"], "--json").stdout)
                     self.assertAlmostEqual(score["accuracy"], case["test_accuracy"], delta=0.001)
                     self.assertEqual(score["accuracy"], result["test"]["accuracy"])
+
+    def test_the_digits_of_nists_regressions(self):
+        least_digits = dict(Norris=11, Pontius=9, NoInt1=13, NoInt2=13, Longley=10, Filip=5, Wampler1=8, Wampler2=9, Wampler3=8, Wampler4=6.5, Wampler5=4.5)
+        for name, digits in least_digits.items():
+            with self.subTest(name):
+                lines = [line.split() for line in (SHARED / "nist" / f"{name}.dat").read_text().splitlines()]
+                certified = {int(words[0][1:]): (float(words[1]), float(words[2])) for words in lines[30:60] if re.fullmatch(r"B\d+", "".join(words[:1]))}
+                rows = [list(map(float, words)) for words in lines[60:] if words]
+                table = [[*(x if len(x) > 1 else (x[0] ** power for power in certified if power)), y] for y, *x in rows]
+                options = ["--nodes", 3, "--model", "linear", *["--no-intercept"] * (0 not in certified)]
+                model = fit("run", "--data", self.write("nist.csv", csv_text(table)), *options).model
+                estimates, errors = [model["intercept"], *model["coefficients"]], [model.get("intercept_std_error"), *model["std_errors"]]
+                self.assertEqual(len(estimates), max(certified) + 1)
+                for place, (estimate, error) in certified.items():
+                    self.assert_relative(estimates[place], estimate, 10**-digits)
+                    if error:
+                        self.assert_relative(errors[place], error, 1e-4)
+                    else:
+                        self.assertIsNone(errors[place])
 
     def test_l1_without_hessians_too(self):
         case = expected_fit("a9a-l1")
@@ -79,6 +100,7 @@ class Reference(TestCase):
                     self.assert_close(result.model["coefficients"], case["mean_iterate"], 1e-9)
 
     def test_gta_reaches_the_optimum_without_resending(self):
+        """The tol keeps Newton steps from finishing what gta might leave."""
         problem = EXPECTED["recursions"][0]["args"][:16]
         for command in ("sim", "run"):
             for variant in (1, 2, 3):

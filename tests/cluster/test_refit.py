@@ -9,7 +9,7 @@ from support.problems import csv_text, regression_rows
 from support.programs import TestCase, data_options, fit, settings
 from support.survival import CONTINUE
 
-JOB = ("--model", "logistic", "--tol", 1e-10, *settings(hessian="never"))
+JOB = ("--model", "logistic", *settings(hessian="never"))
 
 
 class Refit(TestCase):
@@ -109,7 +109,7 @@ class Refit(TestCase):
         for text, more in ((table, "1,a,4\n"), (sparse, "4 1:1 9:1\n")):
             with self.subTest(more):
                 self.setUp()
-                self.start([text, text], "--model", "linear", "--l2", 0.01, "--tol", 1e-10, "--method", "gta", every=0.05)
+                self.start([text, text], "--model", "linear", "--l2", 0.01, "--method", "gta", every=0.05)
                 self.replace(1, text + more)
                 self.assertTrue(self.assert_refitted(601)[0]["warm_start"])
                 self.assertLess(self.cluster.order(0, "watch", "--once")["curve"][0]["gradient_ratio"], 0.02)
@@ -118,6 +118,6 @@ class Refit(TestCase):
         def counts(scale):
             return "".join(f"{scale * (i % 5)},{2 ** (i % 5) + i % 2}\n" for i in range(100))
 
-        self.start([counts(1), counts(1)], "--model", "poisson", "--tol", 1e-10, every=0.05)
+        self.start([counts(1), counts(1)], "--model", "poisson", every=0.05)
         self.replace(1, counts(1000) + "0,1\n")
         self.assertFalse(self.assert_refitted(201)[0]["warm_start"])

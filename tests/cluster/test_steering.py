@@ -36,7 +36,7 @@ class Tuning(SurvivalCase):
                 self.assertEqual([cluster.status(node)["settings"][key] for node in range(3)], [value] * 3)
                 reached = self.await_progress(cluster, iterations=status["iterations"] + 5)
             cluster.order(1, "set", "step=auto", "consensus=1", "gradients=1", "codec=auto", "delivery=resend", "r=auto", "epsilon=auto")
-        cluster.order(2, "set", "iterations=auto", "tol=1e-11")
+        cluster.order(2, "set", "iterations=auto", "tol=auto")
         self.assert_fitted_to(cluster, range(3))
 
     def test_a_new_step_takes_effect_at_one_iteration_everywhere(self):
@@ -124,7 +124,7 @@ class Tuning(SurvivalCase):
 class Holding(SurvivalCase):
     def test_a_pause_holds_across_restarts_and_costs_no_ground(self):
         cluster = self.cluster(3, *settings(step=0.01))
-        unbroken = fit("sim", *self.problem.write(self.directory), "--method", "gta", "--tol", 1e-11, *settings(step=0.01))
+        unbroken = fit("sim", *self.problem.write(self.directory), "--method", "gta", *settings(step=0.01))
         cluster.start()
         self.await_progress(cluster, iterations=unbroken["iterations"] // 3)
         held = cluster.order(1, "pause")
@@ -223,7 +223,7 @@ class Submitting(TestCase):
         self.assert_refused(cluster.ask(2, "submit", "--again", "categorical=1"), "n2 takes only its own [job]", "categorical")
         cluster.ask(0, "submit", "--again", "categorical=1")
         self.assertIn("n2 takes only its own [job]", cluster.wait(0, code=1)["message"])
-        self.assertEqual(cluster.order(0, "submit", "model=linear", "tol=1e-9", "--wait")["status"], "converged")
+        self.assertEqual(cluster.order(0, "submit", "model=linear", "--wait")["status"], "converged")
         self.assert_refused(cluster.ask(2, "set", "method=vra", "batch=1"), "differs in batch")
 
     def test_the_example_program_goes_through_the_shared_library(self):

@@ -45,10 +45,10 @@ class Arm64(TestCase):
         }.items():
             with self.subTest(name):
                 data = data_options([self.write(f"{node}.csv", csv_text(regression_rows(300, rows, node))) for node in range(4)])
-                cluster = Cluster(self, 4, *data, *job, "--tol", 1e-9, "--drop", 0.1, name=name)
+                cluster = Cluster(self, 4, *data, *job, "--drop", 0.1, name=name)
                 cluster.programs = {node: CROSS / "emulated/meshfitd" for node in (1, 2)}
                 cluster.start()
                 summary = cluster.wait_all()
                 self.assert_one_model(cluster, 4)
-                self.assert_relative(summary["objective"], fit("sim", *data, *job, "--tol", 1e-9)["objective"], 1e-12)
+                self.assert_relative(summary["objective"], fit("sim", *data, *job)["objective"], 1e-12)
                 cluster.stop_all()

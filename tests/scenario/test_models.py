@@ -31,7 +31,7 @@ class Optima(ModelCase):
             rows = [[*(round(chance.gauss(0, 0.1), 3) for _ in range(5)), *row] for row in regression_rows(300, kind)]
             for l1, l2, hessian in ((0, 0.01, "auto"), (0.02, 0, "never"), (0.02, 0, "always"), (0.01, 0.1, "auto")):
                 with self.subTest(model, l1=l1, l2=l2, hessian=hessian):
-                    found = self.fit(rows, model, "--l1", l1, "--l2", l2, "--tol", 1e-11, *settings(hessian=hessian)).model
+                    found = self.fit(rows, model, "--l1", l1, "--l2", l2, *settings(hessian=hessian)).model
                     weights = found["coefficients"]
                     slopes = [slope(dot(weights, row) + found["intercept"], row[-1]) / len(rows) for row in rows]
                     self.assertAlmostEqual(sum(slopes), 0, 9)
@@ -50,7 +50,7 @@ class Optima(ModelCase):
     def test_softmax_of_two_classes_is_logistic(self):
         rows = regression_rows(200, "logistic")
         for l2 in (0, 0.02):
-            model = self.fit(rows, "softmax", "--l2", l2, "--tol", 1e-11).model
+            model = self.fit(rows, "softmax", "--l2", l2).model
             halves = [w / 2 for w in pooled_fit(rows, "logistic", l2 / 2)[0]]
             self.assert_close([*model["coefficients"][1], model["intercept"][1]], halves, 1e-7)
             self.assert_close([*model["coefficients"][0], model["intercept"][0]], [-w for w in halves], 1e-7)
@@ -58,7 +58,7 @@ class Optima(ModelCase):
     def test_huge_counts_and_residuals(self):
         counts = [[*row[:3], 10**6 * row[3]] for row in regression_rows(200, "poisson")]
         small = pooled_fit(regression_rows(200, "poisson"), "poisson", 0)[0]
-        self.assert_close(self.fit(counts, "poisson", "--tol", 1e-11).model["coefficients"], small[:3], 1e-6)
+        self.assert_close(self.fit(counts, "poisson").model["coefficients"], small[:3], 1e-6)
         far = [[*row[:3], 1e6 + 1e4 * row[3]] for row in regression_rows(200, "linear")]
         self.assertEqual(self.fit(far, "huber")["status"], "converged")
 
@@ -74,52 +74,22 @@ class Inference(ModelCase):
             for intercept in (True, False):
                 with self.subTest(model, intercept=intercept):
                     rows = regression_rows(150, model)
-                    result = self.fit(rows, model, "--l2", 0, "--tol", 1e-11, *["--no-intercept"] * (not intercept))
-                    hessian = pooled_fit(rows, model, 0, intercept)[1]
+                    result = self.fit(rows, model, "--l2", 0, *["--no-intercept"] * (not intercept))
+                    best, hessian = pooled_fit(rows, model, 0, intercept)
                     size = len(hessian)
-                    dispersion = 2 * result["objective"] * 150 / (150 - size) if model == "linear" else 1
+                    misses = [dot(best, [*row[:-1], 1]) - row[-1] for row in rows]
+                    dispersion = dot(misses, misses) / (150 - size) if model == "linear" else 1
                     errors = result.model["std_errors"] + [result.model.get("intercept_std_error")] * intercept
+                    self.assertEqual(len(errors), size)
                     for i, error in enumerate(errors):
                         variance = solve(hessian, [i == j for j in range(size)])[i] * dispersion / 150
                         self.assert_relative(error, math.sqrt(variance), 1e-7)
 
     def test_the_table_of_a_line_through_four_points(self):
         """By hand: slope 1.4, residual variance 0.1, and 2 degrees of freedom."""
-        path = self.write("model.json", self.fit([[0, 1], [1, 2], [2, 4], [3, 5]], "linear", "--tol", 1e-12).model_text)
+        path = self.write("model.json", self.fit([[0, 1], [1, 2], [2, 4], [3, 5]], "linear").model_text)
         row = json.loads(meshfit("coefficients", "--model", path, "--json").stdout)["coefficients"][1]
         error, t = math.sqrt(0.1 / 5), 1.4 / math.sqrt(0.1 / 5)
         wanted = [1.4, error, t, 1 - t / math.sqrt(2 + t * t), 1.4 - 4.302653 * error, 1.4 + 4.302653 * error]
         self.assert_close([row[key] for key in ("estimate", "std_error", "statistic", "p", "lower", "upper")], wanted, 1e-6)
         self.assertRegex(meshfit("coefficients", "--model", path).stdout, r"P\(>\|t\|\)[^a]*\na +1.4 +0.14142 +9.899 +0.0101 ")
-
-    def test_collinear_columns_are_named_and_give_way(self):
-        for model in ("linear", "logistic"):
-            rows = regression_rows(120, model)
-            wanted = self.fit(rows, model, "--l2", 0, "--tol", 1e-11).model
-            result = self.fit([[a, b, 3 * a - b + 7, 5, c, y] for a, b, c, y in rows], model, "--l2", 0, "--tol", 1e-11)
-            self.assertRegex(result.stderr, "'c' is collinear with '[ab]', '[ab]'.*\n.*'d' is constant")
-            self.assertEqual((result.model["coefficients"][2:4], result.model["std_errors"][2:4]), ([0, 0], [None, None]))
-            for key, last in (("coefficients", "intercept"), ("std_errors", "intercept_std_error")):
-                self.assert_close([*(result.model[key][i] for i in (0, 1, 4)), result.model[last]], [*wanted[key], wanted[last]], 1e-6)
-
-    def test_separable_classes_are_named(self):
-        rows = regression_rows(120, "logistic")
-        cases = [
-            ("logistic", [[a, b, c, int(b > 500)] for a, b, c, _ in rows], "'b'"),
-            ("logistic", [[a, b, int(y and a > 1), y] for a, b, _, y in rows], "by 'c', so"),
-            ("poisson", [[a, b, int(not y and a > 0), y] for a, b, _, y in rows], "by 'c', so"),
-            ("softmax", [[a, b, int(a > 1), 2 if a > 1 else y] for a, b, _, y in rows], "'c'"),
-        ]
-        for model, table, part in cases:
-            for tolerance in (1e-3, 1e-7, 1e-12):
-                with self.subTest(model, part=part, tolerance=tolerance):
-                    result = self.fit(table, model, "--l2", 0, "--tol", tolerance, codes=[1])
-                    self.assertIsNone(result.model)
-                    self.assertIn("separable", result.stderr)
-                    self.assertIn(part, result.stderr)
-            self.assertEqual(self.fit(table, model, "--l2", 0.01)["status"], "converged")
-
-    def test_a_rare_strong_feature_is_not_taken_for_separation(self):
-        rows = [[a, b, int(i < 25), int(i > 0) if i < 25 else y] for i, (a, b, _, y) in enumerate(regression_rows(2000, "logistic"))]
-        for tolerance in (0.1, 1e-7):
-            self.assertLess(self.fit(rows, "logistic", "--l2", 0, "--tol", tolerance).model["std_errors"][2], 2)

@@ -33,11 +33,11 @@ class Plugins(TestCase):
 
     def test_sensors_that_each_know_one_range_find_the_source(self):
         empty = ["--data", self.write("empty.csv", "")]
-        found = fit("run", *self.job, *empty, "--drop", 0.1, "--tol", 1e-10)
+        found = fit("run", *self.job, *empty, "--drop", 0.1)
         self.assertEqual(found.model["features"], ["east", "north"])
         self.assert_close(found.model["coefficients"], SOURCE, 0.2)
         for method in ("intsync", "gta", "vra"):
-            result = fit("sim", *self.job, "--method", method, "--tol", 1e-10)
+            result = fit("sim", *self.job, "--method", method)
             self.assert_close(result.model["coefficients"], found.model["coefficients"], 1e-6)
 
     def test_the_checker_tells_a_right_gradient_from_a_wrong_one(self):

@@ -20,7 +20,7 @@ class SchemaCase(TestCase):
     def setUp(self):
         super().setUp()
         self.north, self.south = patients(60, ("Köln", "Oslo"), 1), patients(60, ("Oslo", "Bari"), 2)
-        self.job = ["--model", "logistic", "--target", "ill", "--categorical", "grade", "--tol", 1e-11]
+        self.job = ["--model", "logistic", "--target", "ill", "--categorical", "grade"]
 
     def files(self, *contents):
         return data_options(self.write(f"site{i}.csv", content) for i, content in enumerate(contents))

@@ -6,6 +6,7 @@ from support.problems import Quadratic, csv_text, pooled_fit, regression_rows
 from support.programs import TestCase, fit, meshfit, settings
 
 ROUGH = ["--delay", 8, "--jitter", 6, "--loss", 0.2, "--burst", 3, "--duplicate", 0.1, "--reorder", 0.1]
+UNAIDED = ["--tol", 1e-10]  # where the question is how near a method gets with no Newton steps after it
 METHODS = json.loads(meshfit("methods", "--json").stdout)
 
 
@@ -72,7 +73,7 @@ class Defaults(SimulatorCase):
             for topology in ["mesh"] if method in ("intsync", "gd", "igdds") else ["ring", "star", "line", "grid", "random:0.3"]:
                 with self.subTest(method, topology=topology):
                     near = "dgd" in method
-                    result = self.sim(method, "--topology", topology, "--tol", 1e-10, codes=[int(near)])
+                    result = self.sim(method, "--topology", topology, codes=[int(near)])
                     self.assertEqual(result["status"], "stopped" if near else "converged")
                     self.assert_close(result.model["coefficients"], self.problem.optimum, 0.15 if near else 1e-8)
                     self.assertEqual("neighbourhood" in result.stderr, near)
@@ -87,7 +88,7 @@ class Defaults(SimulatorCase):
         self.assert_close(result.model["coefficients"], self.problem.optimum, 1e-3)
 
     def test_randomized_communication_saves_rounds(self):
-        result = self.sim("gta", *settings(probability=0.25), "--tol", 1e-10)
+        result = self.sim("gta", *settings(probability=0.25))
         self.assertAlmostEqual(result["rounds"] / result["iterations"], 0.25, delta=0.05)
         self.assert_close(result.model["coefficients"], self.problem.optimum, 1e-8)
 
@@ -106,12 +107,12 @@ class Deadlines(SimulatorCase):
         for seed in range(12):
             with self.subTest(seed=seed):
                 keys = settings(delivery="deadline", variant=seed % 3 + 1, consensus=seed % 2 + 1)
-                result = self.sim("gta", "--topology", "ring", *keys, *ROUGH, "--tol", 1e-10, "--seed", seed)
+                result = self.sim("gta", "--topology", "ring", *keys, *ROUGH, *UNAIDED, "--seed", seed)
                 self.assert_close(result.model["coefficients"], self.problem.optimum, 1e-8)
 
     def test_gta_uses_what_arrives_of_a_long_vector(self):
         path = self.write("wide.svm", "".join(f"{i % 2} {i + 1}:1 {700 - i}:2\n" for i in range(30)))
-        options = ["--data", path, "--nodes", 3, "--model", "logistic", "--l2", 0.1, "--method", "gta", "--tol", 1e-10]
+        options = ["--data", path, "--nodes", 3, "--model", "logistic", "--l2", 0.1, "--method", "gta", *UNAIDED]
         lossy = fit("sim", *options, *settings(delivery="deadline"), "--drop", 0.2, "--delay", 5)
         self.assert_close(lossy.model["coefficients"], fit("sim", *options).model["coefficients"], 1e-8)
 
@@ -136,7 +137,7 @@ class Deadlines(SimulatorCase):
                 self.assertGreater(lossy["barriers"], 6)
                 exact = self.sim("intsync", *options, "--codec", "f64")
                 self.assert_close(lossy.model["coefficients"], exact.model["coefficients"], 400 * 2e-5 * 0.002 * 6)
-        result = self.sim("intsync", *settings(delivery="deadline"), *ROUGH, "--tol", 1e-10)
+        result = self.sim("intsync", *settings(delivery="deadline"), *ROUGH, *UNAIDED)
         self.assert_close(result.model["coefficients"], self.problem.optimum, 1e-8)
 
     def test_what_cannot_be_right_is_refused_with_the_reason(self):

@@ -34,7 +34,7 @@ class Stopping(TableCase):
         self.assertIn("within 1e-12 of its own size from a minimum", result["message"])
         self.assert_close(result.model["coefficients"], problem.optimum, 1e-6 * max(map(abs, problem.optimum)))
         self.assertIn("no bound on the error", fit("sim", *job, *settings(hessian="never"))["message"])
-        flat = fit("sim", *Quadratic([[[1, 1], [1, 1]]] * 2, [[-1, -1]] * 2).write(self.directory))
+        flat = fit("sim", "--data", self.write("flat.csv", "1,1,-1\n1,1,-1\n"), "--model", "quadratic")
         self.assert_close([sum(flat.model["coefficients"]), max(flat.model["coefficients"])], [1, 0.5], 1e-3)
 
     def test_an_explicit_tol_stops_where_it_says_and_then_gives_no_standard_errors(self):

@@ -10,7 +10,7 @@ CONTINUE = ("--set", "on-peer-loss=continue", "--set", "peer-timeout=1")
 class SurvivalCase(TestCase):
     def cluster(self, nodes, *options):
         self.problem = Quadratic.random(nodes, 4, 1, 10)
-        cluster = Cluster(self, nodes, *self.problem.write(self.directory), "--method", "gta", "--tol", 1e-11, "--delay", 3, *options)
+        cluster = Cluster(self, nodes, *self.problem.write(self.directory), "--method", "gta", "--delay", 3, *options)
         for node in range(nodes):
             cluster.edit(node, "state = state", "state = state\ncheckpoint-every = 0.05")
         return cluster

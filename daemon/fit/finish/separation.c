@@ -74,8 +74,7 @@ static void flag_row(const struct separation *separation, size_t i)
             raise_flag(separation, row_index(&row, k), i, value);
             left -= value;
         }
-        if (j < schema->column_count && left > NEGLIGIBLE && schema->references &&
-            schema->columns[j].type == COLUMN_CATEGORY)
+        if (j < schema->column_count && left > NEGLIGIBLE && schema->columns[j].has_reference)
             raise_flag(separation, schema->features + j, i, 1);
     }
 }

@@ -33,7 +33,6 @@ static void draw_job(struct scenario *scenario, struct random *random)
     for (size_t i = 0; i < scenario->nodes; i++)
         set(scenario, "data", "");
     set(scenario, "model", "quadratic");
-    set(scenario, "tol", "1e-8");
     set(scenario, "seed", number_format((double)scenario->seed).text);
     set(scenario, "method", method);
     set(scenario, "topology",
