@@ -4,11 +4,12 @@ from support import awkward
 from support.programs import PLAIN, TestCase
 
 SEEDS = 480 if PLAIN else 160
+RARE = (667, 974, 1031, 1211, 1662, 5139, 6011, 6171, 8043)  # knots beside outliers, offsets or heavy rows
 
 
 class Awkward(TestCase):
     def test_every_model_in_the_simulator(self):
-        for seed in range(SEEDS):
+        for seed in (*range(SEEDS), *RARE):
             with self.subTest(seed=seed):
                 awkward.check(seed)
 

@@ -145,7 +145,15 @@ class Huber(TableCase):
     def test_auto_where_most_rows_lie_on_the_line(self):
         x = np.arange(60.0)[:, None]
         y = 2 * x[:, 0] + 1 + 50 * (np.arange(60) % 7 == 0)
-        self.assert_close(stored(self.fit("huber", x, y, "--delta", "auto").model)[:, 0], [1, 2], 1e-8)
+        result = self.fit("huber", x, y, "--delta", "auto")
+        self.assert_close(stored(result.model)[:, 0], [1, 2], 1e-8)
+        self.assertIn("least absolute deviations", result.stderr)
+
+    def test_auto_beside_a_large_offset(self):
+        x, y = self.spoilt(1)
+        y = np.round(y * 1024) / 1024
+        near, far = (self.fit("huber", x, y + offset, "--delta", "auto").model for offset in (0, 2.0**42))
+        self.assert_close([far["delta"], *far["coefficients"]], [near["delta"], *near["coefficients"]], 1e-7)
 
     def test_the_default_is_warned_of_where_it_does_not_suit(self):
         for unit, part in ((1e-3, "far above"), (1e9, "far below"), (1, None)):

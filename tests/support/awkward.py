@@ -8,7 +8,7 @@ import pathlib
 import sys
 import tempfile
 
-from .oracle import Problem, Separable, np, pooled
+from .oracle import Problem, Separable, check_least_deviations, np, pooled
 from .problems import csv_text
 from .programs import fit
 
@@ -122,6 +122,9 @@ def compare(problem, model, aliased=()):
     assert not found[list(aliased)].any(), "a dependent column has a coefficient"
     found = np.delete(found, aliased, axis=0)
     problem.delta = model.get("delta", 1)
+    if any("shrunk to rounding" in warning for warning in model["warnings"]):
+        check_least_deviations(problem, found)
+        return 0.0
     answer = pooled(problem, found)
     misses = np.maximum(abs(found - answer.coefficients).astype(float) - 2 * np.spacing(abs(found)), 0)
     worst = (misses / np.maximum(answer.errors, 1e-300)).max()

@@ -3,8 +3,8 @@
 It shares nothing with meshfit: it never forms a Hessian, and works on orthonormal columns."""
 
 import dataclasses
+import math
 import unittest
-from fractions import Fraction
 
 try:
     import numpy as np
@@ -17,6 +17,13 @@ PIECEWISE = ("huber", "squared-hinge")
 
 class Separable(Exception):
     pass
+
+
+def _halves(values):
+    """Two parts of 26 bits, whose products are exact."""
+    spread = values * (2**27 + 1)
+    upper = spread - (spread - values)
+    return upper, values - upper
 
 
 @dataclasses.dataclass
@@ -67,15 +74,19 @@ class Problem:
             loss, curvature = slope * (z - y - slope / 2), 1.0 * (slope == z - y)
         return loss, slope[:, None], np.sqrt(curvature)[:, None, None]
 
+    def scores(self, coefficients):
+        """Rounded only once, and less the target if that is a number. Any intercept's row is first."""
+        design = np.column_stack([np.ones((len(self.y), int(self.intercept))), self.x])
+        columns = []
+        for column in coefficients.T:
+            terms = np.column_stack([-self.y * self.numeric, *(a * b for a in _halves(design) for b in _halves(column))])
+            columns.append([math.fsum(row) for row in terms.tolist()])
+        return np.array(columns).T
+
     def objective(self, coefficients):
-        """The intercept's row comes first, if there is one."""
-        b = np.asarray(coefficients, WIDE)
-        w, used = b[self.intercept :], self.weights > 0
-        middle, level = np.median(self.x, axis=0), np.median(self.y) if self.numeric else 0
-        factors = [Fraction(value) for value in [-level, *[1] * self.intercept, *middle]]
-        biases = [float(sum(a * Fraction(c) for a, c in zip(factors, [1, *column]))) for column in coefficients.T]
-        z = (self.x[used].astype(WIDE) - middle) @ w + biases
-        loss = self.weights[used] @ self.losses(z, self.y[used].astype(WIDE) - level)[0] / self.weights.sum()
+        w, used = coefficients[int(self.intercept) :], self.weights > 0
+        losses = self.losses(self.scores(coefficients)[used].astype(WIDE), self.y[used] * (not self.numeric))[0]
+        loss = self.weights[used] @ losses / self.weights.sum()
         return float(loss + self.l2 / 2 * (w * w).sum() + self.l1 * abs(w).sum())
 
 
@@ -169,6 +180,9 @@ class _Newton:
 def pooled(problem, near=None):
     """Under l1 or a piecewise loss the zeros and pieces are found from `near`, a claimed answer, and
     the optimality conditions are then checked."""
+    if problem.numeric and not problem.l1 and not problem.l2 and near is not None and near.any():
+        rest = pooled(dataclasses.replace(problem, y=-problem.scores(near)[:, 0]), 0 * near)  # which keeps more digits
+        return Answer(near + rest.coefficients, rest.errors)
     lead, classes = int(problem.intercept), problem.classes
     free = np.ones((lead + problem.x.shape[1], classes), bool)
     signs = np.zeros(free.shape)
@@ -208,3 +222,14 @@ def _check_zeros(problem, newton, u, answer, signs):
     gradient, rounding = newton.design.T @ slopes, 1e-9 * abs(newton.design).T @ abs(slopes)
     steep = (abs(gradient) > problem.l1 * (1 + 1e-6) + rounding) & (signs == 0)
     assert not steep[int(problem.intercept) :].any(), "a zero is not the optimum's"
+
+
+def check_least_deviations(problem, coefficients):
+    """The rows that are fitted exactly must balance the others' signs, with pulls of at most 1."""
+    assert not problem.l1 and not problem.l2
+    used, free = problem.weights > 0, np.ones(coefficients.shape, bool)
+    residuals, newton = problem.scores(coefficients)[used, 0], _Newton(problem, free, 0 * coefficients)
+    pulls = (newton.w[:, None] * newton.q[:, 0]).astype(float)
+    exact, others = np.split(np.argsort(abs(residuals)), [len(coefficients)])
+    shares = np.linalg.solve(pulls[exact].T, np.sign(residuals[others]) @ pulls[others])
+    assert abs(residuals[exact]).max() < 1e-2 * np.median(abs(residuals)) and abs(shares).max() <= 1, "it is no least-deviations fit"

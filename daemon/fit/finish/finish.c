@@ -9,10 +9,9 @@
 #include "base/vector.h"
 #include "method/method.h"
 
-enum { MOST_DELTA_ROUNDS = 200 };
+enum { MOST_DELTA_TRIALS = 200 };
 
 #define LEAST_SIZE 1e-120 /* of a column, or the squares of its last digits would underflow */
-#define SETTLED_DELTA 1e-8
 #define LIGHT_WEIGHTS 0.1 /* a mean weight that suggests shares, not counts */
 
 void finish_free(struct finish *finish)
@@ -129,22 +128,19 @@ static enum outcome solve(struct finish *finish)
     *newton = (struct newton){
         .run = finish->run, .precise = &finish->precise, .separation = &finish->separation};
     newton_open(newton, finish->point);
-    for (;;) {
-        AWAIT(finish->solve_at, newton_run(newton));
-        if (newton->end != NEWTON_EXACT || !isnan(finish->run->settings->delta))
-            break;
-        precise_set_point(&finish->precise, newton->system.high, newton->system.low);
-        finish->delta = (struct huber_delta){
-            .run = finish->run, .precise = &finish->precise, .delta = glm->delta};
-        AWAIT(finish->solve_at, huber_delta_find(&finish->delta));
-        if (fabs(finish->delta.delta - glm->delta) <= SETTLED_DELTA * glm->delta)
-            break;
-        if (++finish->delta_rounds == MOST_DELTA_ROUNDS) {
-            newton->end = NEWTON_GAVE_UP;
-            break;
-        }
+    finish->delta = (struct huber_delta){.run = finish->run,
+                                         .precise = &finish->precise,
+                                         .delta = glm->delta,
+                                         .settled = !isnan(finish->run->settings->delta)};
+    do {
         finish->precise.glm->terms.delta = glm->delta = finish->delta.delta;
-    }
+        AWAIT(finish->solve_at, newton_run(newton));
+        if (newton->end == NEWTON_EXACT && !finish->delta.settled) {
+            precise_set_point(&finish->precise, newton->system.high, newton->system.low);
+            AWAIT(finish->solve_at, huber_delta_update(&finish->delta));
+        }
+    } while (newton->end == NEWTON_EXACT && !finish->delta.settled &&
+             finish->delta.trials < MOST_DELTA_TRIALS);
     END(finish->solve_at);
 }
 
@@ -169,11 +165,11 @@ static void give_verdict(struct finish *finish)
 {
     struct run *run = finish->run;
     struct monitor *monitor = &run->monitor;
-    bool exact = finish->newton.end == NEWTON_EXACT;
+    bool exact = finish->newton.end == NEWTON_EXACT && finish->delta.settled;
     note_steps(run, finish->newton.steps, "exact");
     monitor->verdict = exact ? VERDICT_CONVERGED : VERDICT_STALLED;
     monitor->certified = exact ? statement(&finish->inference) : NULL;
-    if (finish->delta_rounds == MOST_DELTA_ROUNDS)
+    if (finish->delta.trials == MOST_DELTA_TRIALS && !exact)
         monitor->obstacle = "delta=auto does not settle; give delta as a number";
     else if (!exact)
         monitor->obstacle = "exact Newton steps do not settle, so there is no bound on the error; "
@@ -193,6 +189,10 @@ static bool take_solution(struct finish *finish)
     }
     aliases_warn(newton->system.aliases, &newton->system.basis, &problem->terms.schema,
                  finish->warnings);
+    if (finish->delta.collapsed)
+        strings_add(finish->warnings,
+                    "over half of the rows, by weight, are fitted exactly, so delta=auto has "
+                    "shrunk to rounding and this is least absolute deviations");
     if (finish->steps_count)
         vector_copy(run->n, finish->point, newton->system.high);
     bool has_errors = wants_inference(problem) && problem->glm.classes == 1 &&

@@ -25,7 +25,6 @@ struct finish {
     struct separation separation;
     struct newton newton;
     struct huber_delta delta;
-    unsigned delta_rounds;
     struct differences differences;
     struct stored_objective stored;
 };

@@ -9,8 +9,10 @@
 enum { ALL_BITS = 63, SPARE_BITS = 21 }; /* which leaves 31 of the mantissa */
 
 /* Where most rows are fitted exactly, delta would shrink for ever. */
-#define LEAST_DELTA 1e-12 /* of the target's size */
+#define LEAST_DELTA 1e-15 /* of the target's size */
 #define SMALLEST 1e-100
+#define SETTLED 1e-8
+#define MOST_STRETCH 4 /* of a change, by the secant */
 
 static double from_bits(uint64_t bits)
 {
@@ -65,7 +67,26 @@ static bool is_near_enough(const struct huber_delta *search)
            1000 * (most - least) < fmin(fabs(least - search->delta), least);
 }
 
-enum outcome huber_delta_find(struct huber_delta *search)
+/* Taking each change as it is may swing for ever. So it is stretched or shortened along the secant,
+ * and kept between the deltas that are known to be too small and too large. */
+static void choose_next(struct huber_delta *search)
+{
+    double least = fmax(LEAST_DELTA * search->precise->glm->terms.scaling->target_size, SMALLEST);
+    struct delta_trial now = {search->delta, fmax(estimate(search, 0), least) - search->delta};
+    *(now.change > 0 ? &search->too_small : &search->too_large) = now.delta;
+    double low = search->too_small, high = search->too_large > 0 ? search->too_large : HUGE_VAL;
+    search->collapsed = estimate(search, 0) <= least;
+    search->settled = fmin(fabs(now.change), high - low) <= SETTLED * now.delta;
+    double stretch = (now.delta - search->last.delta) / (search->last.change - now.change);
+    bool near = fabs(now.change) < now.delta / (2 * MOST_STRETCH);
+    stretch = search->trials++ && stretch > 0 ? fmin(stretch, near ? MOST_STRETCH : 1) : 1;
+    double next = fmax(now.delta + stretch * now.change, least);
+    search->last = now;
+    if (!search->settled)
+        search->delta = next > low && next < high ? next : (low + high) / 2;
+}
+
+enum outcome huber_delta_update(struct huber_delta *search)
 {
     BEGIN(search->at);
     search->middles[0] = search->middles[1] = 0;
@@ -78,9 +99,7 @@ enum outcome huber_delta_find(struct huber_delta *search)
                                            .sum_count = sizeof search->counts / sizeof(double)}));
         narrow(search);
     } while (!is_near_enough(search));
-    search->delta =
-        fmax(estimate(search, 0),
-             fmax(LEAST_DELTA * search->precise->glm->terms.scaling->target_size, SMALLEST));
+    choose_next(search);
     END(search->at);
 }
 

@@ -10,10 +10,21 @@
 
 enum { MEDIAN_BITS = 6, MEDIAN_BINS = 1 << MEDIAN_BITS };
 
+struct delta_trial {
+    double delta, change; /* what would suit its fit's residuals is delta + change */
+};
+
 struct huber_delta {
     struct run *run;
-    const struct precise *precise; /* at the point whose residuals are wanted */
-    double delta;                  /* in: the present one; out: the one that suits */
+    const struct precise *precise; /* at the fit for `delta` */
+    double delta;
+
+    bool settled;   /* `delta` suits its own fit; otherwise it has become the next one to try */
+    bool collapsed; /* to rounding, since most rows are fitted exactly */
+    unsigned trials;
+
+    struct delta_trial last;
+    double too_small, too_large; /* or 0 */
 
     /* The bits of a positive double are in its order. Of the two middle values, which differ where
      * the rows split evenly, all but the last `unknown` bits are known. */
@@ -23,8 +34,8 @@ struct huber_delta {
     double counts[2][1 + MEDIAN_BINS + 1]; /* below the range, in each part of it, and above */
 };
 
-/* The caller sets the first three fields. The result is right to a small share of its change. */
-enum outcome huber_delta_find(struct huber_delta *search);
+/* The caller sets the first three fields, and calls this after each fit until it has settled. */
+enum outcome huber_delta_update(struct huber_delta *search);
 
 /* This node's rows whose residuals are at most `size`, by their weights. */
 double huber_rows_within(const struct precise *precise, double size);

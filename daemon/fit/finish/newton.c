@@ -57,7 +57,7 @@ static void mend_singularity(struct newton *newton)
         newton->probe = PROBE_SPENT;
     } else if (model_of(newton)->piecewise && !newton->stiffened) {
         newton->stiffened = newton->singular_here = true;
-    } else if (!newton->steps) {
+    } else if (!newton->steps && !model_of(newton)->piecewise) {
         vector_scale(system->basis.n, system->high, 0.5);
         vector_scale(system->basis.n, system->low, 0.5);
         basis_reset(&system->basis);

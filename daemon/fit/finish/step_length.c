@@ -12,7 +12,8 @@ enum { MOST_TRIES = 14 };
 /* A score that moves by m changes a smooth loss's curvature by a share of at most m. */
 #define SMALL_MOVE 1e-5
 #define MUCH_LEVERAGE 0.1
-#define SLIGHT 1e-6          /* in standard errors */
+#define AT_ROUNDING 1e-9 /* in standard errors, as is the next */
+#define SLIGHT 1e-6
 #define SMALL_CROSSING 1e-15 /* of delta: a row that moves less lies on the knot */
 
 /* The share of the first slope that may be left, and the longest step. The optimum of a piecewise
@@ -178,5 +179,9 @@ enum outcome step_length_search(struct step_length *search)
                             (struct tally){.sums = search->sums, .sum_count = LENGTHS}));
         narrow(search, LENGTHS);
     }
+    /* Rounding has put a row on the other side of a knot, and there is no way down. */
+    search->settled |=
+        model_of(search)->piecewise && search->length == 0 &&
+        fabs(search->start.slope) <= AT_ROUNDING * search->unit * AT_ROUNDING * search->unit;
     END(search->at);
 }

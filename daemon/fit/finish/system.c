@@ -143,6 +143,7 @@ void newton_system_measure(struct newton_system *system, double stiffness)
 {
     struct run *run = system->run;
     double n = (double)run->n;
+    system->stiffness = stiffness;
     precise_set_point(system->precise, system->high, system->low);
     precise_gram(system->precise,
                  &(struct gram_request){system->basis.vectors, system->ranking, stiffness},
@@ -169,10 +170,8 @@ enum system_state newton_system_read(struct newton_system *system)
     basis_unpack(basis, system->sums.hessian);
     ridge_add_penalty(&system->ridge, basis, system->high, &system->sums);
     active_set_add_penalty(&system->active, basis, system->high, &system->sums);
-    basis_factor(basis, &system->sums,
-                 system->ridge.l2 > 0 || (known && even) ? 0
-                 : known || even                         ? DATA_ROUNDING
-                                                         : SUSPECT * DATA_ROUNDING);
+    bool curved = system->ridge.l2 > 0 || (known && (even || system->stiffness > 0));
+    basis_factor(basis, &system->sums, curved ? 0 : DATA_ROUNDING * (known || even ? 1 : SUSPECT));
     bool flat = basis->counts[AXIS_FLAT], unresolved = basis->counts[AXIS_UNRESOLVED];
     system->unresolved_passes = unresolved && !flat ? system->unresolved_passes + 1 : 0;
     if (!flat && !unresolved && !system->ranking) {

@@ -28,6 +28,7 @@ struct newton_system {
     struct gram_sums sums; /* with the penalties, once they are read */
 
     double *block;
+    double stiffness;         /* of the last sum */
     bool rank_known, ranking; /* whether all dependent columns are held, or are being looked for */
     unsigned unresolved_passes;
 };
