@@ -234,11 +234,15 @@ static bool is_near(double value, double centre)
 static void centre_design(struct glm *glm, const double *centre)
 {
     struct rows *design = &glm->design;
-    size_t *near = NEW(size_t, design->width), in_place = 0;
-    for (size_t i = 0; design->values && i < design->count; i++) {
+    size_t *near = NEW(size_t, design->width), in_place = 0; /* rows so far, while all are near */
+    for (size_t i = 0, left = 1; design->values && left && i < design->count; i++) {
         struct row row = rows_at(design, i);
-        for (size_t k = 0; k < row.count; k++)
-            near[row_index(&row, k)] += is_near(row.values[k], centre[row_index(&row, k)]);
+        left = 0;
+        for (size_t k = 0; k < row.count; k++) {
+            size_t j = row_index(&row, k);
+            if (near[j] == i && is_near(row.values[k], centre[j]))
+                left = ++near[j];
+        }
     }
     glm->shifts = NEW(double, design->width);
     for (size_t j = 0; j < design->width; j++) {

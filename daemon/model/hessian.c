@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/vector.h"
 #include "model/glm.h"
+#include "model/product.h"
 
 enum { GRAM_ROWS = 256 };
 
@@ -174,51 +175,50 @@ void glm_hessian(struct objective *objective, const double *x, double *hessian)
     free(curvatures);
 }
 
-/* A sparse row's squared distance from the shifts is theirs from zero, mended where it has values.
- */
-static void add_squares(const struct glm *glm, const struct row *row, double curvature,
-                        double *sums)
+/* A sparse column's squared distance from its shift is the shift's from zero, mended where it has
+ * values. */
+static void add_traces(const struct glm *glm, const double *curvatures, double *sums)
 {
     const double *scale = glm->terms.scaling->scale;
-    double raw = 0, scaled = 0;
-    for (size_t k = 0; k < row->count; k++) {
-        size_t j = row_index(row, k);
-        double value = row_value(row, k),
-               square = value * (value - (glm->shifts ? 2 * glm->shifts[j] : 0));
-        raw += square;
-        scaled += scale ? square / (scale[j] * scale[j]) : square;
+    double *squares = NEW(double, glm->design.width), *twice = NEW(double, glm->design.width);
+    double *zeros = NEW(double, glm->design.width);
+    double all = vector_sum(glm->design.count, curvatures);
+    if (glm->shifts)
+        vector_add(glm->design.width, twice, -2, glm->shifts);
+    for (size_t i = 0; i < glm->design.count; i++) {
+        struct row row = rows_at(&glm->design, i);
+        row_add_products(&row, curvatures[i], zeros, twice, 1, squares);
     }
-    sums[RAW_TRACE] += curvature * raw;
-    sums[SCALED_TRACE] += curvature * scaled;
+    for (size_t j = 0; j < glm->design.width; j++) {
+        double square = fabs(squares[j] + all * twice[j] * twice[j] / 4);
+        sums[RAW_TRACE] += square;
+        sums[SCALED_TRACE] += scale ? square / scale[j] / scale[j] : square;
+    }
+    free(squares);
+    free(twice);
+    free(zeros);
 }
 
 void glm_curvature_sums(struct objective *objective, const double *x, double *sums)
 {
     struct glm *glm = (struct glm *)objective;
-    const double *scale = glm->terms.scaling->scale;
     size_t classes = glm->terms.classes;
-    double *curvatures = glm_curvatures(glm, x), *hessian = sums + INTERCEPT_HESSIAN, trace = 0;
+    double *curvatures = glm_curvatures(glm, x), *hessian = sums + INTERCEPT_HESSIAN;
     vector_zero(INTERCEPT_HESSIAN + triangle(classes), sums);
     for (size_t i = 0; i < glm->design.count; i++) {
         const double *own = curvatures + i * classes;
-        double weight = rows_weight(&glm->design, i) / glm->terms.total, all = 0;
+        double weight = rows_weight(&glm->design, i) / glm->terms.total, trace = 0;
         for (size_t k = 0; weight > 0 && k < classes; k++) {
             double curvature = weight * loss_curvature(classes, own, k);
             if (k)
                 vector_add(k, hessian + triangle(k), -weight * own[k], own);
             hessian[triangle(k) + k] += curvature;
-            all += curvature;
+            trace += curvature;
         }
-        struct row row = rows_at(&glm->design, i);
-        if (glm->terms.intercept)
-            add_squares(glm, &row, all, sums);
-        trace += all;
+        curvatures[i] = trace; /* behind the row that is being read */
     }
-    for (size_t j = 0; glm->shifts && j < glm->design.width; j++) {
-        double square = glm->shifts[j] * glm->shifts[j];
-        sums[RAW_TRACE] += trace * square;
-        sums[SCALED_TRACE] += trace * (scale ? square / (scale[j] * scale[j]) : square);
-    }
+    if (glm->terms.intercept)
+        add_traces(glm, curvatures, sums);
     free(curvatures);
 }
 

@@ -174,10 +174,7 @@ static void add_squares(const struct precise *precise, size_t i, const double *c
         *sums->curvature += curvature / (double)classes;
         if (precise->intercepts)
             sums->squares[c] += curvature;
-        for (size_t k = 0; k < row.count; k++) {
-            double value = row_value(&row, k) + precise->centres[row_index(&row, k)];
-            squares[row_index(&row, k) * classes] += curvature * value * value;
-        }
+        row_add_products(&row, curvature, precise->centres, precise->centres, classes, squares);
     }
 }
 

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "base/random.h"
+#include "base/simd.h"
 #include "base/vector.h"
 
 static double sparse_dot(const struct row *row, const double *weights)
@@ -71,6 +72,20 @@ void product_backward(const struct rows *rows, size_t first, size_t count, size_
         for (size_t k = 0; classes > 1 && k < row.count; k++)
             vector_add(classes, gradient + row.indices[k] * classes, row_value(&row, k),
                        slopes + i * classes);
+    }
+}
+
+VECTORISED void row_add_products(const struct row *row, double factor, const double *a,
+                                 const double *b, size_t stride, double *restrict sums)
+{
+    if (!row->indices && stride == 1) {
+        for (size_t j = 0, count = row->count; j < count; j++)
+            sums[j] += factor * (row->values[j] + a[j]) * (row->values[j] + b[j]);
+        return;
+    }
+    for (size_t k = 0; k < row->count; k++) {
+        size_t j = row_index(row, k);
+        sums[j * stride] += factor * (row_value(row, k) + a[j]) * (row_value(row, k) + b[j]);
     }
 }
 

@@ -14,6 +14,10 @@ void product_forward(const struct rows *rows, size_t first, size_t count, size_t
 void product_backward(const struct rows *rows, size_t first, size_t count, size_t classes,
                       const double *slopes, double *gradient);
 
+/* For each value v that the row has in column j: sums[j stride] += factor (v + a[j]) (v + b[j]). */
+void row_add_products(const struct row *row, double factor, const double *a, const double *b,
+                      size_t stride, double *sums);
+
 /* Some OpenBLAS builds are wrong on processors newer than they are. This holds the routines that
  * meshfit uses against plain loops. */
 bool product_self_check(struct error *error);
