@@ -9,11 +9,11 @@ enum layout { LAYOUT_NO_ROWS, LAYOUT_NAMED, LAYOUT_INDEXED }; /* as on the wire 
 struct schema_column {
     char *name;
     enum column_type type;
+    bool has_reference;    /* it is a category whose first level has no feature */
     struct strings levels; /* in the order of level_compare */
     struct strings twins;  /* those that one site has in several letter cases */
     char *place;           /* the node, file and line that decided the type */
     size_t feature;        /* its first */
-    bool has_reference;    /* it is a category whose first level has no feature */
 };
 
 struct schema {

@@ -251,7 +251,7 @@ static void centre_design(struct glm *glm, const double *centre)
     }
     for (size_t i = 0; in_place && i < design->count; i++) {
         struct row row = rows_at(design, i);
-        for (size_t k = 0; k < row.count; k++)
+        for (size_t k = 0; row.values && k < row.count; k++)
             row.values[k] -= centre[row_index(&row, k)] - glm->shifts[row_index(&row, k)];
     }
     free(near);

@@ -30,10 +30,10 @@ struct model {
     const char *name;
     loss_function *loss; /* NULL if the objective is not a sum of losses of scores */
     enum target target;
-    bool likelihood;  /* the loss is a negative log-likelihood */
-    double curvature; /* a bound on the second derivative, or 0 if the targets must give one */
+    bool likelihood; /* the loss is a negative log-likelihood */
     bool has_delta;
-    bool piecewise; /* the loss is a parabola in one range of scores, and straight outside it */
+    bool piecewise;   /* the loss is a parabola in one range of scores, and straight outside it */
+    double curvature; /* a bound on the second derivative, or 0 if the targets must give one */
 };
 
 const struct model *model_find(const char *name, struct error *error);

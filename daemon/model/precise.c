@@ -115,7 +115,7 @@ static void score_row(const struct rows *design, size_t i, size_t sets, const do
 {
     struct row row = rows_at(design, i);
     vector_copy(2 * sets, sums, biases);
-    if (sets == 1 && !row.indices)
+    if (sets == 1 && !row.indices && row.values)
         add_dense_row(&row, weights, sums, sums + 1);
     else
         add_row_by_sets(&row, sets, weights, sums, sums + sets);

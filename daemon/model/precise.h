@@ -53,8 +53,8 @@ double precise_evaluate(const struct precise *precise, double *gradient);
 double precise_slope(const struct precise *precise, double length);
 #define STEEPEST 1e290
 
-/* The sum of |value times coefficient| over a row's terms, in all classes. */
-double precise_magnitude(const struct precise *precise, size_t row, const double *coefficients);
+/* The sum of |value times coefficient| over row i's terms, in all classes. */
+double precise_magnitude(const struct precise *precise, size_t i, const double *coefficients);
 
 /* For precise_gram.c. Scores `count` rows by `sets` sets of weights, laid out by feature and then
  * by set. `biases` has the high parts of the sets' intercepts, and then the low parts. */

@@ -8,7 +8,7 @@ import json
 import pathlib
 import signal
 
-from support.daemons import Cluster
+from support.daemons import Cluster, wait_until
 from support.programs import TestCase, fit, meshfit
 
 INPUTS = pathlib.Path(__file__).parent / "inputs"
@@ -56,6 +56,18 @@ class Inputs(TestCase):
                 self.assertIn("within 1e-4", cluster.wait(2)["message"])
                 self.assert_right(cluster.model(2), CASES[name])
                 cluster.stop_all()
+
+    def test_a_crash_among_the_newton_steps(self):
+        job = [*arguments("huber-small-units"), "--delta", "auto"]
+        cluster = Cluster(self, 3, *job, "--delay", 10)
+        cluster.start()
+        wait_until(lambda: (cluster.status(0)["gradient_ratio"] or 1) < 1e-7)
+        cluster.stop(1, signal.SIGKILL)
+        self.assertIsNone(cluster.status(0)["model_sha256"])
+        cluster.start(1)
+        self.assert_one_model(cluster, 3)
+        model, unbroken = cluster.model(1), fit("sim", *job).model
+        self.assert_close([model["delta"], *model["coefficients"]], [unbroken["delta"], *unbroken["coefficients"]], 1e-10)
 
     def test_a_constant_target(self):
         for result in self.each_command("constant-target-stars"):
