@@ -5,7 +5,7 @@ BUILD_PACKAGES=(gcc libc6-dev make cmake pkg-config protobuf-c-compiler libproto
     libsodium-dev libopenblas-dev libinih-dev libjansson-dev zlib1g-dev libutf8proc-dev
     libxxhash-dev libhttp-parser-dev lowdown)
 DEBIAN_PACKAGES=(build-essential dpkg-dev debhelper)
-CROSS_PACKAGES=(gcc-aarch64-linux-gnu qemu-user mmdebstrap gpg)
+CROSS_PACKAGES=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user mmdebstrap gpg)
 DEPLOY_PACKAGES=(git debootstrap chromium fonts-dejavu-core)
 TEST_PACKAGES=(libcmocka-dev python3 python3-numpy procps liblinear-tools iproute2 nftables ethtool
     mount man-db)

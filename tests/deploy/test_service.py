@@ -105,7 +105,7 @@ class Service(TestCase):
         run("west", "sed -i '$d' /etc/meshfit/meshfit.ini /srv/west.csv && systemctl reload meshfit")
         summary = ask("west", "wait --timeout 120")
         self.assertEqual((summary["rows"], summary["warm_start"], unit("west", "MainPID")), (3 * 2500 - 1, True, pid))
-        wait_until(lambda: unit("west", "StatusText").startswith("converged: the gradient"))
+        wait_until(lambda: unit("west", "StatusText").startswith("converged: each coefficient"))
         entries = [json.loads(line) for line in run("west", f"journalctl -o json _PID={pid}").splitlines()]
         priorities = {" ".join(entry["MESSAGE"].split()[:2]): entry["PRIORITY"] for entry in entries}
         self.assertEqual((priorities["node west"], priorities["not reloading:"]), ("6", "3"))
