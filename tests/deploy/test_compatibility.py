@@ -180,7 +180,10 @@ class Names(CompatibilityCase):
 
         def ask(*commands):
             for words in map(str.split, commands):
-                found.update((words[0], field) for field in fields(json.dumps(cluster.order(0, *words))))
+                answer = cluster.order(0, *words)
+                # These answer at any stage of the job. The summary's types are held by the other commands.
+                passing = words[0] in ("set", "resume", "reload")
+                found.update((words[0], field) for field in (answer if passing else fields(json.dumps(answer))))
 
         def browse():
             for path in ("/", "/page.js", "/page.css", "/healthz", "/metrics", "/status.json", "/model.json"):
