@@ -26,12 +26,11 @@ struct bound bound_for(const struct settings *settings, const struct glm_terms *
     struct bound bound = {.settings = settings, .n = n};
     if (!glm->model->loss)
         return bound;
-    bool infers =
-        glm->model->likelihood && settings->inference && glm->l2 == 0 && settings->l1 == 0;
     bound.glm = glm;
     bound.rows = fmin(fmax(glm->total, rows), MOST_ROWS);
-    bound.can_finish = n <= MAX_HESSIAN_SIDE && (settings->hessian.kind != HESSIAN_NEVER ||
-                                                 infers || isnan(settings->delta));
+    bound.can_finish =
+        n <= MAX_HESSIAN_SIDE && (settings->hessian.kind != HESSIAN_NEVER ||
+                                  settings_infers(settings, glm->l2) || isnan(settings->delta));
     bound.by_curvature = settings_certifies(settings) &&
                          (!bound.can_finish || (glm->l2 > 0 && n > FEW_COEFFICIENTS));
     if (bound.by_curvature && (glm->intercept || !bound.can_finish))

@@ -345,6 +345,12 @@ bool settings_certifies(const struct settings *settings)
     return isnan(settings->tol) && !settings->iterations;
 }
 
+bool settings_infers(const struct settings *settings, double l2)
+{
+    return settings->model->likelihood && settings->inference && l2 == 0 && settings->l1 == 0 &&
+           !settings->iterations;
+}
+
 double settings_tol(const struct settings *settings)
 {
     return isnan(settings->tol) ? USUAL_TOL : settings->tol;

@@ -86,6 +86,10 @@ void settings_free(struct settings *settings);
 /* Whether the job stops on a bound on its error, since it gives neither tol nor iterations. */
 bool settings_certifies(const struct settings *settings);
 
+/* Whether it ends with standard errors, and checks for collinearity and separation. `l2` is the
+ * penalty once any default is known. */
+bool settings_infers(const struct settings *settings, double l2);
+
 /* The factor by which the gradient must shrink. A job that certifies may ask for more. */
 #define USUAL_TOL 1e-7
 double settings_tol(const struct settings *settings);

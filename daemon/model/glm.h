@@ -51,10 +51,7 @@ void glm_add_losses(const struct glm *glm, struct glm_shard *shard, size_t first
                     const struct loss_block *block);
 double glm_end_sums(const struct glm *glm, double factor);
 
-/* Each row's `curvatures` at x, as the loss gives them, in a new array. */
-double *glm_curvatures(struct glm *glm, const double *x);
-
-/* The Hessian by x, of rows with those curvatures. */
+/* The Hessian by x, of rows with these `curvatures`, as the loss gives them. */
 void glm_gram(struct glm *glm, const double *curvatures, bool intercepts_first, double *hessian);
 void glm_hessian(struct objective *objective, const double *x, double *hessian);
 double glm_hessian_work(const struct glm *glm);

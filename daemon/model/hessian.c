@@ -159,7 +159,8 @@ static void find_curvatures(void *argument, size_t index)
     }
 }
 
-double *glm_curvatures(struct glm *glm, const double *x)
+/* Each row's, in a new array. */
+static double *curvatures_at(struct glm *glm, const double *x)
 {
     struct curving curving = {glm, NEW(double, (glm->design.count * glm->terms.classes))};
     glm_prepare(glm, x);
@@ -170,7 +171,7 @@ double *glm_curvatures(struct glm *glm, const double *x)
 void glm_hessian(struct objective *objective, const double *x, double *hessian)
 {
     struct glm *glm = (struct glm *)objective;
-    double *curvatures = glm_curvatures(glm, x);
+    double *curvatures = curvatures_at(glm, x);
     glm_gram(glm, curvatures, false, hessian);
     free(curvatures);
 }
@@ -203,7 +204,7 @@ void glm_curvature_sums(struct objective *objective, const double *x, double *su
 {
     struct glm *glm = (struct glm *)objective;
     size_t classes = glm->terms.classes;
-    double *curvatures = glm_curvatures(glm, x), *hessian = sums + INTERCEPT_HESSIAN;
+    double *curvatures = curvatures_at(glm, x), *hessian = sums + INTERCEPT_HESSIAN;
     vector_zero(INTERCEPT_HESSIAN + triangle(classes), sums);
     for (size_t i = 0; i < glm->design.count; i++) {
         const double *own = curvatures + i * classes;

@@ -28,9 +28,7 @@ static bool is_penalised(const struct problem *problem)
 
 static bool wants_inference(const struct problem *problem)
 {
-    const struct settings *settings = problem->settings;
-    return settings->model->likelihood && settings->inference && !is_penalised(problem) &&
-           !settings->iterations;
+    return settings_infers(problem->settings, problem->glm.l2);
 }
 
 /* The papers' methods must bring the gradient down themselves, or they have not converged. */
@@ -92,15 +90,15 @@ bool finish_check(const struct problem *problem, struct error *error)
 static void open_rows(struct finish *finish)
 {
     struct run *run = finish->run;
-    if (!finish->point) {
-        finish->point = run_vector(run);
-        precise_open(&finish->precise, run->objective);
-        finish->separation = (struct separation){.run = run,
-                                                 .precise = &finish->precise,
-                                                 .schema = &finish->problem->terms.schema,
-                                                 .penalised = is_penalised(finish->problem)};
-        run->barriers++;
-    }
+    if (finish->point)
+        return;
+    finish->point = run_vector(run);
+    precise_open(&finish->precise, run->objective);
+    finish->separation = (struct separation){.run = run,
+                                             .precise = &finish->precise,
+                                             .schema = &finish->problem->terms.schema,
+                                             .penalised = is_penalised(finish->problem)};
+    run->barriers++;
     precise_from_methods(&finish->precise, finish->coefficients, finish->point);
 }
 
@@ -203,8 +201,9 @@ static bool take_solution(struct finish *finish)
         strings_add(finish->warnings,
                     "there are no standard errors, since exact Newton steps do not settle");
     if (finish->inference.std_errors) {
-        precise_to_methods(&finish->precise, finish->inference.std_errors, newton->step);
-        finish->inference.std_errors = newton->step;
+        double *std_errors = run_vector(run);
+        precise_to_methods(&finish->precise, finish->inference.std_errors, std_errors);
+        finish->inference.std_errors = std_errors;
     }
     precise_to_methods(&finish->precise, finish->point, finish->coefficients);
     if (finish->steps_count)
