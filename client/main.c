@@ -1,9 +1,9 @@
 #include <stdio.h>
 
+#include "analysis/settings.h"
 #include "base/memory.h"
 #include "command.h"
 #include "config/locate.h"
-#include "fit/settings.h"
 #include "meshfit/version.h"
 #include "runtime/system.h"
 #include "trial/options.h"

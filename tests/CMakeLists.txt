@@ -79,7 +79,7 @@ endfunction()
 
 meshfit_mutant(faults_with_half_a_majority scenario/faults/main.c daemon/mesh/view.c
   "2 * reached >" "2 * reached >=")
-meshfit_mutant(faults_with_no_memory scenario/faults/main.c daemon/fit/recall.c
+meshfit_mutant(faults_with_no_memory scenario/faults/main.c daemon/job/recovery.c
   "return standing &&" "return standing && false &&")
 meshfit_mutant(faults_with_a_bent_relay scenario/faults/main.c daemon/mesh/barrier.c
   "if (adopted)" "message->bytes[message->sizes[0] - 1] ^= 1; if (adopted)")

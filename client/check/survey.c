@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "data/floor.h"
+#include "data/min_rows.h"
 
 enum { MOST_SHOWN_LEVELS = 6, MOST_SHOWN_COLUMNS = 200 };
 

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "fit/settings.h"
+#include "analysis/settings.h"
 
 /* Frees the table and reads it anew. Without a model, the target is taken for a class unless it is
  * a number with many values. */

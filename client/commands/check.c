@@ -6,7 +6,7 @@
 #include "check/survey.h"
 #include "command.h"
 #include "data/design.h"
-#include "data/floor.h"
+#include "data/min_rows.h"
 #include "data/review.h"
 #include "runtime/library.h"
 #include "summary.h"
@@ -33,7 +33,7 @@ static bool inspect_file(struct inspection *inspection, const char *path,
     bool read = survey_read(inspection->settings, path, &reading, table, error);
     if (read || survey_read(inspection->settings, path, &lenient, table, &unused))
         json_array_append_new(inspection->files, survey_table(table));
-    if (!read || !floor_check(table, min_rows, error, &unused))
+    if (!read || !min_rows_check(table, min_rows, error, &unused))
         return false;
     struct schema own;
     char *name = text_format("file %zu", json_array_size(inspection->files));

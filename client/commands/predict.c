@@ -6,7 +6,7 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "command.h"
-#include "data/floor.h"
+#include "data/min_rows.h"
 #include "data/spelling.h"
 #include "model/stored.h"
 #include "runtime/system.h"

@@ -1,9 +1,9 @@
 #include <stdlib.h>
 
+#include "analysis/settings.h"
 #include "command.h"
 #include "commands/wait.h"
 #include "config/ini.h"
-#include "fit/settings.h"
 #include "query.h"
 
 struct submission {

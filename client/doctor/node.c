@@ -8,7 +8,7 @@
 #include "check/survey.h"
 #include "config/ini.h"
 #include "config/key_file.h"
-#include "data/floor.h"
+#include "data/min_rows.h"
 #include "doctor/doctor.h"
 #include "machine/service.h"
 #include "meshfit/version.h"
@@ -119,7 +119,7 @@ static void check_rows(struct doctor *doctor, const struct resource *data,
     struct error error, unused;
     reading.missing = job->model ? reading.missing : MISSING_MEAN;
     if (!survey_read(job, data->path, &reading, &table, &error) ||
-        (job->model && !floor_check(&table, doctor->site.config.min_rows, &error, &unused))) {
+        (job->model && !min_rows_check(&table, doctor->site.config.min_rows, &error, &unused))) {
         FIND(doctor, job->model || access(data->path, R_OK) ? GRADE_PROBLEM : GRADE_WARNING, "data",
              "%s", error.text);
         doctor_advise(doctor,

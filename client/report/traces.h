@@ -2,7 +2,7 @@
 #ifndef MESHFIT_CLIENT_REPORT_TRACES_H
 #define MESHFIT_CLIENT_REPORT_TRACES_H
 
-#include "fit/trace.h"
+#include "method/solver/trace.h"
 #include "report/plot.h"
 
 struct recording {

@@ -15,7 +15,7 @@
 #include "trial/one_model.h"
 #include "trial/trial.h"
 
-enum { STEPS_A_GLANCE = 4096, GLANCE_US = 100000, STUCK_SECONDS = 86400 };
+enum { STEPS_PER_GLANCE = 4096, GLANCE_US = 100000, STUCK_SECONDS = 86400 };
 
 enum figure {
     OBJECTIVE,
@@ -94,7 +94,7 @@ static bool run_world(struct world *world, uint64_t deadline_us, bool shows_prog
     for (uint64_t steps = 1; !world_has_ended(world); steps++) {
         if (!world_step(world, MAX(world->worked_us, SECOND_US) + STUCK_SECONDS * SECOND_US))
             return FAIL(error, "the simulated nodes have made no progress for a virtual day");
-        uint64_t now_us = steps % STEPS_A_GLANCE ? 0 : system_now_us();
+        uint64_t now_us = steps % STEPS_PER_GLANCE ? 0 : system_now_us();
         if (now_us >= deadline_us && now_us)
             return FAIL(error, "timed out: the job is still running");
         if (shows_progress && now_us >= glance_us && ask_first_node(world, answer, error)) {
@@ -118,7 +118,7 @@ static enum exit_code run_seed(struct series *series, struct options *options, u
                                 .secrets = trial->secrets,
                                 .settings = &options->settings,
                                 .conditions = options->conditions,
-                                .seed = options->settings.seed,
+                                .seed = options->settings.tuning.seed,
                                 .context = series,
                                 .load = load,
                                 .plugin_path = options->plugin,
@@ -178,7 +178,7 @@ enum exit_code simulate(struct options *options, bool shows_progress, struct res
                         struct error *error)
 {
     struct series series = {0};
-    uint64_t first_seed = options->settings.seed;
+    uint64_t first_seed = options->settings.tuning.seed;
     uint64_t deadline_us = client_deadline_us(options->seconds);
     enum exit_code code = EXIT_OK;
     for (uint64_t i = 0; !code && i < options->repeat; i++) {

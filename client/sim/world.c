@@ -8,7 +8,7 @@
 #include "sim/fabric.h"
 
 /* A slice takes virtual time in step with its arithmetic, so that no real clock is involved. */
-enum { SLICE_US = 5, MULTIPLICATIONS_A_US = 1000, LONGEST_SAVE_US = 100000 };
+enum { SLICE_US = 5, MULTIPLICATIONS_PER_US = 1000, LONGEST_SAVE_US = 100000 };
 
 static bool load(void *context, const char *name, bool held_out, struct reading *reading,
                  struct table *table, struct error *error)
@@ -60,14 +60,15 @@ static void take_turn(struct host *host)
     if (deadline_us < host->timer_us)
         schedule(host, EVENT_TIMER, host->timer_us = MAX(deadline_us, world->now_us + 1));
     if (node_take_work(node, world->now_us)) {
-        double before = node->job->run.work;
+        double before = node->job->progress.work;
         node_work(node);
         world->worked_us = world->now_us;
         if (world->setup.after_slice)
             world->setup.after_slice(world->setup.context, host);
-        schedule(host, EVENT_WORK_DONE,
-                 world->now_us + SLICE_US +
-                     (uint64_t)(MAX(node->job->run.work - before, 0) / MULTIPLICATIONS_A_US));
+        schedule(
+            host, EVENT_WORK_DONE,
+            world->now_us + SLICE_US +
+                (uint64_t)(MAX(node->job->progress.work - before, 0) / MULTIPLICATIONS_PER_US));
     }
     start_saving(host);
     world->ended -= host->ended;

@@ -83,7 +83,7 @@ static bool format_config(const struct trial *trial, const struct placement *pla
     buffer_print(out, "listen = %s\ncontrol = control.sock\n",
                  trial->cluster.addresses.items[node]);
     buffer_print(out, "threads = %" PRIu64 "\n", MIN(threads, MAX_THREADS));
-    if (placement->lasting || (node == 0 && options->settings.trace))
+    if (placement->lasting || (node == 0 && options->settings.tuning.trace))
         buffer_print(out, "state = state\n");
     if (placement->lasting)
         buffer_print(out, "submissions = yes\n");
@@ -101,7 +101,7 @@ static bool format_config(const struct trial *trial, const struct placement *pla
     if (faults->drop > 0 || faults->delay_ms > 0)
         buffer_print(out, "\n[faults]\ndrop = %s\ndelay = %s\nseed = %" PRIu64 "\n",
                      number_format(faults->drop).text, number_format(faults->delay_ms).text,
-                     options->settings.seed);
+                     options->settings.tuning.seed);
     format_job(&options->settings, out);
     return true;
 }

@@ -7,7 +7,7 @@
 
 #include "base/bytes.h"
 #include "base/memory.h"
-#include "method/method.h"
+#include "job/check.h"
 #include "summary.h"
 #include "trial/graph_file.h"
 
@@ -17,7 +17,7 @@ static void make_nodes(struct trial *trial, size_t count, bool secret_keys)
     uint8_t seed[randombytes_SEEDBYTES] = {0};
     trial->secrets = NEW(struct key, count);
     cluster->keys = NEW(struct key, count);
-    bytes_put(seed, trial->options->settings.seed, sizeof(uint64_t));
+    bytes_put(seed, trial->options->settings.tuning.seed, sizeof(uint64_t));
     if (secret_keys)
         randombytes_buf(seed, sizeof seed);
     randombytes_buf_deterministic(trial->secrets, count * sizeof(struct key), seed);
@@ -37,8 +37,8 @@ static bool make_topology(struct trial *trial, struct error *error)
     const char *given = trial->options->topology;
     struct graph graph = {0};
     bool named = shape_is_named(given) || access(given, F_OK) != 0;
-    bool sound = named ? shape_edges(given, cluster->names.count, trial->options->settings.seed,
-                                     &graph.links, error) ||
+    bool sound = named ? shape_edges(given, cluster->names.count,
+                                     trial->options->settings.tuning.seed, &graph.links, error) ||
                              FAIL(error, "topology: %s%s", error->text,
                                   shape_is_named(given) ? "" : ", nor a file")
                        : graph_file_read(given, &cluster->names, &graph, error);
@@ -78,7 +78,7 @@ static bool add_matrices(struct trial *trial, struct error *error)
 {
     struct options *options = trial->options;
     for (size_t i = 0; i < COUNT_OF(options->matrix_paths); i++) {
-        const char *given = options->settings.matrices[i];
+        const char *given = options->settings.tuning.matrices[i];
         if (!options->matrix_paths[i] && *given && !text_equal(given, "W") &&
             !text_equal(given, "I"))
             options->matrix_paths[i] = text_copy(given);
@@ -93,7 +93,7 @@ bool trial_plan(struct trial *trial, struct options *options, bool secret_keys, 
     *trial = (struct trial){.options = options};
     make_nodes(trial, options->nodes ? options->nodes : options->data.count, secret_keys);
     if (!make_topology(trial, error) || !add_matrices(trial, error) ||
-        !method_check_job(&options->settings, &trial->cluster.topology, error))
+        !job_check(&options->settings, &trial->cluster.topology, error))
         return false;
     if (trial_cuts_a_file(trial) && options->settings.model->target == TARGET_QUADRATIC)
         return FAIL(error, "a %s cannot be cut among nodes; give each its own file with --data",
@@ -118,8 +118,8 @@ static void cut_file(struct trial *trial)
             print_warning("%s: %s", table->path, table->notes[kind]);
     options->notes_shown = true;
     table->dialect.keeps_case |= table_has_twins(table);
-    trial->owners =
-        split_rows(&options->split, table, trial->cluster.names.count, options->settings.seed);
+    trial->owners = split_rows(&options->split, table, trial->cluster.names.count,
+                               options->settings.tuning.seed);
 }
 
 bool trial_read_data(struct trial *trial, struct error *error)

@@ -31,15 +31,16 @@ enum {
     MAX_HANDSHAKE_BYTES = 1024,
     MAX_MESSAGES_AHEAD = 32,
     MAX_MESSAGES_QUEUED = 256,
-    MAX_STRANGERS = 64,            /* unfinished inbound handshakes, beyond one a neighbour */
-    MAX_HANDSHAKES_A_SECOND = 200, /* inbound; a burst may have that many, and one a neighbour */
+    MAX_STRANGERS = 64,              /* unfinished inbound handshakes, beyond one a neighbour */
+    MAX_HANDSHAKES_PER_SECOND = 200, /* inbound; a burst may have that many, and one a neighbour */
     MAX_STALE_ROUNDS = 4,
-    MAX_NOTES = 32, /* in Terms, with room for the kinds of later releases */
+    MAX_NOTES = 32, /* in Agreement, with room for the kinds of later releases */
 
     /* The control socket */
     MAX_CONTROL_CLIENTS = 64,
     MAX_REQUEST_BYTES = 64 << 10,
     MAX_RESPONSE_BYTES = 1 << 30,
+    MAX_JOB_NAMES = 1024,
     MAX_PAST_JOBS = 32,
     MAX_CURVE_POINTS = 256,
 

@@ -181,13 +181,13 @@ bool config_read(const char *path, struct config *config, struct error *error)
 bool config_admit(const struct config *config, const struct settings *job, struct error *error)
 {
     const char *key = !config->job_line ? "model" : settings_other_problem(job, &config->job);
-    bool new_batch = job->batch && job->batch != config->job.batch;
+    bool new_batch = job->tuning.batch && job->tuning.batch != config->job.tuning.batch;
     if (!config->submissions && (key || new_batch))
         return FAIL(error,
                     "%s takes only its own [job], and this one differs in %s; to allow others, put "
                     "`submissions = yes` in its [node] section",
                     config->name, key ? key : "batch");
-    if (new_batch && job->batch < config->min_rows)
+    if (new_batch && job->tuning.batch < config->min_rows)
         return FAIL(error, "batch is below the min-rows of %s", config->name);
     return has_resources(config, job, error);
 }

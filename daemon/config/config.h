@@ -2,7 +2,7 @@
 #ifndef MESHFIT_CONFIG_CONFIG_H
 #define MESHFIT_CONFIG_CONFIG_H
 
-#include "fit/settings.h"
+#include "analysis/settings.h"
 
 enum { CONFIG_FORMAT = 1 };
 

@@ -5,7 +5,7 @@
 
 #include "config/cluster_file.h"
 #include "config/key_file.h"
-#include "method/method.h"
+#include "job/check.h"
 
 static bool check_key(const struct site *site, struct error *error)
 {
@@ -32,7 +32,7 @@ bool site_read(struct site *site, const char *config_path, struct error *error)
                     config->cluster_path, config->name, config_path);
     if (!check_key(site, error))
         return false;
-    if (config->job_line && !method_check_job(&config->job, &site->cluster.topology, error))
+    if (config->job_line && !job_check(&config->job, &site->cluster.topology, error))
         return FAIL_IN(error, "%s:%zu", config_path, config->job_line);
 
     /* By default, the port that the others dial, on all addresses. */

@@ -60,7 +60,7 @@ unsigned flight_copies(const struct flight *flight)
     return flight->idle_loss < 0.02 ? 1 : flight->idle_loss < 0.25 ? 2 : 3;
 }
 
-double flight_us_a_byte(const struct flight *flight)
+double flight_us_per_byte(const struct flight *flight)
 {
     double by_window = (double)flight->round_trip_us / (MAX(flight->window, 1) * MAX_PIECE_BYTES);
     double beyond_us = (double)flight->long_trip_us - (double)flight->bare_trip_us;

@@ -68,7 +68,7 @@ uint64_t flight_ack_delay_us(const struct flight *flight);
 unsigned flight_copies(const struct flight *flight);
 
 /* The inverse of the bandwidth: what the window allows, or what longer datagrams' trips show. */
-double flight_us_a_byte(const struct flight *flight);
+double flight_us_per_byte(const struct flight *flight);
 
 /* How long an acknowledgement can take when nothing is lost. */
 uint64_t flight_timeout_us(const struct flight *flight);

@@ -105,9 +105,9 @@ bool handshake_open(struct mesh *mesh, struct connection *connection, uint64_t n
 /* A first message costs key agreements before its sender is known, so they are rationed. */
 static bool may_afford(struct mesh *mesh, uint64_t now_us)
 {
-    uint64_t spacing_us = SECOND_US / MAX_HANDSHAKES_A_SECOND;
+    uint64_t spacing_us = SECOND_US / MAX_HANDSHAKES_PER_SECOND;
     mesh->rationed_us = MAX(mesh->rationed_us, now_us);
-    if (mesh->rationed_us - now_us >= (MAX_HANDSHAKES_A_SECOND + mesh->degree) * spacing_us)
+    if (mesh->rationed_us - now_us >= (MAX_HANDSHAKES_PER_SECOND + mesh->degree) * spacing_us)
         return false;
     mesh->rationed_us += spacing_us;
     return true;

@@ -267,7 +267,7 @@ static uint64_t repair_delay_us(const struct link *link, size_t pieces)
     if (pieces <= COPIED_PIECES && flight_copies(flight) > 1)
         return 0;
     return flight_timeout_us(flight) +
-           (uint64_t)(2 * flight_us_a_byte(flight) * (double)((pieces - 1) * MAX_PIECE_BYTES));
+           (uint64_t)(2 * flight_us_per_byte(flight) * (double)((pieces - 1) * MAX_PIECE_BYTES));
 }
 
 /* Returns false when the stream is full. */

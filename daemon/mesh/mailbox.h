@@ -17,7 +17,7 @@ struct port {
     size_t node;
     struct message_queue inbox[LANE_COUNT];
     bool wanted;
-    double us_a_byte; /* what a long message takes on this link, as measured so far */
+    double us_per_byte; /* what a long message takes on this link, as measured so far */
 };
 
 struct post {

@@ -16,7 +16,7 @@ struct adc_dgd {
 
 static double gain(const struct run *run)
 {
-    return pow((double)run->k, run->settings->amplify);
+    return pow((double)run->k, run->tuning->amplify);
 }
 
 static enum outcome adc_dgd(struct run *run)

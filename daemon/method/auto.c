@@ -265,7 +265,7 @@ static void consider_stopping(struct run *run)
     monitor->stuck = has_stalled(run);
     if (arrived)
         s->confirm_below = s->retry_below = monitor->norm / 4;
-    if (blown_up || (!run->settings->iterations && (arrived || monitor->stuck)))
+    if (blown_up || (!run->tuning->iterations && (arrived || monitor->stuck)))
         monitor->due = 0;
 }
 
@@ -274,7 +274,7 @@ static void start(struct run *run)
     struct automatic *s = run->state;
     const struct monitor *monitor = &run->monitor;
     size_t memory =
-        run->settings->memory ? run->settings->memory : MIN(MAX(MEMORY_VALUES / run->n, 5), MEMORY);
+        run->tuning->memory ? run->tuning->memory : MIN(MAX(MEMORY_VALUES / run->n, 5), MEMORY);
     run_vectors(run, (double **[]){&s->gradient, &s->direction, &s->trial, NULL});
     s->subgradient = s->gradient;
     if (run->thresholds)
@@ -286,7 +286,7 @@ static void start(struct run *run)
     s->value = s->best_value = monitor->value;
     s->best_norm = monitor->norm;
     s->improved_at = run->k;
-    s->confirm_below = 0.9 * settings_tol(run->settings) * monitor->first_norm;
+    s->confirm_below = 0.9 * tuning_tol(run->tuning) * monitor->first_norm;
     s->retry_below = HUGE_VAL;
     s->shrink = 1;
     s->accuracy = s->ceiling = usual_accuracy(run);
@@ -337,14 +337,13 @@ static enum outcome automatic(struct run *run)
     END(run->at);
 }
 
-static bool check(const struct settings *settings, const struct topology *topology,
-                  struct error *error)
+static bool check(const struct tuning *tuning, const struct topology *topology, struct error *error)
 {
     (void)topology;
-    if (settings->codec.kind > CODEC_F32)
+    if (tuning->codec.kind > CODEC_F32)
         return FAIL(error, "it chooses its own grid, so that sums are exact; the codec may be "
                            "auto, or f32 or f64 for a finer one");
-    return !settings->noise.kind ||
+    return !tuning->noise.kind ||
            FAIL(error, "every node must hear the same sums, so it takes no noise; use vra");
 }
 

@@ -15,8 +15,8 @@ struct decaying_gt {
 /* By default it fades only where there is noise to keep out. */
 static double coupling_at(const struct run *run, uint64_t k)
 {
-    bool noisy = run->settings->batch || run_is_noisy(run);
-    return schedule_share(&run->settings->damping, method_fading(0.5, noisy ? 0.6 : 0), k);
+    bool noisy = run->tuning->batch || run_is_noisy(run);
+    return schedule_share(&run->tuning->damping, method_fading(0.5, noisy ? 0.6 : 0), k);
 }
 
 static double coupling(const struct run *run)
@@ -40,8 +40,8 @@ static enum outcome decaying_gt(struct run *run)
     run_vectors(run, (double **[]){&s->s, &s->next, &s->g, NULL});
     run_plan_step(run, automatic_step(run));
     for (;;) {
-        run_draw_batch(run, run->settings->batch);
-        run_batch_gradient(run, run->settings->batch, run->x, s->g);
+        run_draw_batch(run, run->tuning->batch);
+        run_batch_gradient(run, run->tuning->batch, run->x, s->g);
         AWAIT(run->at,
               run_mix(run,
                       (struct mix[]){{.slot = 0, .values = s->next, .laziness = 1 - coupling(run)},

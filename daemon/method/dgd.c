@@ -12,7 +12,7 @@ struct dgd {
 static enum outcome dgd(struct run *run)
 {
     struct dgd *s = run->state;
-    uint64_t t = run->settings->consensus;
+    uint64_t t = run->tuning->consensus;
     double automatic = method_margin(run_matrix(run), t) / (2 * run->constants.max_smoothness);
     BEGIN(run->at);
     s->g = run_vector(run);

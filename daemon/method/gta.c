@@ -21,20 +21,19 @@ struct gta {
     double automatic;
 };
 
-static const char *matrix_name(const struct settings *settings, size_t which)
+static const char *matrix_name(const struct tuning *tuning, size_t which)
 {
     static const char *const variants[][MATRICES] = {
         {"W", "I", "W", "I"}, {"W", "W", "W", "I"}, {"W", "W", "W", "W"}};
-    return *settings->matrices[which]
-               ? settings->matrices[which]
-               : variants[settings->variant ? settings->variant - 1 : 0][which];
+    return *tuning->matrices[which] ? tuning->matrices[which]
+                                    : variants[tuning->variant ? tuning->variant - 1 : 0][which];
 }
 
 /* ic-gt's tracker gathers noise in proportion to c. */
 static double coupling(const struct run *run)
 {
-    return run->settings->method == &ic_gt_method
-               ? schedule_share(&run->settings->damping,
+    return run->tuning->method == &ic_gt_method
+               ? schedule_share(&run->tuning->damping,
                                 (struct schedule){run_is_noisy(run) ? 0.05 : 0.5, 0, 0}, run->k)
                : 1;
 }
@@ -43,28 +42,28 @@ static double coupling(const struct run *run)
  * that are out of date overshoot, so both call for a shorter one. */
 static double automatic_step(const struct run *run, const struct matrix *const *w)
 {
-    const struct settings *settings = run->settings;
+    const struct tuning *tuning = run->tuning;
     double step = 0.4 + 0.25 * ((w[X] == w[STEP]) + (w[TRACKER] == w[CHANGE]));
     for (size_t i = X; i < MATRICES; i += 2)
         step *= coupling(run) < 1 ? method_lazy_margin(w[i], coupling(run))
-                                  : method_margin(w[i], settings->consensus);
-    step *= settings->probability / (double)settings->gradients;
-    return step / run->constants.max_smoothness / (settings->delivery == DELIVERY_DEADLINE ? 2 : 1);
+                                  : method_margin(w[i], tuning->consensus);
+    step *= tuning->probability / (double)tuning->gradients;
+    return step / run->constants.max_smoothness / (tuning->delivery == DELIVERY_DEADLINE ? 2 : 1);
 }
 
 static void start(struct run *run)
 {
     struct gta *s = run->state;
     for (size_t i = 0; i < MATRICES; i++)
-        s->w[i] = topology_matrix(run->topology, matrix_name(run->settings, i));
+        s->w[i] = topology_matrix(run->topology, matrix_name(run->tuning, i));
     run_vectors(run, (double **[]){&s->y, &s->g, &s->direction, &s->change, NULL});
     s->automatic = automatic_step(run, s->w);
     run_plan_step(run, s->automatic);
-    run_draw_batch(run, run->settings->batch);
-    run_batch_gradient(run, run->settings->batch, run->x, s->g);
+    run_draw_batch(run, run->tuning->batch);
+    run_batch_gradient(run, run->tuning->batch, run->x, s->g);
     /* Trackers need only the right sum. If they agree too, a resumed run loses no ground. */
     vector_copy(run->n, s->y,
-                run->start_gradient && !run->settings->batch ? run->start_gradient : s->g);
+                run->start_gradient && !run->tuning->batch ? run->start_gradient : s->g);
 }
 
 static void want_mixed(struct run *run, unsigned which, double *values)
@@ -83,8 +82,8 @@ static void renew_gradient(struct run *run)
 {
     struct gta *s = run->state;
     vector_copy(run->n, s->change, s->g);
-    run_draw_batch(run, run->settings->batch);
-    run_batch_gradient(run, run->settings->batch, run->x, s->g);
+    run_draw_batch(run, run->tuning->batch);
+    run_batch_gradient(run, run->tuning->batch, run->x, s->g);
     vector_blend(run->n, s->change, 1, s->g, -1, s->change);
 }
 
@@ -129,8 +128,8 @@ static void before_second_round(struct run *run)
 /* Every node tosses the same coin. */
 static bool communicates(const struct run *run)
 {
-    struct random coin = random_stream(run->settings->seed, RANDOM_COIN, run->k);
-    return random_uniform(&coin) < run->settings->probability;
+    struct random coin = random_stream(run->tuning->seed, RANDOM_COIN, run->k);
+    return random_uniform(&coin) < run->tuning->probability;
 }
 
 static enum outcome gta(struct run *run)
@@ -141,26 +140,25 @@ static enum outcome gta(struct run *run)
     for (;;) {
         if (communicates(run)) {
             before_first_round(run);
-            AWAIT(run->at, run_mix(run, s->mixes, s->count, run->settings->consensus));
+            AWAIT(run->at, run_mix(run, s->mixes, s->count, run->tuning->consensus));
             before_second_round(run);
-            AWAIT(run->at, run_mix(run, s->mixes, s->count, run->settings->consensus));
+            AWAIT(run->at, run_mix(run, s->mixes, s->count, run->tuning->consensus));
             if (s->w[TRACKER] != s->w[CHANGE])
                 vector_add(run->n, s->y, 1, s->change);
         } else {
             step_locally(run);
         }
-        for (uint64_t i = 1; i < run->settings->gradients; i++)
+        for (uint64_t i = 1; i < run->tuning->gradients; i++)
             step_locally(run);
         AWAIT(run->at, run_next(run));
     }
     END(run->at);
 }
 
-static bool check(const struct settings *settings, const struct topology *topology,
-                  struct error *error)
+static bool check(const struct tuning *tuning, const struct topology *topology, struct error *error)
 {
     for (size_t i = 0; i < MATRICES; i++) {
-        const char *name = matrix_name(settings, i);
+        const char *name = matrix_name(tuning, i);
         const struct matrix *matrix = topology_matrix(topology, name);
         if (!matrix && !text_equal(name, "I"))
             return FAIL(error, "w%zu: '%s' is not W, I, or a matrix in the cluster file", i + 1,

@@ -46,9 +46,9 @@ static double step_size(const struct run *run)
 static void set_epsilon(struct run *run, double epsilon)
 {
     struct intsync *s = run->state;
-    double share = run->settings->delivery == DELIVERY_DEADLINE ? 0.5 : 1;
+    double share = run->tuning->delivery == DELIVERY_DEADLINE ? 0.5 : 1;
     s->epsilon = epsilon;
-    if (run->settings->codec.size == 0 && run->codec.kind == CODEC_BOUNDED)
+    if (run->tuning->codec.size == 0 && run->codec.kind == CODEC_BOUNDED)
         run->codec.size = share * (epsilon - s->noise_bound);
     snprintf(run->plan, sizeof run->plan, "step %.3g, r %.3g, epsilon %.3g", step_size(run), s->r,
              epsilon);
@@ -108,30 +108,30 @@ static double default_r(const struct constants *constants)
 static void start(struct run *run)
 {
     struct intsync *s = run->state;
-    const struct settings *settings = run->settings;
-    bool baseline = settings->method == &gd_method || settings->method == &igdds_method;
-    s->r = baseline ? 0 : isnan(settings->r) ? default_r(&run->constants) : settings->r;
+    const struct tuning *tuning = run->tuning;
+    bool baseline = tuning->method == &gd_method || tuning->method == &igdds_method;
+    s->r = baseline ? 0 : isnan(tuning->r) ? default_r(&run->constants) : tuning->r;
     s->norm = run->monitor.norm;
     s->g = run_vector(run);
     s->h = run_vector(run);
-    s->depth = settings->delivery == DELIVERY_DEADLINE ? HISTORY : 2;
+    s->depth = tuning->delivery == DELIVERY_DEADLINE ? HISTORY : 2;
     for (size_t i = 0; i < s->depth; i++)
         s->history[i] = run_vector(run);
-    if (settings->delivery == DELIVERY_DEADLINE) {
+    if (tuning->delivery == DELIVERY_DEADLINE) {
         run->exchange.closing = CLOSE_IF_ALLOWED;
         run->exchange.allows = old_gradients_will_do;
         run->exchange.context = run;
     }
 
     /* Gaussian noise has no bound, so it is cut off at epsilon, or at twice its usual norm. */
-    double epsilon = settings->method == &gd_method ? 0 : settings->epsilon;
-    s->noise_bound = settings->noise.size *
-                     (settings->noise.kind == NOISE_GAUSSIAN ? 2 * sqrt((double)run->n) : 1);
-    if (isnan(epsilon) && (settings->noise.kind || settings->codec.size > 0))
-        epsilon = s->noise_bound + settings->codec.size;
+    double epsilon = tuning->method == &gd_method ? 0 : tuning->epsilon;
+    s->noise_bound =
+        tuning->noise.size * (tuning->noise.kind == NOISE_GAUSSIAN ? 2 * sqrt((double)run->n) : 1);
+    if (isnan(epsilon) && (tuning->noise.kind || tuning->codec.size > 0))
+        epsilon = s->noise_bound + tuning->codec.size;
     s->adapts = isnan(epsilon);
     if (!s->adapts)
-        s->noise_bound = fmin(s->noise_bound, epsilon - settings->codec.size);
+        s->noise_bound = fmin(s->noise_bound, epsilon - tuning->codec.size);
     set_epsilon(run, s->adapts ? epsilon_for(run, s->norm) : epsilon);
 }
 
@@ -141,7 +141,7 @@ static void add_gradients(struct run *run)
 {
     struct intsync *s = run->state;
     size_t self = run->mailbox->self;
-    bool same_copy = run->settings->method == &igdds_method;
+    bool same_copy = run->tuning->method == &igdds_method;
     vector_zero(run->n, s->h);
     for (size_t node = 0; node < run->topology->nodes; node++) {
         const double *g = node != self ? exchange_heard(&run->exchange, 0, node - (node > self))
@@ -216,24 +216,23 @@ static enum outcome intsync(struct run *run)
     END(run->at);
 }
 
-static bool check(const struct settings *settings, const struct topology *topology,
-                  struct error *error)
+static bool check(const struct tuning *tuning, const struct topology *topology, struct error *error)
 {
-    const struct codec *codec = &settings->codec;
-    double noise = settings->noise.kind == NOISE_BOUNDED ? settings->noise.size : 0;
+    const struct codec *codec = &tuning->codec;
+    double noise = tuning->noise.kind == NOISE_BOUNDED ? tuning->noise.size : 0;
     if (!topology_is_complete(topology))
         return FAIL(error,
                     "every pair of nodes must be linked; use --topology mesh, or another method");
     if (codec->kind != CODEC_AUTO && codec->kind != CODEC_F64 && codec->kind != CODEC_BOUNDED)
         return FAIL(error, "the codec must guarantee a bound on the error; use bounded or f64");
-    if (settings->method == &gd_method && (codec->size > 0 || settings->noise.kind))
+    if (tuning->method == &gd_method && (codec->size > 0 || tuning->noise.kind))
         return FAIL(
             error,
             "it is the exact baseline, so it takes no noise and no inexact codec; use igdds");
-    if (codec->size + noise > settings->epsilon)
+    if (codec->size + noise > tuning->epsilon)
         return FAIL(error,
                     "the codec and the noise can be off by %g, which is more than epsilon (%g)",
-                    codec->size + noise, settings->epsilon);
+                    codec->size + noise, tuning->epsilon);
     return true;
 }
 

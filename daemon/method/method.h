@@ -2,7 +2,7 @@
 #ifndef MESHFIT_METHOD_METHOD_H
 #define MESHFIT_METHOD_METHOD_H
 
-#include "fit/run.h"
+#include "method/solver/run.h"
 
 struct method {
     const char *name;
@@ -19,17 +19,13 @@ struct method {
     enum outcome (*run)(struct run *run);
 
     /* Refuses settings that cannot be right. Optional. */
-    bool (*check)(const struct settings *settings, const struct topology *topology,
+    bool (*check)(const struct tuning *tuning, const struct topology *topology,
                   struct error *error);
 };
 
 /* NULL past the last. */
 const struct method *method_at(size_t index);
 const struct method *method_find(const char *name, struct error *error);
-
-/* Whether the job as a whole can run on this topology. */
-bool method_check_job(const struct settings *settings, const struct topology *topology,
-                      struct error *error);
 
 /* How near W^times comes to flipping the sign of a disagreement: 1 + its least eigenvalue, and at
  * most 1. The stable step of most methods shrinks with it. */

@@ -13,19 +13,19 @@ struct near_dgd {
 static enum outcome near_dgd(struct run *run)
 {
     struct near_dgd *s = run->state;
-    const struct settings *settings = run->settings;
+    const struct tuning *tuning = run->tuning;
     /* Without growth, a shorter step buys a smaller neighbourhood. */
-    double automatic = (settings->grow.kind ? 1 : 0.5) / run->constants.max_smoothness;
+    double automatic = (tuning->grow.kind ? 1 : 0.5) / run->constants.max_smoothness;
     BEGIN(run->at);
     s->g = run_vector(run);
     run_plan_step(run, automatic);
     for (;;) {
-        for (uint64_t i = 0; i < settings->gradients; i++) {
+        for (uint64_t i = 0; i < tuning->gradients; i++) {
             run_gradient(run, run->x, s->g);
             vector_add(run->n, run->x, -run_step(run, automatic), s->g);
         }
         AWAIT(run->at, run_mix(run, &(struct mix){.values = run->x, .own_coded = true}, 1,
-                               growth_at(&settings->grow, settings->consensus, run->k)));
+                               growth_at(&tuning->grow, tuning->consensus, run->k)));
         AWAIT(run->at, run_next(run));
     }
     END(run->at);

@@ -28,28 +28,28 @@ struct rates {
 /* The step follows beta down, so that mixing keeps up with it. */
 static struct rates rates_of(const struct run *run)
 {
-    const struct settings *settings = run->settings;
-    const struct method *method = settings->method;
+    const struct tuning *tuning = run->tuning;
+    const struct method *method = tuning->method;
     const struct schedule half = {0.5, 0, 0}, one = {1, 0, 0};
     bool plain = method == &gt_hsgd_method,
-         stochastic = settings->batch && method != &robust_push_pull_method;
+         stochastic = tuning->batch && method != &robust_push_pull_method;
     struct schedule beta = plain                                    ? one
                            : method == &vra_gt_method || stochastic ? method_fading(0.5, 0.6)
                                                                     : half;
     struct rates rates = {
-        .beta = schedule_share(&settings->beta, beta, run->k),
-        .gamma = schedule_share(&settings->gamma, plain ? one : half, run->k),
-        .lambda = schedule_share(&settings->lambda, (struct schedule){2, 0, 1}, run->k),
+        .beta = schedule_share(&tuning->beta, beta, run->k),
+        .gamma = schedule_share(&tuning->gamma, plain ? one : half, run->k),
+        .lambda = schedule_share(&tuning->lambda, (struct schedule){2, 0, 1}, run->k),
     };
     rates.eta[S] = plain || method == &robust_push_pull_method
                        ? 1
-                       : schedule_share(&settings->eta, (struct schedule){1, 1, 1}, run->k);
+                       : schedule_share(&tuning->eta, (struct schedule){1, 1, 1}, run->k);
     rates.eta[X] = method == &vra_gt_method ? 1 : rates.eta[S];
 
     double automatic = 0.4 * method_lazy_margin(run_matrix(run), rates.beta) *
                        method_lazy_margin(run_matrix(run), rates.gamma) /
                        run->constants.max_smoothness;
-    if (settings->batch || run_is_noisy(run))
+    if (tuning->batch || run_is_noisy(run))
         automatic *= fmin(2 * rates.beta, 1);
     rates.step = run_step(run, automatic);
     return rates;
@@ -59,7 +59,7 @@ static struct rates rates_of(const struct run *run)
 static void advance(struct run *run, const struct rates *rates)
 {
     struct vra *s = run->state;
-    size_t n = run->n, batch = run->settings->batch;
+    size_t n = run->n, batch = run->tuning->batch;
     double *ds = s->m[S], *dx = s->m[X]; /* s' - s and x' - x */
     vector_blend(n, ds, rates->gamma, s->z[S], -rates->gamma, s->s);
     vector_add(n, ds, 1, s->v);
@@ -89,8 +89,8 @@ static enum outcome vra(struct run *run)
                 (double **[]){&s->s, &s->v, &s->g, &s->z[S], &s->z[X], &s->m[S], &s->m[X], NULL});
     vector_copy(run->n, s->z[X], run->x); /* W x, since all nodes start at one point */
     run_plan_step(run, rates_of(run).step);
-    run_draw_batch(run, run->settings->batch);
-    run_batch_gradient(run, run->settings->batch, run->x, s->v);
+    run_draw_batch(run, run->tuning->batch);
+    run_batch_gradient(run, run->tuning->batch, run->x, s->v);
     for (;;) {
         rates = rates_of(run);
         advance(run, &rates);

@@ -50,21 +50,20 @@ void curve_add(struct curve *curve, const struct figures *figures)
 }
 
 double curve_seconds_left(const struct curve *curve, const struct figures *now,
-                          const struct settings *settings)
+                          const struct tuning *tuning)
 {
-    if (curve->count < (settings->iterations ? 1 : LEAST_POINTS))
+    if (curve->count < (tuning->iterations ? 1 : LEAST_POINTS))
         return 0;
     const struct point *from = &curve->points[(curve->count - 1) / 2],
                        *last = &curve->points[curve->count - 1];
     double seconds = (double)now->solve_us / SECOND_US, left;
-    if (settings->iterations) {
-        left = (seconds - from->seconds) *
-               ((double)settings->iterations - (double)now->iterations) /
+    if (tuning->iterations) {
+        left = (seconds - from->seconds) * ((double)tuning->iterations - (double)now->iterations) /
                ((double)now->iterations - (double)from->iteration);
     } else {
         double pace = log(from->gradient_ratio / last->gradient_ratio);
         left = pace > 0 ? (last->seconds - from->seconds) / pace *
-                                  log(last->gradient_ratio / settings_tol(settings)) -
+                                  log(last->gradient_ratio / tuning_tol(tuning)) -
                               (seconds - last->seconds)
                         : 0;
     }

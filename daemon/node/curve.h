@@ -2,8 +2,8 @@
 #ifndef MESHFIT_NODE_CURVE_H
 #define MESHFIT_NODE_CURVE_H
 
-#include "fit/figures.h"
-#include "fit/settings.h"
+#include "method/solver/figures.h"
+#include "method/tuning.h"
 
 struct point {
     uint64_t iteration;
@@ -21,7 +21,7 @@ void curve_add(struct curve *curve, const struct figures *figures);
 
 /* If the fit goes on at its recent pace; 0 if there is no telling. */
 double curve_seconds_left(const struct curve *curve, const struct figures *now,
-                          const struct settings *settings);
+                          const struct tuning *tuning);
 void curve_free(struct curve *curve);
 
 #endif

@@ -5,7 +5,7 @@
  * at that view's first barrier. */
 #include "base/clock.h"
 #include "base/memory.h"
-#include "method/method.h"
+#include "job/check.h"
 #include "node/migration.h"
 #include "node/parts.h"
 
@@ -15,7 +15,7 @@ enum { SILENCE_US = 6000000 };
 bool duty_admits(const struct node *node, const struct settings *settings, struct error *error)
 {
     const struct job_setup *job = &node->setup.job;
-    return method_check_job(settings, &job->cluster->topology, error) &&
+    return job_check(settings, &job->cluster->topology, error) &&
            (!job->resources.admit || job->resources.admit(job->resources.context, settings, error));
 }
 

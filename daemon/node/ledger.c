@@ -43,9 +43,9 @@ void ledger_read(struct ledger *ledger, const struct buffer *file)
     const Checkpoint__Checkpoint *read =
         wire_unpack(&arena, &checkpoint__checkpoint__descriptor, file->bytes + HEAD_BYTES,
                     file->size - HEAD_BYTES - DIGEST_BYTES);
-    if (read && !((read->view | read->floor) >> 62)) {
+    if (read && !((read->view | read->least_view) >> 62)) {
         ledger->view = read->view;
-        ledger->floor = read->floor;
+        ledger->least_view = read->least_view;
         ledger->data_hash = read->data;
         record_read(&ledger->record, read->result.data, read->result.len);
         ledger->decided = read->decided;
@@ -118,7 +118,7 @@ void ledger_write(const struct ledger *ledger, struct buffer *file)
     record_write(&ledger->record, &result);
     Checkpoint__Checkpoint out = CHECKPOINT__CHECKPOINT__INIT;
     out.view = ledger->view;
-    out.floor = ledger->floor;
+    out.least_view = ledger->least_view;
     out.data = ledger->data_hash;
     out.result = (ProtobufCBinaryData){result.size, result.bytes};
     out.decided = ledger->decided;
@@ -207,28 +207,29 @@ void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot)
     ledger->changes++;
 }
 
-struct recall ledger_recall(const struct ledger *ledger)
+struct recovery ledger_recovery(const struct ledger *ledger)
 {
     struct arena arena = {0};
-    struct recall recall = {.job_hash = ledger->identity.hash, .floor = ledger->floor};
+    struct recovery recovery = {.job_hash = ledger->identity.hash,
+                                .least_view = ledger->least_view};
     const Checkpoint__Snapshot *snapshot = read_snapshot(ledger, &arena);
     if (snapshot) {
-        recall.snapshot_view = snapshot->view;
-        recall.snapshot_iterations = snapshot->iterations;
-        buffer_append(&recall.snapshot, ledger->snapshot.bytes, ledger->snapshot.size);
+        recovery.snapshot_view = snapshot->view;
+        recovery.snapshot_iterations = snapshot->iterations;
+        buffer_append(&recovery.snapshot, ledger->snapshot.bytes, ledger->snapshot.size);
     }
     if (ledger->record.result) {
-        recall.result_view = ledger->record.result->view;
-        record_write(&ledger->record, &recall.result);
+        recovery.result_view = ledger->record.result->view;
+        record_write(&ledger->record, &recovery.result);
     }
     arena_free(&arena);
-    return recall;
+    return recovery;
 }
 
-void ledger_raise_floor(struct ledger *ledger, uint64_t floor)
+void ledger_raise_least_view(struct ledger *ledger, uint64_t least_view)
 {
-    ledger->floor = MAX(ledger->floor, floor);
-    if (ledger->record.result && ledger->record.result->view < ledger->floor) {
+    ledger->least_view = MAX(ledger->least_view, least_view);
+    if (ledger->record.result && ledger->record.result->view < ledger->least_view) {
         record_free(&ledger->record);
         ledger->decided = false;
         ledger->changes++;
@@ -249,7 +250,7 @@ void ledger_accept(struct ledger *ledger, struct record *record)
 
 bool ledger_learn(struct ledger *ledger, struct record *record)
 {
-    bool news = is_for_us(ledger, record) && record->result->view >= ledger->floor &&
+    bool news = is_for_us(ledger, record) && record->result->view >= ledger->least_view &&
                 (!ledger->decided || record->result->view > ledger->record.result->view);
     if (news) {
         ledger_accept(ledger, record);

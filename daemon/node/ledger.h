@@ -4,7 +4,7 @@
 #ifndef MESHFIT_NODE_LEDGER_H
 #define MESHFIT_NODE_LEDGER_H
 
-#include "fit/job.h"
+#include "job/job.h"
 #include "node/order.h"
 
 enum { CHECKPOINT_FORMAT = 1 };
@@ -24,7 +24,7 @@ struct ledger {
     struct past past[MAX_PAST_JOBS];
     size_t past_count;
 
-    uint64_t view, floor;
+    uint64_t view, least_view;
     struct record record;
     bool decided;
     struct buffer snapshot;
@@ -69,10 +69,10 @@ bool ledger_note_data(struct ledger *ledger, uint64_t data_hash);
 
 /* Takes over the snapshot, unless it is empty. */
 void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot);
-struct recall ledger_recall(const struct ledger *ledger);
+struct recovery ledger_recovery(const struct ledger *ledger);
 
 /* A fit has begun in that view, or earlier. */
-void ledger_raise_floor(struct ledger *ledger, uint64_t floor);
+void ledger_raise_least_view(struct ledger *ledger, uint64_t least_view);
 
 /* Both take over the record. ledger_learn takes one that is known to be decided, and returns
  * whether it was news. */

@@ -11,7 +11,7 @@ static uint64_t hash_in_0_2(const struct settings *settings)
     struct settings then;
     struct error unused;
     settings_copy(&then, settings);
-    if (then.tol == DEFAULT_TOL_IN_0_2)
+    if (then.tuning.tol == DEFAULT_TOL_IN_0_2)
         settings_set(&then, "tol", "auto", &unused);
     uint64_t hash = settings_hash(&then);
     settings_free(&then);

@@ -5,7 +5,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
-#include "method/method.h"
+#include "job/check.h"
 #include "node/parts.h"
 
 enum { SAVE_SPACING = 10 };
@@ -193,14 +193,15 @@ static void seat_job(struct node *node, uint64_t now_us)
         return;
     struct cluster part;
     if (!view_members(view, &part, &node->obstacle) ||
-        (part.names.count && !method_check_job(node->settings, &part.topology, &node->obstacle))) {
+        (part.names.count && !job_check(node->settings, &part.topology, &node->obstacle))) {
         cluster_free(&part);
         return;
     }
     node->obstacle.text[0] = 0;
     log_members(node, &part);
-    struct recall recall = ledger_recall(&node->ledger);
-    job_seat(node->job, view->number, &part, &recall, node->ledger.data_changed);
+    struct recovery recovery = ledger_recovery(&node->ledger);
+    job_seat(node->job, view->number, &part, &recovery, node->ledger.data_hash,
+             node->ledger.data_changed);
     const struct mailbox *mailbox = &node->job->mailbox;
     for (size_t port = 0; port < mailbox->degree; port++) {
         size_t other = mailbox->cluster == node->mesh.cluster
@@ -248,8 +249,8 @@ static uint64_t tend_job(struct node *node, uint64_t now_us)
         node_take_snapshot(node);
         node->snapshot_us = now_us + node->setup.checkpoint_us;
     }
-    if (node->setup.preview_us && node->job->begun && now_us >= node->preview_us) {
-        preview_take(&node->preview, &node->job->problem, &node->job->run);
+    if (node->setup.preview_us && node->job->progress.begun && now_us >= node->preview_us) {
+        job_preview(node->job, &node->preview);
         node->preview_us = now_us + node->setup.preview_us;
     }
     return slices_prepare(node, now_us);

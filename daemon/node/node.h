@@ -9,7 +9,6 @@
 #ifndef MESHFIT_NODE_NODE_H
 #define MESHFIT_NODE_NODE_H
 
-#include "fit/preview.h"
 #include "node/absence.h"
 #include "node/curve.h"
 #include "node/ledger.h"

@@ -5,7 +5,7 @@
 
 #include "base/wire.h"
 #include "checkpoint.pb-c.h"
-#include "fit/job.h"
+#include "job/job.h"
 
 /* All zero for none. */
 struct order {

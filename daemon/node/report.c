@@ -5,8 +5,8 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "job/check.h"
 #include "meshfit/version.h"
-#include "method/method.h"
 
 enum { LONG_WAIT_US = 10000000 };
 
@@ -81,7 +81,8 @@ static void describe_progress(const struct node *node, Control__Summary *summary
     summary->resumed_from = progress->resumed_from;
     summary->warm_start = progress->warm_start;
     if (summary->status == CONTROL__STATUS__RUNNING)
-        summary->seconds_left = curve_seconds_left(&node->curve, &node->figures, node->settings);
+        summary->seconds_left =
+            curve_seconds_left(&node->curve, &node->figures, &node->settings->tuning);
     summary->mixing_rate =
         matrix_mixing_rate(&(members ? members : node->mesh.cluster)->topology.matrices[0]);
     summary->n_nodes = members ? members->names.count : 0;
@@ -142,9 +143,10 @@ void report_job(struct report *report, const struct node *node, uint64_t now_us)
     summary->warnings = report->warnings.items;
     if (!settings)
         return;
-    summary->model = (char *)settings->model->name;
-    summary->method = (char *)settings->method->name;
-    summary->tol = settings->iterations ? 0 : settings_tol(settings);
+    struct job_labels labels = job_labels(settings);
+    summary->model = (char *)labels.model;
+    summary->method = (char *)labels.method;
+    summary->tol = labels.tol;
     settings_list(settings, &report->settings);
     summary->n_settings = report->settings.count;
     summary->settings = report->settings.items;

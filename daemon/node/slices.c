@@ -48,10 +48,10 @@ bool node_take_work(struct node *node, uint64_t now_us)
     struct readings *readings = &job->mailbox.readings;
     readings->clock_us = now_us - node->ready_us;
     readings->sent_bytes = node->mesh.shared.sent_bytes - node->bytes_before;
-    if (job->ending.wants_readings && node->setup.peak_rss_bytes)
+    if (job->progress.wants_readings && node->setup.peak_rss_bytes)
         readings->peak_rss_bytes = node->setup.peak_rss_bytes(node->setup.driver.context);
     for (size_t port = 0; port < job->mailbox.degree; port++)
-        job->mailbox.ports[port].us_a_byte = flight_us_a_byte(&link_of(node, port)->flight);
+        job->mailbox.ports[port].us_per_byte = flight_us_per_byte(&link_of(node, port)->flight);
     node->sliced_us = now_us;
     return node->working = true;
 }
@@ -84,10 +84,11 @@ static void follow_stages(struct node *node, enum job_stage before)
     struct job *job = node->job;
     struct ledger *ledger = &node->ledger;
     enum job_stage stage = job->progress.stage;
-    if (stage == JOB_LOADED && ledger_note_data(ledger, job->problem.data_hash))
+    if (stage == JOB_LOADED && ledger_note_data(ledger, job->progress.rows_hash))
         mesh_log(&node->mesh, SEVERITY_INFO, "this node's data has changed since its checkpoint");
     if (stage != before && (stage == JOB_FITTING || stage == JOB_OFFERING))
-        ledger_raise_floor(ledger, job->progress.members ? job->view : job->recall.floor);
+        ledger_raise_least_view(ledger,
+                                job->progress.members ? job->view : job->recovery.least_view);
     if (stage == JOB_OFFERING && before != stage) {
         node_take_snapshot(node);
         ledger_accept(ledger, &job->record);
@@ -107,18 +108,18 @@ static void follow_stages(struct node *node, enum job_stage before)
 static void follow_course(struct node *node)
 {
     const struct progress *progress = &node->job->progress;
-    struct trace *trace = &node->job->run.trace;
+    size_t row_count;
+    const struct trace_row *rows = job_take_trace(node->job, &row_count);
     bool begins = !node->progress.figures.measured;
     if (begins && progress->resumed_from)
         mesh_log(&node->mesh, SEVERITY_INFO, "resuming after iteration %llu",
                  (unsigned long long)progress->resumed_from);
     if (begins && progress->warm_start)
         mesh_log(&node->mesh, SEVERITY_INFO, "fitting again, from the last model");
-    if (begins && node->setup.trace && node->job->settings.trace)
+    if (begins && node->setup.trace && node->job->settings.tuning.trace)
         node->setup.trace(node->setup.driver.context, NULL, progress->resumed_from);
-    if (trace->row_count && node->setup.trace)
-        node->setup.trace(node->setup.driver.context, trace->rows, trace->row_count);
-    trace->row_count = 0;
+    if (row_count && node->setup.trace)
+        node->setup.trace(node->setup.driver.context, rows, row_count);
     if (begins && !progress->resumed_from)
         curve_free(&node->curve);
     node->figures = progress->figures;
@@ -137,7 +138,7 @@ void node_work_done(struct node *node, uint64_t now_us)
     send_posts(node, now_us);
     job->mailbox.readings.busy_us += now_us - node->sliced_us;
     node->slice_us = (7 * node->slice_us + now_us - node->sliced_us) / 8;
-    if (job->begun)
+    if (job->progress.begun)
         follow_course(node);
     node->progress = job->progress;
     follow_stages(node, before);

@@ -13,12 +13,12 @@
 #include "config/site.h"
 #include "meshfit/version.h"
 #include "runtime/control.h"
+#include "runtime/data_files.h"
 #include "runtime/http.h"
 #include "runtime/log.h"
 #include "runtime/network.h"
 #include "runtime/notifier.h"
 #include "runtime/store.h"
-#include "runtime/supply.h"
 #include "runtime/system.h"
 #include "runtime/threads.h"
 
@@ -31,7 +31,7 @@ struct daemon {
     struct control control;
     struct http http;
     struct notifier notifier;
-    struct supply supply;
+    struct data_files files;
     struct store store;
     struct threads threads;
     struct node *node;
@@ -98,7 +98,7 @@ static void start_node(struct daemon *daemon, const struct buffer *checkpoint)
     struct node_setup setup = {
         .job = {config->job_line ? &config->job : NULL, &site->cluster, site->self,
                 .resources =
-                    supply_start(&daemon->supply, config, threads_workers(&daemon->threads))},
+                    data_files_start(&daemon->files, config, threads_workers(&daemon->threads))},
         .secret = site->secret,
         .driver = network_driver(&daemon->network),
         .rekey_us = (uint64_t)(config->rekey_seconds * SECOND_US),
@@ -253,7 +253,7 @@ static void take_turn(uv_prepare_t *prepare)
     }
     if (daemon->next_site && !is_busy(daemon))
         reload(daemon);
-    wake_by(daemon, supply_tick(&daemon->supply, daemon->node, system_now_us()));
+    wake_by(daemon, data_files_tick(&daemon->files, daemon->node, system_now_us()));
     drive_node(daemon);
     wake_by(daemon, network_tick(&daemon->network, system_now_us()));
     keep_state(daemon);

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <uv.h>
 
-#include "fit/trace.h"
+#include "method/solver/trace.h"
 
 struct store_write;
 

@@ -43,13 +43,12 @@ static void the_time_left_follows_the_pace(void **state)
     (void)state;
     struct curve curve = follow(40000, 200), flat = {0};
     struct figures now = after(40100);
-    assert_near(curve_seconds_left(&curve, &now, &(struct settings){.tol = 1e-7}), 99.9, 1e-3);
-    assert_near(curve_seconds_left(&curve, &now, &(struct settings){.iterations = 50100}), 10,
-                1e-3);
-    assert_true(curve_seconds_left(&curve, &now, &(struct settings){.tol = 0}) == 0);
+    assert_near(curve_seconds_left(&curve, &now, &(struct tuning){.tol = 1e-7}), 99.9, 1e-3);
+    assert_near(curve_seconds_left(&curve, &now, &(struct tuning){.iterations = 50100}), 10, 1e-3);
+    assert_true(curve_seconds_left(&curve, &now, &(struct tuning){.tol = 0}) == 0);
     for (uint64_t k = 0; k < 10; k++)
         curve_add(&flat, &(struct figures){.iterations = k, .gradient_ratio = 1 + (double)k});
-    assert_true(curve_seconds_left(&flat, &now, &(struct settings){.tol = 1e-7}) == 0);
+    assert_true(curve_seconds_left(&flat, &now, &(struct tuning){.tol = 1e-7}) == 0);
     curve_free(&curve);
     curve_free(&flat);
 }

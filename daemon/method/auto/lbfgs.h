@@ -3,7 +3,7 @@
 #ifndef MESHFIT_METHOD_AUTO_LBFGS_H
 #define MESHFIT_METHOD_AUTO_LBFGS_H
 
-#include "fit/run.h"
+#include "method/solver/run.h"
 
 struct pair {
     float *s, *y;

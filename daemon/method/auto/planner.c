@@ -18,7 +18,7 @@ enum {
 static bool planner_may_take_hessian(const struct run *run)
 {
     return run->objective->hessian && run->n <= MAX_HESSIAN_SIDE &&
-           run->settings->hessian.kind != HESSIAN_NEVER;
+           run->tuning->hessian.kind != HESSIAN_NEVER;
 }
 
 /* A lone node never waits, so its clock stands still, and arithmetic is all the time there is. */
@@ -88,7 +88,7 @@ static double transfer_us(const struct run *run, double bytes)
     double slowest_us = 0;
     for (size_t port = 0; port < run->mailbox->degree; port++)
         if (mailbox_is_child(run->mailbox, port))
-            slowest_us = fmax(slowest_us, run->mailbox->ports[port].us_a_byte);
+            slowest_us = fmax(slowest_us, run->mailbox->ports[port].us_per_byte);
     return 2 * bytes * slowest_us;
 }
 
@@ -97,7 +97,7 @@ static double transfer_us(const struct run *run, double bytes)
 bool planner_wants_hessian(const struct planner *planner, const struct run *run,
                            uint64_t compute_us)
 {
-    const struct hessian_rule *rule = &run->settings->hessian;
+    const struct hessian_rule *rule = &run->tuning->hessian;
     if (!planner_may_take_hessian(run) || !planner->iterations)
         return false;
     if (rule->kind == HESSIAN_EVERY)
@@ -117,7 +117,7 @@ bool planner_wants_hessian(const struct planner *planner, const struct run *run,
 
 void planner_describe(const struct planner *planner, struct run *run)
 {
-    const struct hessian_rule *rule = &run->settings->hessian;
+    const struct hessian_rule *rule = &run->tuning->hessian;
     const char *why = rule->kind != HESSIAN_AUTO  ? "as the job asks"
                       : !run->objective->hessian  ? "since this model has no Hessian"
                       : run->n > MAX_HESSIAN_SIDE ? "since a Hessian would be too large"

@@ -3,7 +3,7 @@
 #ifndef MESHFIT_METHOD_AUTO_PLANNER_H
 #define MESHFIT_METHOD_AUTO_PLANNER_H
 
-#include "fit/run.h"
+#include "method/solver/run.h"
 
 enum { PLANNER_HISTORY = 8 };
 

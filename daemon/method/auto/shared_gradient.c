@@ -14,7 +14,7 @@ enum {
 
 /* If every value of every node is off by up to half a step, independently. Values that round to
  * zero from nearer than that make it less. */
-static double usual_error_a_step(const struct run *run)
+static double usual_error_per_step(const struct run *run)
 {
     return fmax(sqrt((double)run->n * run->nodes / 12), 1);
 }
@@ -26,7 +26,7 @@ void shared_gradient_start(struct shared_gradient *shared, struct run *run)
                               &shared->sum.vectors[GRADIENT].values, &shared->sum.heard, NULL});
     shared->sum.codes = run_block(run, run->n, sizeof(int64_t));
     shared->sum.vectors[GRADIENT].size = run->n;
-    shared->error_a_step = usual_error_a_step(run);
+    shared->error_per_step = usual_error_per_step(run);
 }
 
 void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, const double *x)
@@ -85,16 +85,16 @@ static void offer(struct shared_gradient *shared, struct run *run, double tolera
     vector_blend(n, change->values, 1, shared->own, -1, shared->sent);
     if (shared->has_factor)
         cholesky_solve(n, shared->factor, change->values);
-    change->grid = grid_below(M_SQRT2 * tolerance / shared->error_a_step);
+    change->grid = grid_below(M_SQRT2 * tolerance / shared->error_per_step);
     shared->step = change->grid.step;
     sum->value = shared->own_value;
     sum->error = snap(change, SUM_CODE_LIMIT, sum->heard);
     sum->count = run->exchange.round % BYTES_EVERY ? 0 : trace_sent_bytes(run);
     vector_copy(n, sum->heard, change->values);
     add_from_basis(shared, n, shared->sent, sum->heard);
-    for (size_t i = 0; i < n && run->settings->trace; i++)
+    for (size_t i = 0; i < n && run->tuning->trace; i++)
         sum->codes[i] = grid_nearest(&change->grid, change->values[i]);
-    run->exchange.digits += run->settings->trace ? grid_digits(&change->grid, n, sum->codes) : 0;
+    run->exchange.digits += run->tuning->trace ? grid_digits(&change->grid, n, sum->codes) : 0;
 }
 
 void shared_gradient_coarsen(struct shared_gradient *shared, const struct run *run)
@@ -128,8 +128,9 @@ static void take(struct shared_gradient *shared, struct run *run)
     measure(shared, run);
     shared->value = sum->value + lasso_value(run->n, run->thresholds, shared->point);
     shared->error = sum->error;
-    shared->error_a_step = fmin(fmax(sum->error / shared->step, fmax(shared->error_a_step / 2, 1)),
-                                usual_error_a_step(run));
+    shared->error_per_step =
+        fmin(fmax(sum->error / shared->step, fmax(shared->error_per_step / 2, 1)),
+             usual_error_per_step(run));
     if (sum->count)
         run->monitor.wire_bytes = (double)sum->count;
     run->work += (double)(run->n * (shared->has_factor ? 2 * run->n : 0) +
@@ -150,7 +151,7 @@ enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *r
 /* How far such errors in a matrix's entries can move an eigenvalue. */
 static double spectral_error(const struct run *run, double step)
 {
-    return 2 * step * usual_error_a_step(run);
+    return 2 * step * usual_error_per_step(run);
 }
 
 static void offer_hessian(struct shared_gradient *shared, struct run *run, const double *x,
@@ -187,7 +188,7 @@ static void factor_hessian(struct shared_gradient *shared, struct run *run, doub
     run->work += (double)(n * n * n) / 12;
     measure(shared, run);
     shared->error = 0;
-    shared->error_a_step = usual_error_a_step(run);
+    shared->error_per_step = usual_error_per_step(run);
 }
 
 /* The gradient goes along very finely, since the new basis may magnify its error. */

@@ -6,8 +6,8 @@
 #ifndef MESHFIT_METHOD_AUTO_SHARED_GRADIENT_H
 #define MESHFIT_METHOD_AUTO_SHARED_GRADIENT_H
 
-#include "fit/run.h"
 #include "mesh/sum.h"
+#include "method/solver/run.h"
 
 /* What a node reports where its loss overflows. Sums of it are still finite. */
 #define OUT_OF_RANGE 1e300
@@ -19,12 +19,12 @@ struct shared_gradient {
     double *kept;       /* `sent`, as it was at the last point that was kept */
     double own_value;
 
-    double *gradient;          /* the sum over the nodes of `sent` */
-    const double *point;       /* where it was last evaluated */
-    double value;              /* with any l1 penalty */
-    double size;               /* of the least subgradient, in the basis */
-    double error;              /* how far off it is likely to be, in the same basis */
-    double step, error_a_step; /* of the last round's grid, and its error over that */
+    double *gradient;            /* the sum over the nodes of `sent` */
+    const double *point;         /* where it was last evaluated */
+    double value;                /* with any l1 penalty */
+    double size;                 /* of the least subgradient, in the basis */
+    double error;                /* how far off it is likely to be, in the same basis */
+    double step, error_per_step; /* of the last round's grid, and its error over that */
 
     double *hessian, *factor; /* NULL before the first */
     double damping;

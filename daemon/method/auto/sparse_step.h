@@ -6,7 +6,7 @@
 #ifndef MESHFIT_METHOD_AUTO_SPARSE_STEP_H
 #define MESHFIT_METHOD_AUTO_SPARSE_STEP_H
 
-#include "fit/run.h"
+#include "method/solver/run.h"
 
 /* An entry at zero may leave it only the way that its subgradient points. */
 void orthant_confine(const struct run *run, const double *subgradient, double *direction);

@@ -228,7 +228,7 @@ static bool run_seed(uint64_t seed, bool verbose, size_t *shrunk)
     steering_start(&checker.steering, seed);
     if (verbose)
         printf("%zu nodes, %s on %s, delay %.0f ms, loss %.2f, drop %.2f\n", scenario->nodes,
-               scenario->options.settings.method->name, scenario->options.topology,
+               scenario->options.settings.tuning.method->name, scenario->options.topology,
                scenario->conditions.delay_ms, scenario->conditions.loss, scenario->conditions.drop);
     checker.world = world_new(&(struct world_setup){
         .cluster = &scenario->trial.cluster,

@@ -1,0 +1,30 @@
+/* Newton steps for an objective that gives only its gradient: a plug-in, or a quadratic.
+ *
+ * The Hessian is taken by central differences along axes that the last one made orthonormal, so its
+ * steps suit the objective whatever its units. Nothing is known of such an objective, so this may
+ * well fail, and then the method's point stands. */
+#ifndef MESHFIT_ANALYSIS_REGRESSION_FINISH_DIFFERENCES_H
+#define MESHFIT_ANALYSIS_REGRESSION_FINISH_DIFFERENCES_H
+
+#include "method/solver/run.h"
+
+enum { MOST_DIFFERENCED = 100, DIFFERENCE_LENGTHS = 8 };
+
+struct differences {
+    struct run *run;
+
+    bool exact;   /* the point is a minimum, and F is within 1e-12 of itself from the least there */
+    bool lowered; /* F is clearly lower at the point than at the method's */
+    double *point;
+    unsigned steps;
+
+    resume_point at;
+    double *axes; /* a square, with an axis in each row */
+    double *sums, *factor, *step, *trial, *above, *below;
+    double value, failed, values[DIFFERENCE_LENGTHS];
+};
+
+/* The caller sets the first field. It starts from the monitor's mean, and leaves that as it is. */
+enum outcome differences_run(struct differences *differences);
+
+#endif

@@ -1,0 +1,46 @@
+/* From where a method has stopped to the coefficients that are stored, and all that is said of
+ * them: the verdict, the objective, the standard errors and any warnings. */
+#ifndef MESHFIT_ANALYSIS_REGRESSION_FINISH_FINISH_H
+#define MESHFIT_ANALYSIS_REGRESSION_FINISH_FINISH_H
+
+#include "analysis/regression/finish/differences.h"
+#include "analysis/regression/finish/huber_delta.h"
+#include "analysis/regression/finish/inference.h"
+#include "analysis/regression/finish/stored_objective.h"
+
+struct finish {
+    struct problem *problem;
+    struct run *run; /* its monitor has a verdict, and is brought up to date */
+    struct strings *warnings;
+
+    /* In the user's units and x's layout. */
+    double *coefficients;
+    struct inference inference;
+
+    resume_point at, losses_at, solve_at;
+    bool moved;       /* the monitor's F may not be that of the coefficients */
+    bool steps_count; /* the model is where the Newton steps end, and not the method's iterate */
+    double *point;    /* the coefficients, as model/precise.h lays them out */
+    struct precise precise;
+    struct separation separation;
+    struct newton newton;
+    struct huber_delta delta;
+    struct differences differences;
+    struct stored_objective stored;
+};
+
+/* Refuses, before the fit, a job that could not be finished. */
+bool finish_check(const struct problem *problem, struct error *error);
+
+/* The caller sets the first three fields. */
+enum outcome finish_run(struct finish *finish);
+
+/* Whether it makes passes of its own over the rows, which may take any time. */
+static inline bool finish_is_heavy(const struct finish *finish)
+{
+    return finish->point || finish->differences.run;
+}
+
+void finish_free(struct finish *finish);
+
+#endif

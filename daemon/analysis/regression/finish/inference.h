@@ -1,0 +1,20 @@
+/* The standard errors of an unpenalised fit, once Newton steps have found its optimum. */
+#ifndef MESHFIT_ANALYSIS_REGRESSION_FINISH_INFERENCE_H
+#define MESHFIT_ANALYSIS_REGRESSION_FINISH_INFERENCE_H
+
+#include "analysis/regression/finish/newton.h"
+
+#define FINISHED_ERRORS 1e-4 /* no standard error is given beside a coefficient further off */
+
+struct inference {
+    double *std_errors;        /* laid out as the point, with NaN where there is none; or NULL */
+    double degrees_of_freedom; /* of the t distribution, or 0 for the normal */
+    bool perfect;              /* the residuals are no more than rounding, and so all are NaN */
+};
+
+/* `point` is what will be stored: the optimum, or a method's iterate, which gets no standard errors
+ * unless it is as good. A perfect fit's coefficients that are mere rounding become 0. */
+struct inference inference_make(const struct newton *newton, double *point,
+                                struct strings *warnings);
+
+#endif

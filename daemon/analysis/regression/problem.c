@@ -1,0 +1,269 @@
+#include "analysis/regression/problem.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+#include "data/design.h"
+#include "data/min_rows.h"
+#include "method/method.h"
+#include "model/predict.h"
+
+void problem_free(struct problem *problem)
+{
+    if (problem->objective)
+        problem->objective->free(problem->objective);
+    free(problem->thresholds);
+    table_free(&problem->table);
+    table_free(&problem->held_out);
+    rows_free(&problem->design);
+    moments_free(&problem->moments);
+    scaling_free(&problem->scaling);
+    agreement_free(&problem->agreement);
+}
+
+static const struct strings *node_names(const struct problem *problem)
+{
+    return &problem->barrier->mailbox->cluster->names;
+}
+
+/* Names this node in its error. A reader's error may quote a cell, which a site with a floor keeps
+ * to itself. */
+static bool blame_self(struct problem *problem)
+{
+    const char *name = problem->name;
+    if (problem->resources->min_rows && !*problem->shareable.text)
+        error_set(&problem->shareable, "it cannot use its data; its own status says why");
+    if (*problem->shareable.text)
+        error_wrap(&problem->shareable, "%s", name);
+    return FAIL_IN(problem->barrier->error, "%s", name);
+}
+
+static bool check_square(const struct table *table, struct error *error)
+{
+    for (size_t j = 0; j < table->column_count; j++)
+        if (table->columns[j].type == COLUMN_CATEGORY)
+            return FAIL(error, "%s:%zu: column '%s' is not a number", table->path,
+                        table->columns[j].line, table->columns[j].name);
+    return !table->rows.count || table->rows.count == table->column_count ||
+           FAIL(error,
+                "%s: a quadratic is n CSV rows of n + 1 numbers, [A | b], but this has %zu rows of "
+                "%zu",
+                table->path, table->rows.count, table->column_count + 1);
+}
+
+static bool load_code(struct problem *problem, struct error *error)
+{
+    problem->code =
+        problem->resources->plugin(problem->resources->context, problem->settings->plugin, error);
+    if (!problem->code)
+        return false;
+    char *version =
+        text_format("plugin-version=%s", problem->code->version ? problem->code->version : "");
+    strings_add(&problem->agreement.job, version);
+    free(version);
+    return true;
+}
+
+bool problem_load(struct problem *problem)
+{
+    const struct settings *settings = problem->settings;
+    const struct resources *resources = problem->resources;
+    struct error *error = problem->barrier->error;
+    struct agreement *agreement = &problem->agreement;
+    struct table *table = &problem->table;
+    struct reading reading = settings_reading(settings, &(struct dialect){0});
+    settings_list(settings, &agreement->job);
+    if (!resources->load(resources->context, settings->data, false, &reading, table, error) ||
+        !min_rows_check(table, resources->min_rows, error, &problem->shareable) ||
+        (settings->model->target == TARGET_QUADRATIC && !check_square(table, error)) ||
+        (settings->model->target == TARGET_PLUGIN && !load_code(problem, error)))
+        return blame_self(problem);
+    schema_describe(&agreement->schema, table, 0, problem->name);
+    problem->dropped = table->dropped;
+    problem->data_hash = table_hash(table);
+    return true;
+}
+
+static void offer_agreement(struct problem *problem)
+{
+    struct agreement *agreement = &problem->agreement;
+    size_t self = agreement->schema.witness = problem->barrier->mailbox->self;
+    agreement->rows = NEW(uint64_t, node_names(problem)->count);
+    agreement->counted = NEW(bool, node_names(problem)->count);
+    agreement->rows[self] = problem->table.rows.count;
+    agreement->counted[self] = true;
+}
+
+struct fitted problem_fitted(const struct problem *problem)
+{
+    return (struct fitted){
+        .model = problem->glm.model,
+        .schema = &problem->agreement.schema,
+        .classes = problem->glm.classes,
+        .intercept = problem->glm.intercept,
+        .missing = problem->settings->missing,
+        .means = problem->scaling.means,
+        .l2 = problem->glm.l2,
+        .l1 = problem->settings->l1,
+        .delta = problem->glm.delta,
+        .nodes = node_names(problem),
+        .rows = problem->agreement.rows,
+    };
+}
+
+/* Held-out rows are in the encoding that was given for the data, unless they are UTF-8. */
+static bool read_held_out(struct problem *problem, struct reading *reading, struct error *error)
+{
+    const struct resources *resources = problem->resources;
+    const char *name = problem->settings->data, *encoding = reading->sibling->encoding;
+    if (*encoding && dialect_set(&reading->dialect, "encoding", "utf-8", error) &&
+        resources->load(resources->context, name, true, reading, &problem->held_out, error))
+        return true;
+    table_free(&problem->held_out);
+    memcpy(reading->dialect.encoding, encoding, sizeof reading->dialect.encoding);
+    return resources->load(resources->context, name, true, reading, &problem->held_out, error);
+}
+
+/* Now, so that a bad file is found before the fit and not after it. Only sums are revealed of it.
+ */
+static bool load_held_out(struct problem *problem, const struct dialect *of_data,
+                          struct error *error)
+{
+    const struct resources *resources = problem->resources;
+    const struct table *table = &problem->held_out;
+    struct fitted fitted = problem_fitted(problem);
+    struct reading reading =
+        predict_reading(&fitted, &(struct dialect){0}, problem->settings->missing);
+    reading.sibling = of_data;
+    if (!read_held_out(problem, &reading, error) || !predict_check(fitted.schema, table, error))
+        return false;
+    if (table->rows.count && table->columns && !table->target)
+        return FAIL(error, "%s: there is no column '%s' to score against", table->path,
+                    fitted.schema->target);
+    return !table->rows.count || table->rows.count >= resources->min_rows ||
+           FAIL(error, "%s: there are fewer held-out rows than min-rows", table->path);
+}
+
+static bool build_design(struct problem *problem, struct error *error)
+{
+    const struct settings *settings = problem->settings;
+    struct schema *schema = &problem->agreement.schema;
+    struct settling settling = settings_settling(settings);
+    for (size_t i = 0; i < node_names(problem)->count; i++)
+        settling.rows += problem->agreement.rows[i];
+    if (!schema_settle(schema, &settling, error))
+        return false;
+    struct glm_terms *glm = &problem->glm;
+    *glm = (struct glm_terms){
+        .model = settings->model,
+        .classes = settling.many_classes ? schema->labels.count : 1,
+        .intercept = !settings->no_intercept && settings->model->loss,
+        .scaling = &problem->scaling,
+        .workers = problem->resources->workers,
+    };
+    if (!schema->features && !glm->intercept && !problem->code)
+        return FAIL(
+            error, "there is nothing to fit: the data has no features, and the model no intercept");
+    if (schema->features * glm->classes > 2 * (size_t)MAX_FEATURES)
+        return FAIL(error, "%zu features for each of %zu classes are more than %d coefficients",
+                    schema->features, glm->classes, 2 * MAX_FEATURES);
+    design_build(&problem->design, &problem->table, schema);
+    struct dialect dialect = problem->table.dialect;
+    table_free(&problem->table);
+    return !settings->model->loss || load_held_out(problem, &dialect, error) || blame_self(problem);
+}
+
+/* The default method starts at the target's mean, so that a large one costs no precision. The
+ * papers' methods start at zero, and an explicit tol is relative to the gradient there. */
+static void suit_target(struct problem *problem)
+{
+    const struct settings *settings = problem->settings;
+    const struct moments *moments = &problem->moments;
+    struct glm_terms *glm = &problem->glm;
+    if (glm->model->target == TARGET_NUMBER && glm->intercept &&
+        tuning_certifies(&settings->tuning) && settings->tuning.method->same_iterates)
+        problem->scaling.offset = moments->target_mean;
+    double deviation = sqrt(moments->target_spread / moments->total);
+    glm->delta = !isnan(settings->delta) ? settings->delta : deviation > 0 ? deviation : 1;
+}
+
+static bool build_objective(struct problem *problem, struct error *error)
+{
+    const struct settings *settings = problem->settings;
+    const struct schema *schema = &problem->agreement.schema;
+    struct glm_terms *glm = &problem->glm;
+    glm->total = problem->moments.total;
+    glm->l2 = !isnan(settings->l2)           ? settings->l2
+              : model_classifies(glm->model) ? 1 / glm->total
+                                             : 0;
+    if (glm->model->target == TARGET_QUADRATIC) {
+        problem->objective =
+            quadratic_new(&problem->design, glm->l2 / (double)node_names(problem)->count);
+        return true;
+    }
+    if (!(glm->total > 0))
+        return FAIL(error, "every row has a weight of 0");
+    bool fills = settings->missing == MISSING_MEAN && schema->layout == LAYOUT_NAMED;
+    scaling_choose(&problem->scaling, &problem->moments, problem->design.width, glm->intercept,
+                   glm->l2, fills);
+    suit_target(problem);
+    moments_free(&problem->moments);
+    if (fills)
+        design_fill(&problem->design, problem->scaling.means);
+    if (!problem->code) {
+        problem->objective = glm_new(&problem->design, glm);
+        return true;
+    }
+    scaling_free(&problem->scaling);
+    problem->plugin =
+        plugin_open(problem->code, &problem->design, schema, glm->total, glm->l2, error);
+    problem->objective = problem->plugin ? &problem->plugin->objective : NULL;
+    return problem->plugin || blame_self(problem);
+}
+
+static void set_thresholds(struct problem *problem)
+{
+    const double *scale = problem->scaling.scale;
+    size_t classes = problem->glm.classes;
+    problem->thresholds = NEW(double, problem->objective->size);
+    for (size_t i = 0; i < problem->agreement.schema.features * classes; i++)
+        problem->thresholds[i] = problem->settings->l1 / (scale ? scale[i / classes] : 1);
+}
+
+enum outcome problem_agree(struct problem *problem)
+{
+    struct barrier *barrier = problem->barrier;
+    size_t count;
+    BEGIN(problem->at);
+    offer_agreement(problem);
+    AWAIT(problem->at, barrier_pass(barrier, &agreement_reducer, &problem->agreement));
+    REQUIRE(build_design(problem, barrier->error));
+    if (problem->glm.model->target != TARGET_QUADRATIC) {
+        uint32_t *features = schema_notable(&problem->agreement.schema, &count);
+        moments_measure(&problem->moments, &problem->design, features, count);
+        AWAIT(problem->at, barrier_pass(barrier, &moments_reducer, &problem->moments));
+    }
+    REQUIRE(build_objective(problem, barrier->error));
+    if (problem->plugin) {
+        problem->sizes[0] = (double)problem->objective->size;
+        problem->sizes[1] = -problem->sizes[0];
+        AWAIT(problem->at,
+              barrier_tally(barrier, (struct tally){.maxima = problem->sizes, .max_count = 2}));
+        REQUIRE(problem->sizes[0] == -problem->sizes[1] ||
+                FAIL(barrier->error,
+                     "the plug-in has %.0f unknowns at one node, and %.0f at another",
+                     problem->sizes[0], -problem->sizes[1]));
+        vector_scale(problem->objective->size, problem->plugin->start,
+                     (double)problem->agreement.rows[barrier->mailbox->self] / problem->glm.total);
+        AWAIT(problem->at,
+              barrier_tally(barrier, (struct tally){.sums = problem->plugin->start,
+                                                    .sum_count = problem->objective->size}));
+        plugin_describe(problem->plugin, &problem->agreement.schema);
+    }
+    if (problem->settings->l1 > 0)
+        set_thresholds(problem);
+    END(problem->at);
+}

@@ -1,0 +1,73 @@
+/* A job: everything that all nodes must have alike. One table describes each key, and parsing,
+ * comparing, writing and help all work from it. */
+#ifndef MESHFIT_ANALYSIS_SETTINGS_H
+#define MESHFIT_ANALYSIS_SETTINGS_H
+
+#include "data/schema.h"
+#include "method/tuning.h"
+#include "model/loss.h"
+
+enum peer_loss { PEER_LOSS_WAIT, PEER_LOSS_CONTINUE };
+
+enum { MAX_SETTINGS = 64 };
+
+/* A number or schedule that is NaN stands for "auto". */
+struct settings {
+    char *texts[MAX_SETTINGS]; /* each key's value, spelled in one way only */
+
+    const char *data; /* a name, which each node's own configuration maps to a file */
+    const struct model *model;
+    const char *plugin; /* likewise a name */
+    double l2, l1, delta;
+    bool no_intercept, inference;
+    const char *target, *ignore, *categorical, *weights, *positive;
+    unsigned missing;
+    const char *missing_codes, *not_missing;
+
+    unsigned on_peer_loss;
+    double peer_timeout;
+    struct tuning tuning;
+};
+
+struct setting_info {
+    const char *name, *fallback, *help;
+    bool of_problem; /* it says what is fitted to what; the others only say how */
+    bool of_method;  /* only some methods take it */
+};
+
+/* NULL past the last key. */
+const struct setting_info *setting_at(size_t index);
+size_t setting_find(const char *name);
+
+void settings_start(struct settings *settings);
+void settings_copy(struct settings *settings, const struct settings *from);
+bool settings_set(struct settings *settings, const char *name, const char *value,
+                  struct error *error);
+
+/* Takes "key=value". */
+bool settings_assign(struct settings *settings, const char *assignment, struct error *error);
+bool settings_assign_all(struct settings *settings, char *const *assignments, size_t count,
+                         struct error *error);
+bool settings_is_default(const struct settings *settings, size_t index);
+
+/* The first key of the problem in which the two differ, or NULL. */
+const char *settings_other_problem(const struct settings *a, const struct settings *b);
+
+/* Adds "key=value" for each key that is not at its default. Since the others are left out, a
+ * release with more keys still agrees with an older one on a job that both can run. */
+void settings_list(const struct settings *settings, struct strings *list);
+/* Of that list. */
+uint64_t settings_hash(const struct settings *settings);
+void settings_free(struct settings *settings);
+
+/* Whether the job ends with standard errors, and checks for collinearity and separation. `l2` is
+ * the penalty once any default is known. */
+bool settings_infers(const struct settings *settings, double l2);
+
+/* How the job wants its files read. */
+struct reading settings_reading(const struct settings *settings, const struct dialect *dialect);
+
+/* What it asks of their schema, but for the rows. It must have a model. */
+struct settling settings_settling(const struct settings *settings);
+
+#endif

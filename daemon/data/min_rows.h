@@ -1,0 +1,16 @@
+/* A site's floor on how few rows may stand behind anything that it reveals. */
+#ifndef MESHFIT_DATA_MIN_ROWS_H
+#define MESHFIT_DATA_MIN_ROWS_H
+
+#include "data/table.h"
+
+/* Checks the rows as a whole, and those of each level and label. A table with no rows passes. On
+ * failure `error` has the details, for this site alone, and `shareable` has none. */
+bool min_rows_check(const struct table *table, uint64_t min_rows, struct error *error,
+                    struct error *shareable);
+
+/* The rows of each level of a column, or of each label if `column` is NOT_FOUND, in a new array.
+ * Rows of weight 0 do not count. */
+size_t *table_count_levels(const struct table *table, size_t column);
+
+#endif

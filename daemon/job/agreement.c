@@ -1,0 +1,305 @@
+#include "job/agreement.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+
+void agreement_free(struct agreement *agreement)
+{
+    strings_free(&agreement->job);
+    schema_free(&agreement->schema);
+    free(agreement->rows);
+    free(agreement->counted);
+    *agreement = (struct agreement){0};
+}
+
+/* Writing */
+
+/* `notes` and `list` have room for each kind. */
+static void put_notes(const struct schema *schema, Peer__Agreement__Note *notes,
+                      Peer__Agreement__Note **list, Peer__Agreement *out)
+{
+    out->notes = list;
+    for (size_t kind = 0; kind < NOTE_KINDS; kind++) {
+        const struct note *note = &schema->notes[kind];
+        peer__agreement__note__init(&notes[kind]);
+        notes[kind].kind = (Peer__Agreement__Note__Kind)kind;
+        notes[kind].n_sites = note->sites.count;
+        notes[kind].sites = note->sites.items;
+        notes[kind].text = note->text;
+        if (note->text)
+            list[out->n_notes++] = &notes[kind];
+    }
+}
+
+static struct message *pack_agreement(void *value, struct mailbox *mailbox, struct error *error)
+{
+    const struct agreement *agreement = value;
+    const struct schema *schema = &agreement->schema;
+    size_t nodes = mailbox->cluster->names.count;
+    Peer__Agreement out = PEER__AGREEMENT__INIT;
+    Peer__Agreement__Column *columns = NEW(Peer__Agreement__Column, schema->column_count);
+    (void)error;
+    out.n_job = agreement->job.count;
+    out.job = agreement->job.items;
+    out.nodes = NEW(uint32_t, nodes);
+    out.rows = NEW(uint64_t, nodes);
+    for (uint32_t i = 0; i < nodes; i++) {
+        if (agreement->counted[i]) {
+            out.nodes[out.n_nodes++] = i;
+            out.rows[out.n_rows++] = agreement->rows[i];
+        }
+    }
+    out.witness = (uint32_t)schema->witness;
+    out.layout = (Peer__Agreement__Layout)schema->layout;
+    out.source = schema->source;
+    out.target = schema->target;
+    out.columns = NEW(Peer__Agreement__Column *, schema->column_count);
+    for (size_t j = 0; j < schema->column_count; j++) {
+        const struct schema_column *column = &schema->columns[j];
+        peer__agreement__column__init(&columns[j]);
+        columns[j].name = column->name;
+        columns[j].type = (Peer__Agreement__Column__Type)column->type;
+        columns[j].n_levels = column->levels.count;
+        columns[j].levels = column->levels.items;
+        columns[j].n_twins = column->twins.count;
+        columns[j].twins = column->twins.items;
+        columns[j].place = column->place;
+        out.columns[out.n_columns++] = &columns[j];
+    }
+    out.index_end = (uint32_t)schema->index_end;
+    out.index_zero = schema->index_zero;
+    out.n_notable = schema->notable_count;
+    out.notable = schema->notable;
+    out.n_labels = schema->labels.count;
+    out.labels = schema->labels.items;
+    out.n_label_twins = schema->label_twins.count;
+    out.label_twins = schema->label_twins.items;
+    out.keeps_case = schema->keeps_case;
+    Peer__Agreement__Note notes[NOTE_KINDS], *note_list[NOTE_KINDS];
+    put_notes(schema, notes, note_list, &out);
+    struct message *message = message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
+    free(out.nodes);
+    free(out.rows);
+    free(out.columns);
+    free(columns);
+    return message;
+}
+
+/* Reading */
+
+static char *copy_printable(const char *text)
+{
+    char *copy = text_copy(text);
+    text_make_printable(copy);
+    return copy;
+}
+
+static void read_levels(struct strings *list, char **names, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        text_make_printable(names[i]);
+    levels_unite(list, names, count);
+}
+
+static bool is_well_formed(const Peer__Agreement *in, size_t nodes)
+{
+    if (!in || in->n_nodes != in->n_rows || in->witness >= nodes ||
+        (unsigned)in->layout > LAYOUT_INDEXED || in->n_columns > MAX_CSV_COLUMNS ||
+        in->index_end > MAX_FEATURES + 1 || in->n_labels > MAX_LABELS ||
+        in->n_label_twins > in->n_labels || in->n_notes > MAX_NOTES)
+        return false;
+    if ((in->n_columns && in->layout != PEER__AGREEMENT__LAYOUT__NAMED) ||
+        (in->index_end && in->layout != PEER__AGREEMENT__LAYOUT__INDEXED))
+        return false;
+    for (size_t i = 0; i < in->n_nodes; i++)
+        if (in->nodes[i] >= nodes || in->rows[i] >> 48)
+            return false;
+    for (size_t j = 0; j < in->n_columns; j++)
+        if ((unsigned)in->columns[j]->type > COLUMN_CATEGORY ||
+            in->columns[j]->n_levels > MAX_LEVELS ||
+            in->columns[j]->n_twins > in->columns[j]->n_levels)
+            return false;
+    for (size_t i = 0; i < in->n_notes; i++)
+        if (in->notes[i]->n_sites > nodes)
+            return false;
+    for (size_t i = 0; i < in->n_notable; i++)
+        if (in->notable[i] >= in->index_end ||
+            in->notable[i] < (i ? in->notable[i - 1] + 1 : !in->index_zero))
+            return false;
+    return true;
+}
+
+static void read_schema(const Peer__Agreement *in, struct schema *schema)
+{
+    *schema = (struct schema){
+        .layout = (enum layout)in->layout,
+        .witness = in->witness,
+        .source = copy_printable(in->source),
+        .columns = NEW(struct schema_column, in->n_columns),
+        .column_count = in->n_columns,
+        .target = copy_printable(in->target),
+        .index_end = in->index_end,
+        .index_zero = in->index_zero,
+        .notable = memory_copy(in->notable, in->n_notable, sizeof(uint32_t)),
+        .notable_count = in->n_notable,
+        .keeps_case = in->keeps_case,
+    };
+    read_levels(&schema->labels, in->labels, in->n_labels);
+    read_levels(&schema->label_twins, in->label_twins, in->n_label_twins);
+    for (size_t i = 0; i < in->n_notes; i++) {
+        const Peer__Agreement__Note *note = in->notes[i];
+        if ((unsigned)note->kind < NOTE_KINDS)
+            note_add(&schema->notes[note->kind], note->sites, note->n_sites, note->text);
+    }
+    for (size_t j = 0; j < in->n_columns; j++) {
+        const Peer__Agreement__Column *column = in->columns[j];
+        schema->columns[j] = (struct schema_column){.name = copy_printable(column->name),
+                                                    .type = (enum column_type)column->type,
+                                                    .place = copy_printable(column->place)};
+        read_levels(&schema->columns[j].levels, column->levels, column->n_levels);
+        read_levels(&schema->columns[j].twins, column->twins, column->n_twins);
+    }
+}
+
+/* The entry of `list` with the same key as `setting`, or NULL. */
+static const char *same_key(char *const *list, size_t count, const char *setting)
+{
+    for (size_t i = 0; i < count; i++)
+        if (strncmp(list[i], setting, strcspn(setting, "=") + 1) == 0)
+            return list[i];
+    return NULL;
+}
+
+static bool covers(char *const *a, size_t a_count, const char *a_name, char *const *b,
+                   size_t b_count, const char *b_name, struct error *error)
+{
+    for (size_t i = 0; i < a_count; i++) {
+        const char *other = same_key(b, b_count, a[i]);
+        if (!other || !text_equal(other, a[i]))
+            return FAIL(
+                error,
+                "the jobs differ: %s has %s, but %s has %s; give every node the same [job] section",
+                a_name, a[i], b_name, other ? other : "the default");
+    }
+    return true;
+}
+
+static const Peer__Agreement *read_agreement(struct agreement *agreement, struct mailbox *mailbox,
+                                             const struct message *message, const char *from,
+                                             struct error *error)
+{
+    const char *self = mailbox->cluster->names.items[mailbox->self];
+    const struct strings *job = &agreement->job;
+    const Peer__Agreement *in =
+        message_unpack(message, &mailbox->arena, &peer__agreement__descriptor);
+    if (!is_well_formed(in, mailbox->cluster->names.count)) {
+        barrier_refuse(from, error);
+        return NULL;
+    }
+    if (!covers(in->job, in->n_job, from, job->items, job->count, self, error) ||
+        !covers(job->items, job->count, self, in->job, in->n_job, from, error))
+        return NULL;
+    for (size_t i = 0; i < in->n_nodes; i++) {
+        agreement->rows[in->nodes[i]] = in->rows[i];
+        agreement->counted[in->nodes[i]] = true;
+    }
+    return in;
+}
+
+static bool merge_agreement(void *value, struct mailbox *mailbox, const struct message *message,
+                            const char *from, struct error *error)
+{
+    struct agreement *agreement = value;
+    struct schema other;
+    const Peer__Agreement *in = read_agreement(agreement, mailbox, message, from, error);
+    if (!in)
+        return false;
+    read_schema(in, &other);
+    return schema_merge(&agreement->schema, &other, error);
+}
+
+static bool adopt_agreement(void *value, struct mailbox *mailbox, const struct message *message,
+                            const char *from, struct error *error)
+{
+    struct agreement *agreement = value;
+    struct schema agreed;
+    const Peer__Agreement *in = read_agreement(agreement, mailbox, message, from, error);
+    if (!in)
+        return false;
+    read_schema(in, &agreed);
+    bool fits = schema_covers(&agreed, &agreement->schema);
+    schema_free(&agreement->schema);
+    agreement->schema = agreed;
+    return fits || barrier_refuse(from, error);
+}
+
+const struct reducer agreement_reducer = {LANE_BARRIER, merge_agreement, NULL, pack_agreement,
+                                          adopt_agreement};
+
+/* Moments */
+
+static struct message *pack_moments(void *value, struct mailbox *mailbox, struct error *error)
+{
+    const struct moments *moments = value;
+    size_t n = moments->size;
+    for (size_t i = 0; i < n; i++) {
+        if (!isfinite(moments->count[i] + moments->mean[i] * moments->mean[i] +
+                      moments->spread[i])) {
+            error_set(error,
+                      "the values of feature number %u are too large to square; give them in "
+                      "larger units",
+                      moments->features[i] + 1);
+            return NULL;
+        }
+    }
+    Peer__Moments out = PEER__MOMENTS__INIT;
+    out.n_count = out.n_mean = out.n_spread = n;
+    out.n_missing = moments_have_gaps(moments) ? n : 0;
+    out.count = moments->count;
+    out.mean = moments->mean;
+    out.spread = moments->spread;
+    out.missing = moments->missing;
+    out.total = moments->total;
+    out.target_mean = moments->target_mean;
+    out.target_spread = moments->target_spread;
+    return message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
+}
+
+static bool merge_moments(void *value, struct mailbox *mailbox, const struct message *message,
+                          const char *from, struct error *error)
+{
+    struct moments *moments = value;
+    size_t n = moments->size;
+    const Peer__Moments *in = message_unpack(message, &mailbox->arena, &peer__moments__descriptor);
+    if (!in || in->n_count != n || in->n_mean != n || in->n_spread != n ||
+        (in->n_missing && in->n_missing != n) || !vector_is_finite(n, in->count) ||
+        !vector_is_finite(n, in->mean) || !vector_is_finite(n, in->spread) ||
+        !vector_is_finite(in->n_missing, in->missing) || !isfinite(in->total) || in->total < 0 ||
+        !isfinite(in->target_mean) || !isfinite(in->target_spread) || in->target_spread < 0)
+        return barrier_refuse(from, error);
+    for (size_t i = 0; i < n; i++)
+        moments_merge(moments, i, in->count[i], in->mean[i], in->spread[i]);
+    vector_add(in->n_missing, moments->missing, 1, in->missing);
+    moments_merge_rows(moments, in->total, in->target_mean, in->target_spread);
+    return true;
+}
+
+/* Merging into nothing copies exactly. */
+static bool adopt_moments(void *value, struct mailbox *mailbox, const struct message *message,
+                          const char *from, struct error *error)
+{
+    struct moments *moments = value;
+    vector_zero(moments->size, moments->count);
+    vector_zero(moments->size, moments->mean);
+    vector_zero(moments->size, moments->spread);
+    vector_zero(moments->size, moments->missing);
+    moments->total = moments->target_mean = moments->target_spread = 0;
+    return merge_moments(value, mailbox, message, from, error);
+}
+
+const struct reducer moments_reducer = {LANE_BARRIER, merge_moments, NULL, pack_moments,
+                                        adopt_moments};

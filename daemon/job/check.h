@@ -1,0 +1,20 @@
+/* What can be said of a job from its settings alone, before it runs. */
+#ifndef MESHFIT_JOB_CHECK_H
+#define MESHFIT_JOB_CHECK_H
+
+#include "analysis/settings.h"
+#include "mesh/topology.h"
+
+/* Whether the job as a whole can run on this topology. */
+bool job_check(const struct settings *settings, const struct topology *topology,
+               struct error *error);
+
+/* What a summary calls the job. The texts are static, and empty where they do not apply. */
+struct job_labels {
+    const char *analysis, *model, *method;
+    double tol; /* 0 unless it runs until its gradient has shrunk by that much */
+};
+
+struct job_labels job_labels(const struct settings *settings);
+
+#endif

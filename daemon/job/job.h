@@ -1,0 +1,111 @@
+/* A job on one node in one view, from reading its data to the result that all members accept.
+ *
+ * It runs in slices, normally off the loop thread, which end whenever the job must wait for a
+ * message or for its node. The node looks at a job only between slices. */
+#ifndef MESHFIT_JOB_JOB_H
+#define MESHFIT_JOB_JOB_H
+
+#include "analysis/regression/ending.h"
+#include "analysis/regression/preview.h"
+#include "analysis/regression/snapshot.h"
+#include "job/recovery.h"
+
+/* Tuning gives a job another hash, so that no earlier result stands. Its snapshots still serve. */
+struct job_identity {
+    uint64_t hash, lineage;
+};
+
+struct job_setup {
+    const struct settings *settings;
+    const struct cluster *cluster; /* the whole of it, as in the cluster file */
+    size_t self;
+    struct resources resources;
+    struct job_identity identity;
+};
+
+enum job_stage {
+    JOB_LOADING,
+    JOB_LOADED, /* waits for job_seat */
+    JOB_MEETING,
+    JOB_AGREEING, /* no earlier result stands, so there will be a fit */
+    JOB_FITTING,
+    JOB_OFFERING, /* waits for the node to keep `record`, and to set `accepted` */
+    JOB_COMMITTING,
+    JOB_DONE,
+    JOB_FAILED,
+};
+
+/* A copy of this is what `status` reports while a slice is running. */
+struct progress {
+    enum job_stage stage;
+    bool bad_input;
+    struct error message; /* of a failure */
+    char plan[200];
+
+    /* From JOB_LOADED on: hashes of this node's rows, and of all else at this node that the result
+     * depends on, which is 0 if there is nothing else. */
+    uint64_t rows_hash, extras_hash;
+
+    double work;            /* multiplications so far, for the simulator's clock */
+    bool wants_readings;    /* the next slice needs the node's peak memory */
+    bool begun;             /* it is iterating, so it has figures, a trace and a preview */
+    struct figures figures; /* `measured` once the fit has its starting point */
+    uint64_t resumed_from;
+    bool warm_start;
+
+    /* These do not change once they are here. */
+    const struct cluster *members;
+    const uint64_t *rows; /* of each member */
+};
+
+struct job {
+    struct job_setup setup;
+    struct settings settings; /* its own copy, as the node's may change while a slice runs */
+    struct mailbox mailbox;
+    struct progress progress;
+    struct problem problem;
+    struct recovery recovery;
+    struct record record;
+    bool accepted;
+
+    resume_point at, fit_at;
+    uint64_t view;
+    struct cluster part; /* the members, if they are not the whole cluster */
+    struct message_pool *pool;
+    struct barrier barrier;
+    struct run run;
+    struct ending ending;
+    struct strings warnings;
+    double *resume_x;
+    struct figures resume_figures;
+};
+
+struct job *job_new(const struct job_setup *setup, struct message_pool *pool);
+
+/* Gives a loaded job its view. It takes over `part`, which is empty for the whole cluster, and
+ * `recovery`, which has what this node remembers. The result will bear `data_hash` for this node.
+ */
+void job_seat(struct job *job, uint64_t view, struct cluster *part, struct recovery *recovery,
+              uint64_t data_hash, bool data_changed);
+
+/* Whether a slice would get anywhere, and running one. */
+bool job_is_ready(const struct job *job);
+void job_advance(struct job *job);
+
+/* Whether it is in its iterations, and none of them takes more than milliseconds. */
+bool job_is_light(const struct job *job);
+
+/* Appends a snapshot, if there is an iterate to take one of. */
+void job_snapshot(const struct job *job, struct buffer *out);
+
+/* The trace's rows since the last call. They last until the next slice. */
+const struct trace_row *job_take_trace(struct job *job, size_t *count);
+
+/* Replaces the preview, if the job has coefficients to show. */
+void job_preview(const struct job *job, struct preview *preview);
+
+/* What the other nodes are told of a failure. */
+const char *job_shareable_reason(const struct job *job);
+void job_free(struct job *job);
+
+#endif

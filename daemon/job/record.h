@@ -1,0 +1,26 @@
+/* A job's result, as it is kept, compared and passed on. */
+#ifndef MESHFIT_JOB_RECORD_H
+#define MESHFIT_JOB_RECORD_H
+
+#include "base/wire.h"
+#include "checkpoint.pb-c.h"
+#include "mesh/cluster.h"
+
+struct record {
+    Checkpoint__Result *result; /* NULL if there is none */
+    uint8_t model_sha256[DIGEST_BYTES];
+    struct arena arena;
+};
+
+/* The record is empty afterwards if the bytes are none, or malformed. */
+bool record_read(struct record *record, const uint8_t *bytes, size_t size);
+void record_write(const struct record *record, struct buffer *out);
+void record_free(struct record *record);
+
+/* NULL if that node's rows are not in the fit. */
+const Checkpoint__Result__Member *record_member(const struct record *record, const char *node);
+
+/* False if the result was fitted to other rows than that node has now. */
+bool record_fits_data(const struct record *record, const char *node, uint64_t data_hash);
+
+#endif

@@ -1,0 +1,31 @@
+/* The first barrier of any view but a cluster's very first: its members pool what they remember.
+ * If one of them has accepted a result, some node may already have reported it as final, so the
+ * view must end with that same result. Otherwise it resumes from the latest snapshot. */
+#ifndef MESHFIT_JOB_RECOVERY_H
+#define MESHFIT_JOB_RECOVERY_H
+
+#include "job/record.h"
+#include "mesh/barrier.h"
+
+struct recovery {
+    uint64_t job_hash, least_view;
+    bool jobs_differ;
+    bool new_rows; /* set by recovery_conclude: the snapshot is only a start for a new fit */
+    uint64_t result_view, snapshot_view, snapshot_iterations;
+    struct buffer result, snapshot; /* empty if there is none */
+
+    /* Of each member. */
+    uint64_t *data_hashes;
+    bool *changed; /* its rows are not those of its checkpoint */
+    bool *counted;
+};
+
+extern const struct reducer recovery_reducer;
+
+/* Whether the pooled result still stands, in which case it is in `record`. Adds a warning for each
+ * node whose data has changed. */
+bool recovery_conclude(struct recovery *recovery, const struct strings *names,
+                       struct record *record, struct strings *warnings);
+void recovery_free(struct recovery *recovery);
+
+#endif

@@ -1,0 +1,161 @@
+#include "method/solver/bound.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/bounds.h"
+#include "base/cholesky.h"
+#include "base/memory.h"
+#include "base/vector.h"
+
+enum { FEW_COEFFICIENTS = 32 }; /* their Hessian costs about as much as a round */
+
+/* Of the rows' mean curvature: that of a column which is 1e-5 of its size from being collinear. */
+#define ASSUMED_CURVATURE 1e-10
+#define MOST_ROWS 1e18         /* past this, a standard error is lost in a coefficient's rounding */
+#define LEAST_SPREAD 1e-16     /* of the residuals, over the target's size */
+#define WITHIN_REACH 1e-10     /* a gradient ratio that a method reaches sooner than Newton steps */
+#define LEAST_RATIO 1e-13      /* and the least that it can reach at all */
+#define SETTLED_INTERCEPT 1e-3 /* a step within which the rows' curvature can be trusted */
+#define UNBOUNDED 1e100
+#define WITHIN "each coefficient is within 1e-3 nominal standard errors of the exact fit"
+
+struct bound bound_for(const struct settings *settings, const struct glm_terms *glm, size_t n,
+                       double rows)
+{
+    struct bound bound = {.settings = settings, .n = n};
+    if (!glm->model->loss)
+        return bound;
+    bound.glm = glm;
+    bound.rows = fmin(fmax(glm->total, rows), MOST_ROWS);
+    bound.can_finish =
+        n <= MAX_HESSIAN_SIDE && (settings->tuning.hessian.kind != HESSIAN_NEVER ||
+                                  settings_infers(settings, glm->l2) || isnan(settings->delta));
+    bound.by_curvature = tuning_certifies(&settings->tuning) &&
+                         (!bound.can_finish || (glm->l2 > 0 && n > FEW_COEFFICIENTS));
+    if (bound.by_curvature && (glm->intercept || !bound.can_finish))
+        bound.sum_count = INTERCEPT_HESSIAN + triangle(glm->classes);
+    bound.curvature = glm->model->curvature > 0 ? glm->model->curvature : glm->scaling->target_size;
+    return bound;
+}
+
+double bound_unit(const struct bound *bound, double value)
+{
+    const struct glm_terms *glm = bound->glm;
+    double spread = 1;
+    if (glm->model->target == TARGET_NUMBER)
+        spread = fmax(sqrt(2 * fmax(value, 0)), LEAST_SPREAD * glm->scaling->target_size);
+    if (glm->model->has_delta)
+        spread = fmin(spread, glm->delta);
+    return spread / sqrt(bound->rows);
+}
+
+void bound_measure(const struct bound *bound, struct objective *objective, const double *x,
+                   double *sums)
+{
+    if (!bound->sum_count)
+        return;
+    glm_curvature_sums(objective, x, sums);
+    for (size_t i = 0; i < bound->sum_count; i++)
+        sums[i] = fabs(sums[i]) < UNBOUNDED ? sums[i] : UNBOUNDED;
+}
+
+static double mean_curvature(const struct bound *bound, const double *sums)
+{
+    double trace = 0;
+    for (size_t k = 0; k < bound->glm->classes; k++)
+        trace += sums[INTERCEPT_HESSIAN + triangle_place(k, k)];
+    return trace / (double)bound->glm->classes;
+}
+
+void bound_adopt(struct bound *bound, const double *sums)
+{
+    if (bound->sum_count && mean_curvature(bound, sums) > 0)
+        bound->curvature = mean_curvature(bound, sums);
+}
+
+static size_t weight_count(const struct bound *bound)
+{
+    return bound->n - (bound->glm->intercept ? bound->glm->classes : 0);
+}
+
+/* sqrt(g' inverse(B) g), for the intercepts' part of the gradient and of the Hessian. One class of
+ * a softmax follows from the others. */
+static double intercept_decrement(const struct bound *bound, const double *gradient,
+                                  const double *hessian, double unit)
+{
+    size_t side = MAX(bound->glm->classes - 1, 1);
+    if (vector_peak(side, gradient) == 0)
+        return 0;
+    double *factor = NEW(double, triangle(side)), *step = memory_copy(gradient, side, sizeof *step);
+    double decrement = UNBOUNDED;
+    if (cholesky_factor(side, 0, hessian, 0, 1e-14, factor) == side) {
+        cholesky_solve(side, factor, step);
+        decrement = vector_norm(side, step);
+        cholesky_solve_transposed(side, factor, step);
+        if (bound->glm->model->target != TARGET_NUMBER)
+            decrement = fmax(decrement,
+                             CERTIFIED_ERRORS * unit * vector_peak(side, step) / SETTLED_INTERCEPT);
+    }
+    free(factor);
+    free(step);
+    return decrement;
+}
+
+/* With the intercepts eliminated, what is left of H is at least the least curvature, and the
+ * gradient gains at most sqrt(trace) times their own decrement (Cauchy and Schwarz). */
+double bound_errors(const struct bound *bound, const double *subgradient, double value,
+                    const double *sums)
+{
+    if (!bound->by_curvature)
+        return UNBOUNDED;
+    const struct glm_terms *glm = bound->glm;
+    const double *scale = glm->scaling->scale;
+    size_t classes = glm->classes, weights = weight_count(bound);
+    double curvature = sums && bound->sum_count ? mean_curvature(bound, sums) : bound->curvature;
+    double assumed = bound->can_finish ? 0 : ASSUMED_CURVATURE * curvature;
+    double squares =
+        scale ? 0 : vector_dot(weights, subgradient, subgradient) / fmax(glm->l2, assumed);
+    for (size_t j = 0; scale && j < weights / classes; j++)
+        for (size_t i = j * classes; i < (j + 1) * classes; i++)
+            squares +=
+                subgradient[i] * subgradient[i] / MAX(glm->l2 / scale[j] / scale[j], assumed);
+    double unit = bound_unit(bound, value), decrement = sqrt(squares);
+    if (sums && glm->intercept) {
+        double own =
+            intercept_decrement(bound, subgradient + weights, sums + INTERCEPT_HESSIAN, unit);
+        double trace = fmin(sums[RAW_TRACE] / glm->l2, sums[SCALED_TRACE] / assumed);
+        decrement = vector_norm(2, (double[]){own, decrement + own * sqrt(fmax(trace, 0))});
+    }
+    if (vector_peak(bound->n, subgradient) == 0)
+        return 0;
+    return decrement / unit < UNBOUNDED ? decrement / unit : UNBOUNDED;
+}
+
+/* A start that is already the optimum has a gradient of rounding errors, which cannot shrink. */
+double bound_aim(const struct bound *bound, double first_norm, double norm, double value,
+                 double errors)
+{
+    double usual = tuning_tol(&bound->settings->tuning) * first_norm;
+    if (!bound->glm || !tuning_certifies(&bound->settings->tuning))
+        return usual;
+    double needed = errors > 0 ? norm * (CERTIFIED_ERRORS / errors) : usual;
+    if (!bound->can_finish || (bound->by_curvature && needed >= WITHIN_REACH * first_norm))
+        return fmin(fmax(usual, needed / 1000), needed);
+
+    /* Newton steps change the set of zeros one at a time, so under l1 the method should find it. */
+    double unit = bound_unit(bound, value);
+    if (bound->settings->l1 > 0)
+        usual = fmin(usual, fmax(unit / 100, LEAST_RATIO * first_norm));
+    return fmax(usual, 1e-9 * unit);
+}
+
+const char *bound_statement(const struct bound *bound)
+{
+    const struct glm_terms *glm = bound->glm;
+    const double *scale = glm->scaling->scale;
+    double widest = scale ? vector_peak(weight_count(bound) / glm->classes, scale) : 1;
+    return bound->can_finish || glm->l2 / widest / widest >= ASSUMED_CURVATURE * bound->curvature
+               ? WITHIN ", by the penalty's curvature"
+               : WITHIN ", unless columns are collinear to within 1e-5 of their size";
+}

@@ -1,0 +1,338 @@
+#include "method/solver/monitor.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <xxhash.h>
+
+#include "base/memory.h"
+#include "base/number.h"
+#include "base/vector.h"
+#include "method/method.h"
+#include "method/solver/run.h"
+#include "model/lasso.h"
+
+enum {
+    VALUE,
+    DISAGREEMENT,
+    WIRE_BYTES,
+    SMOOTHNESS,
+    ERRORS,
+    SCALARS
+}; /* and then the bound's sums */
+
+#define UNUSABLE 1e140
+#define ROUNDING_RATIO 1e-13 /* a gradient that has shrunk by this much is rounding error */
+#define INTERCEPT_MARGIN 1.5 /* about what an intercept adds to a bound that leaves it out */
+
+enum { LEAST_SPACING = 10, GREATEST_SPACING = 200, PATIENCE = 200 };
+
+static void schedule_next(struct run *run)
+{
+    const struct tuning *tuning = run->tuning;
+    struct monitor *monitor = &run->monitor;
+    uint64_t done = run->k - 1, spacing = tuning->check;
+    if (!spacing)
+        spacing = tuning->iterations ? GREATEST_SPACING
+                                     : MIN(MAX(done / 8, LEAST_SPACING), GREATEST_SPACING);
+    if (!tuning->check)
+        spacing = MAX(spacing, monitor->least_spacing);
+    monitor->due =
+        MIN(done + spacing, tuning->iterations ? tuning->iterations : tuning->max_iterations);
+}
+
+bool monitor_is_due(const struct run *run)
+{
+    return run->k > run->monitor.due || run->trace.held == trace_capacity(run);
+}
+
+static double summed_value(const struct run *run)
+{
+    return run->monitor.sums[VALUE] + lasso_value(run->n, run->thresholds, run->monitor.mean);
+}
+
+/* Makes the summed gradient the least subgradient, and works out the bound from it. */
+static void conclude(const void *context, size_t index, double *gradient)
+{
+    const struct run *run = context;
+    const struct monitor *monitor = &run->monitor;
+    (void)index;
+    lasso_least_subgradient(run->n, run->thresholds, monitor->mean, gradient);
+    monitor->sums[ERRORS] =
+        bound_errors(&monitor->bound, gradient, summed_value(run), monitor->sums + SCALARS);
+}
+
+/* Adds up the scalars and the gradient at `mean`, of which only the norm comes back. */
+static enum outcome add_up(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    return barrier_tally(run->barrier,
+                         (struct tally){monitor->sums, monitor->maxima, monitor->sum_count,
+                                        COUNT_OF(monitor->maxima), 1, run->n, conclude, run});
+}
+
+static void measure_here(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    double distance = vector_distance(run->n, run->x, monitor->mean);
+    monitor->sums[VALUE] = run_evaluate(run, monitor->mean, monitor->gradient);
+    monitor->sums[DISAGREEMENT] = distance * distance / run->nodes;
+    monitor->sums[WIRE_BYTES] = monitor->own_bytes = (double)trace_sent_bytes(run);
+    monitor->sums[SMOOTHNESS] = monitor->sums[ERRORS] = 0;
+    if (monitor->measured) /* nothing is judged at the start */
+        bound_measure(&monitor->bound, run->objective, monitor->mean, monitor->sums + SCALARS);
+}
+
+static void read_sums(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    monitor->measured = true;
+    monitor->value = summed_value(run);
+    monitor->disagreement = sqrt(monitor->sums[DISAGREEMENT]);
+    monitor->wire_bytes = monitor->sums[WIRE_BYTES];
+    monitor->norm = *monitor->gradient;
+    monitor->errors = monitor->sums[ERRORS];
+    bound_adopt(&monitor->bound, monitor->sums + SCALARS);
+}
+
+static void measure_curvature(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    struct spectrum spectrum = run->objective->curvature(run->objective);
+    double smoothness = fmax(spectrum.greatest, -spectrum.least);
+    monitor->sums[SMOOTHNESS] = monitor->maxima[0] = smoothness;
+    monitor->maxima[1] = -spectrum.least;
+    if (run->tuning->delivery == DELIVERY_DEADLINE) {
+        run->constants.smoothness = run_block(run, run->topology->nodes, sizeof(double));
+        run->constants.smoothness[run->mailbox->self] = smoothness;
+    }
+}
+
+enum outcome monitor_begin(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    struct constants *constants = &run->constants;
+    BEGIN(monitor->at);
+    monitor->mean = run_vector(run);
+    vector_copy(run->n, monitor->mean, run->x);
+    monitor->sum_count = SCALARS + monitor->bound.sum_count + run->n;
+    monitor->sums = run_block(run, monitor->sum_count, sizeof(double));
+    monitor->gradient = monitor->sums + monitor->sum_count - run->n;
+    monitor->least_spacing = run->tuning->method->least_check_spacing;
+    measure_here(run);
+    REQUIRE(vector_is_finite(monitor->sum_count, monitor->sums) ||
+            FAIL(run->error,
+                 "%s: the objective is not finite at the start; its values may be too large",
+                 run->mailbox->cluster->names.items[run->mailbox->self]));
+    if (!run->tuning->method->same_iterates)
+        measure_curvature(run);
+    AWAIT(monitor->at, add_up(run));
+    run->busy_before_us = run->mailbox->readings.busy_us;
+    run->work = run->yielded_work = 0;
+    if (constants->smoothness)
+        AWAIT(monitor->at,
+              barrier_tally(run->barrier, (struct tally){.sums = constants->smoothness,
+                                                         .sum_count = run->topology->nodes}));
+    read_sums(run);
+    monitor->first_value = monitor->best_value = monitor->value;
+    monitor->first_norm = monitor->best_norm = monitor->norm;
+    constants->sum_smoothness = monitor->sums[SMOOTHNESS] > 0 ? monitor->sums[SMOOTHNESS] : 1;
+    constants->max_smoothness = monitor->maxima[0] > 0 ? monitor->maxima[0] : 1;
+    constants->least_convexity = -monitor->maxima[1];
+    schedule_next(run);
+    END(monitor->at);
+}
+
+/* A stall is a long stretch with no new best objective or gradient, in which the gradient's swings
+ * have not died down either. On a graph that mixes slowly, those swings are slow too. */
+static bool has_stalled(struct run *run)
+{
+    struct monitor *monitor = &run->monitor;
+    uint64_t done = run->k - 1;
+    if (monitor->norm < 0.99 * monitor->best_norm) {
+        monitor->best_norm = monitor->norm;
+        monitor->improved = true;
+    }
+    if (monitor->value < monitor->best_value - 1e-10 * fabs(monitor->best_value)) {
+        monitor->best_value = monitor->value;
+        monitor->improved = true;
+    }
+    monitor->peak_norm = fmax(monitor->peak_norm, monitor->norm);
+    if (done < monitor->stretch_end)
+        return false;
+    bool stalled = monitor->stretch_end && !monitor->improved &&
+                   monitor->peak_norm > 0.9 * monitor->earlier_peak_norm;
+    double mixing_time = 1 / (1 - matrix_mixing_rate(run_matrix(run))) / run->tuning->probability;
+    monitor->stretch_end = done + MAX(PATIENCE + number_to_count(8 * mixing_time), done / 2);
+    monitor->earlier_peak_norm = monitor->earlier_peak_norm == 0 ? HUGE_VAL : monitor->peak_norm;
+    monitor->peak_norm = 0;
+    monitor->improved = false;
+    return stalled;
+}
+
+static enum verdict judge(struct run *run)
+{
+    const struct tuning *tuning = run->tuning;
+    struct monitor *monitor = &run->monitor;
+    uint64_t done = run->k - 1;
+    if (tuning->iterations)
+        return done >= tuning->iterations ? VERDICT_RAN : VERDICT_NONE;
+    const struct bound *bound = &monitor->bound;
+    bool arrived = monitor->norm <= bound_aim(bound, monitor->first_norm, monitor->norm,
+                                              monitor->value, monitor->errors);
+    bool stalled = !arrived && (monitor->stuck || has_stalled(run));
+    if (!arrived && !stalled && done < tuning->max_iterations)
+        return VERDICT_NONE;
+    if (monitor->errors <= CERTIFIED_ERRORS)
+        monitor->certified = bound_statement(bound);
+    else if (stalled && bound->by_curvature && !bound->can_finish &&
+             monitor_ratio(monitor) < ROUNDING_RATIO)
+        monitor->certified = "the gradient is down to rounding error, as near as float64 can tell";
+    return arrived || monitor->certified ? VERDICT_CONVERGED
+           : stalled                     ? VERDICT_STALLED
+                                         : VERDICT_EXHAUSTED;
+}
+
+double monitor_guess_aim(const struct run *run, const double *subgradient, double value)
+{
+    const struct bound *bound = &run->monitor.bound;
+    double margin = bound->glm && bound->glm->intercept ? INTERCEPT_MARGIN : 1;
+    return bound_aim(bound, run->monitor.first_norm, vector_norm(run->n, subgradient), value,
+                     margin * bound_errors(bound, subgradient, value, NULL));
+}
+
+/* New rows can make an old model overflow, which must not fail the job. */
+static void measure_warily(struct run *run, const double *x)
+{
+    struct monitor *monitor = &run->monitor;
+    vector_copy(run->n, monitor->mean, x);
+    measure_here(run);
+    monitor->sums[DISAGREEMENT] = 0;
+    if (vector_is_finite(monitor->sum_count, monitor->sums) &&
+        vector_peak(monitor->sum_count, monitor->sums) < UNUSABLE)
+        return;
+    vector_zero(monitor->sum_count, monitor->sums);
+    monitor->sums[VALUE] = UNUSABLE * MAX_NODES;
+}
+
+enum outcome monitor_resume(struct run *run, const double *x, const struct figures *before)
+{
+    struct monitor *monitor = &run->monitor;
+    double *gradient = monitor->gradient;
+    BEGIN(monitor->at);
+    measure_warily(run, x);
+    AWAIT(monitor->at,
+          barrier_tally(run->barrier,
+                        (struct tally){.sums = monitor->sums, .sum_count = monitor->sum_count}));
+    run->barriers++;
+    if (summed_value(run) <= monitor->first_value) {
+        run->start_gradient = run_vector(run);
+        vector_add(run->n, run->start_gradient, 1 / run->nodes, gradient);
+        conclude(run, 0, gradient);
+        *gradient = vector_norm(run->n, gradient);
+        read_sums(run);
+        vector_copy(run->n, run->x, x);
+        run->before = *before;
+        run->k += before->iterations;
+        monitor->verdict = judge(run);
+        schedule_next(run);
+    }
+    END(monitor->at);
+}
+
+/* A bounded loss cannot blow up: under too long a step it wanders, above where it began. */
+static bool has_diverged(const struct run *run)
+{
+    const struct monitor *monitor = &run->monitor;
+    bool gave_up = monitor->verdict == VERDICT_STALLED || monitor->verdict == VERDICT_EXHAUSTED;
+    bool worse = monitor->value > monitor->first_value + 1e-6 * fabs(monitor->first_value);
+    return (gave_up && worse && !isnan(run->tuning->step.scale)) ||
+           (monitor->first_norm > 0 && monitor->norm > BLOWN_UP * monitor->first_norm &&
+            monitor->norm > 1);
+}
+
+/* 52 bits of a hash. Nodes whose greatest and least fingerprints are equal hold the same vector. */
+static double fingerprint(size_t n, const double *x)
+{
+    return (double)(XXH3_64bits(x, n * sizeof *x) >> 12);
+}
+
+enum outcome monitor_check(struct run *run, enum check check)
+{
+    struct monitor *monitor = &run->monitor;
+    if (check == CHECK_ONLY && run->k <= monitor->due)
+        return trace_flush(run);
+    BEGIN(monitor->at);
+    vector_copy(run->n, monitor->mean, run->x);
+    if (!run->tuning->method->same_iterates) {
+        AWAIT(monitor->at, barrier_tally(run->barrier, (struct tally){.sums = monitor->mean,
+                                                                      .sum_count = run->n}));
+        vector_scale(run->n, monitor->mean, 1 / run->nodes);
+    }
+    measure_here(run);
+    monitor->maxima[0] = fingerprint(run->n, monitor->mean);
+    monitor->maxima[1] = -monitor->maxima[0];
+    AWAIT(monitor->at, add_up(run));
+    REQUIRE(monitor->maxima[0] == -monitor->maxima[1] ||
+            FAIL(run->error,
+                 "the nodes no longer hold the same model; check that they run the same release"));
+    run->barriers++;
+    read_sums(run);
+    if (check == CHECK_AVERAGE)
+        vector_copy(run->n, run->x, monitor->mean);
+    AWAIT(monitor->at, trace_flush(run));
+
+    monitor->verdict = judge(run);
+    if (has_diverged(run)) {
+        error_set(run->error,
+                  "the fit diverged: after %" PRIu64 " iterations the objective has gone from %.6g "
+                  "to %.6g; lower the step, or leave it unset",
+                  run->k - 1, monitor->first_value, monitor->value);
+        return OUTCOME_FAILED;
+    }
+    if (monitor->verdict)
+        return OUTCOME_FINISHED;
+    schedule_next(run);
+    END(monitor->at);
+}
+
+double monitor_ratio(const struct monitor *monitor)
+{
+    return monitor->first_norm > 0 ? monitor->norm / monitor->first_norm : 0;
+}
+
+void monitor_explain(const struct run *run, struct error *text)
+{
+    const struct monitor *monitor = &run->monitor;
+    const struct method *method = run->tuning->method;
+    double ratio = monitor_ratio(monitor);
+    uint64_t done = run->k - 1;
+    if (monitor->certified)
+        error_set(text, "%s", monitor->certified);
+    else if (monitor->obstacle)
+        error_set(text, "not converged: %s", monitor->obstacle);
+    else if (monitor->verdict == VERDICT_CONVERGED)
+        error_set(text, "the gradient is %.2g of its size at the start%s", ratio,
+                  tuning_certifies(run->tuning)
+                      ? "; there is no bound on the error of this objective"
+                      : "");
+    else if (monitor->verdict == VERDICT_RAN)
+        error_set(text, "ran %" PRIu64 " iterations; the gradient is %.2g of its size at the start",
+                  done, ratio);
+    else if (monitor->verdict == VERDICT_EXHAUSTED)
+        error_set(text,
+                  "not converged after max-iterations (%" PRIu64
+                  "): the gradient is %.2g of its size at the start",
+                  done, ratio);
+    else if (ratio <= tuning_tol(run->tuning))
+        error_set(text,
+                  "not converged: the gradient has stalled at %.2g of its size at the start, which "
+                  "bounds the error only to %.2g nominal standard errors. To accept that, give "
+                  "--tol %g. %s",
+                  ratio, monitor->errors, USUAL_TOL, method->stall);
+    else
+        error_set(text,
+                  "not converged: the gradient has stalled at %.2g of its size at the start, short "
+                  "of tol %g. %s",
+                  ratio, tuning_tol(run->tuning),
+                  ratio < ROUNDING_RATIO ? "That is as near as float64 can tell." : method->stall);
+}
