@@ -3,6 +3,7 @@
 #include <math.h>
 #include <xxhash.h>
 
+#include "base/twofold.h"
 #include "base/vector.h"
 
 bool barrier_refuse(const char *from, struct error *error)
@@ -85,6 +86,8 @@ enum outcome barrier_pass(struct barrier *barrier, const struct reducer *reducer
 struct tallying {
     struct tally tally;
     uint64_t pass;
+    double *lows;
+    const char *if_not_finite;
 };
 
 static size_t folded_count(const struct tally *tally)
@@ -96,10 +99,11 @@ static const Peer__Tally *read_tally(const struct tallying *own, struct mailbox 
                                      const struct message *message, size_t sum_count)
 {
     const Peer__Tally *read = message_unpack(message, &mailbox->arena, &peer__tally__descriptor);
-    bool sound = read && read->pass == own->pass && read->n_sums == sum_count &&
-                 read->n_maxima == own->tally.max_count &&
-                 vector_is_finite(read->n_sums, read->sums) &&
-                 vector_is_finite(read->n_maxima, read->maxima);
+    bool sound =
+        read && read->pass == own->pass && read->n_sums == sum_count &&
+        read->n_maxima == own->tally.max_count && read->n_lows == (own->lows ? sum_count : 0) &&
+        vector_is_finite(read->n_lows, read->lows) && vector_is_finite(read->n_sums, read->sums) &&
+        vector_is_finite(read->n_maxima, read->maxima);
     return sound ? read : NULL;
 }
 
@@ -110,7 +114,13 @@ static bool merge_tally(void *value, struct mailbox *mailbox, const struct messa
     const Peer__Tally *read = read_tally(own, mailbox, message, own->tally.sum_count);
     if (!read)
         return barrier_refuse(from, error);
-    vector_add(read->n_sums, own->tally.sums, 1, read->sums);
+    if (!read->n_lows)
+        vector_add(read->n_sums, own->tally.sums, 1, read->sums);
+    for (size_t i = 0; i < read->n_lows; i++) {
+        twofold_add(&own->tally.sums[i], &own->lows[i], read->sums[i]);
+        own->lows[i] += read->lows[i];
+        twofold_round(&own->tally.sums[i], &own->lows[i]);
+    }
     for (size_t i = 0; i < read->n_maxima; i++)
         if (read->maxima[i] > own->tally.maxima[i])
             own->tally.maxima[i] = read->maxima[i];
@@ -139,10 +149,12 @@ static struct message *pack_tally(void *value, struct mailbox *mailbox, struct e
     tally.sums = own->tally.sums;
     tally.n_maxima = own->tally.max_count;
     tally.maxima = own->tally.maxima;
-    if (vector_is_finite(tally.n_sums, tally.sums) &&
+    tally.n_lows = own->lows ? tally.n_sums : 0;
+    tally.lows = own->lows;
+    if (vector_is_finite(tally.n_sums, tally.sums) && vector_is_finite(tally.n_lows, tally.lows) &&
         vector_is_finite(tally.n_maxima, tally.maxima))
         return message_pack(mailbox->pool, PEER__KIND__BARRIER, &tally.base);
-    error_set(error, DIVERGED);
+    error_set(error, "%s", own->if_not_finite ? own->if_not_finite : DIVERGED);
     return NULL;
 }
 
@@ -155,6 +167,8 @@ static bool adopt_tally(void *value, struct mailbox *mailbox, const struct messa
         return barrier_refuse(from, error);
     if (read->n_sums)
         vector_copy(read->n_sums, own->tally.sums, read->sums);
+    if (read->n_lows)
+        vector_copy(read->n_lows, own->lows, read->lows);
     if (read->n_maxima)
         vector_copy(read->n_maxima, own->tally.maxima, read->maxima);
     return true;
@@ -162,8 +176,14 @@ static bool adopt_tally(void *value, struct mailbox *mailbox, const struct messa
 
 enum outcome barrier_tally(struct barrier *barrier, struct tally tally)
 {
+    return barrier_tally_twofold(barrier, tally, NULL, NULL);
+}
+
+enum outcome barrier_tally_twofold(struct barrier *barrier, struct tally tally, double *lows,
+                                   const char *if_not_finite)
+{
     static const struct reducer reducer = {LANE_BARRIER, merge_tally, conclude_tally, pack_tally,
                                            adopt_tally};
-    struct tallying tallying = {tally, barrier->passes};
+    struct tallying tallying = {tally, barrier->passes, lows, if_not_finite};
     return barrier_pass(barrier, &reducer, &tallying);
 }

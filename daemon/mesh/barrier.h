@@ -44,6 +44,8 @@ struct tally {
 };
 
 enum outcome barrier_tally(struct barrier *barrier, struct tally tally);
+enum outcome barrier_tally_twofold(struct barrier *barrier, struct tally tally, double *lows,
+                                   const char *if_not_finite);
 
 #define DIVERGED "the fit diverged: a value is no longer finite; lower the step, or leave it unset"
 

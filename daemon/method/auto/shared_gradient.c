@@ -79,7 +79,7 @@ static void add_from_basis(const struct shared_gradient *shared, size_t n, doubl
 
 static void offer(struct shared_gradient *shared, struct run *run, double tolerance)
 {
-    struct sum *sum = &shared->sum;
+    struct quantized_sum *sum = &shared->sum;
     struct summand *change = &sum->vectors[GRADIENT];
     size_t n = run->n;
     vector_blend(n, change->values, 1, shared->own, -1, shared->sent);
@@ -99,7 +99,7 @@ static void offer(struct shared_gradient *shared, struct run *run, double tolera
 
 void shared_gradient_coarsen(struct shared_gradient *shared, const struct run *run)
 {
-    struct sum *sum = &shared->sum;
+    struct quantized_sum *sum = &shared->sum;
     struct summand *change = &sum->vectors[GRADIENT];
     int doublings = ilogb(run->nodes) / 2 - 1;
     if (doublings <= 0)
@@ -122,7 +122,7 @@ static void measure(struct shared_gradient *shared, const struct run *run)
 
 static void take(struct shared_gradient *shared, struct run *run)
 {
-    struct sum *sum = &shared->sum;
+    struct quantized_sum *sum = &shared->sum;
     struct summand *change = &sum->vectors[GRADIENT];
     add_from_basis(shared, run->n, shared->gradient, change->values);
     measure(shared, run);

@@ -6,14 +6,14 @@
 #ifndef MESHFIT_METHOD_AUTO_SHARED_GRADIENT_H
 #define MESHFIT_METHOD_AUTO_SHARED_GRADIENT_H
 
-#include "mesh/sum.h"
+#include "mesh/quantized_sum.h"
 #include "method/solver/run.h"
 
 /* What a node reports where its loss overflows. Sums of it are still finite. */
 #define OUT_OF_RANGE 1e300
 
 struct shared_gradient {
-    struct sum sum;
+    struct quantized_sum sum;
     resume_point at;
     double *own, *sent; /* this node's true gradient, and the sum of what it has sent */
     double *kept;       /* `sent`, as it was at the last point that was kept */

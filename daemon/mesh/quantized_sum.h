@@ -2,8 +2,8 @@
  * a power of two that all nodes know, so they add exactly, and cost few bits on every hop.
  *
  * A message's first piece starts with the sum's few numbers, and the vectors' chunks follow. */
-#ifndef MESHFIT_MESH_SUM_H
-#define MESHFIT_MESH_SUM_H
+#ifndef MESHFIT_MESH_QUANTIZED_SUM_H
+#define MESHFIT_MESH_QUANTIZED_SUM_H
 
 #include "codec/chunk.h"
 #include "mesh/barrier.h"
@@ -19,7 +19,7 @@ struct summand {
     double *values; /* on the grid; they become the sum */
 };
 
-struct sum {
+struct quantized_sum {
     struct summand vectors[SUM_VECTORS];
     double value;   /* added up */
     double error;   /* added up in squares, and sent roughly */
@@ -35,6 +35,9 @@ struct sum {
     size_t bytes; /* of the last message that this node sent or adopted */
 };
 
-enum outcome sum_round(struct barrier *barrier, struct sum *sum);
+/* How many numbers a node sends in the round as it is now set up. */
+size_t quantized_sum_numbers(const struct quantized_sum *sum);
+
+enum outcome sum_round(struct barrier *barrier, struct quantized_sum *sum);
 
 #endif

@@ -1,4 +1,4 @@
-#include "mesh/sum.h"
+#include "mesh/quantized_sum.h"
 
 #include <math.h>
 
@@ -32,7 +32,7 @@ static size_t size_of(const struct message *message)
 
 static struct message *pack_sum(void *value, struct mailbox *mailbox, struct error *error)
 {
-    struct sum *sum = value;
+    struct quantized_sum *sum = value;
     struct message *message = message_take(mailbox->pool, PEER__KIND__EXCHANGE);
     sum->error = from_rough(roughen(sum->error)); /* the root must go on with what the others get */
     if (!isfinite(sum->value) || !isfinite(sum->error)) {
@@ -57,7 +57,7 @@ static struct message *pack_sum(void *value, struct mailbox *mailbox, struct err
     return message;
 }
 
-static bool add_vectors(struct sum *sum, const struct message *message, size_t head)
+static bool add_vectors(struct quantized_sum *sum, const struct message *message, size_t head)
 {
     size_t piece = 0;
     for (unsigned slot = 0; slot < SUM_VECTORS; slot++) {
@@ -79,7 +79,7 @@ static bool add_vectors(struct sum *sum, const struct message *message, size_t h
 static bool merge_sum(void *value, struct mailbox *mailbox, const struct message *message,
                       const char *from, struct error *error)
 {
-    struct sum *sum = value;
+    struct quantized_sum *sum = value;
     struct cursor cursor = {message->bytes, message->bytes + message->sizes[0], false};
     double other_value = cursor_take_double(&cursor),
            other_error = from_rough(cursor_take(&cursor, 2));
@@ -98,7 +98,7 @@ static bool merge_sum(void *value, struct mailbox *mailbox, const struct message
 static bool adopt_sum(void *value, struct mailbox *mailbox, const struct message *message,
                       const char *from, struct error *error)
 {
-    struct sum *sum = value;
+    struct quantized_sum *sum = value;
     for (size_t slot = 0; slot < SUM_VECTORS; slot++)
         if (sum->vectors[slot].size)
             vector_zero(sum->vectors[slot].size, sum->vectors[slot].values);
@@ -110,12 +110,20 @@ static bool adopt_sum(void *value, struct mailbox *mailbox, const struct message
 
 static void conclude_sum(void *value)
 {
-    struct sum *sum = value;
+    struct quantized_sum *sum = value;
     if (sum->decide)
         sum->decide(sum->context);
 }
 
-enum outcome sum_round(struct barrier *barrier, struct sum *sum)
+size_t quantized_sum_numbers(const struct quantized_sum *sum)
+{
+    size_t numbers = 4; /* value, error, count and note */
+    for (size_t slot = 0; slot < SUM_VECTORS; slot++)
+        numbers += sum->vectors[slot].size;
+    return numbers;
+}
+
+enum outcome sum_round(struct barrier *barrier, struct quantized_sum *sum)
 {
     static const struct reducer reducer = {LANE_EXCHANGE, merge_sum, conclude_sum, pack_sum,
                                            adopt_sum};
