@@ -17,6 +17,7 @@ enum {
     MAX_FEATURES = 1 << 24,
     MAX_CSV_COLUMNS = 1 << 16,
     MAX_LABELS = 1024,
+    MAX_GROUPS = 100, /* of the column that a job groups its rows by */
     MAX_ALL_LEVELS = 1 << 19,
     MAX_HESSIAN_SIDE = 2048,
     MAX_LEVELS = 1 << 16,          /* of one column */

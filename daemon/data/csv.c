@@ -21,6 +21,7 @@ struct reader {
     struct records records;
     struct strings names;
     enum role *roles;
+    size_t by;      /* the column that groups the rows, or NOT_FOUND */
     char *decimals; /* each column's mark */
     bool marks_are_settled, needs_scan;
     struct decimal_scan scan;
@@ -59,13 +60,14 @@ static bool start_table(struct reader *reader, struct error *error)
     if (table->dialect.row_names == ROW_NAMES_YES && !reader->outline.short_header)
         reader->roles[0] = ROLE_IGNORED;
     if (!name_columns(reader, width, has_header, error) ||
-        !roles_assign(&reader->names, has_header, reader->reading, reader->roles, error))
+        !roles_assign(&reader->names, has_header, reader->reading, reader->roles, &reader->by,
+                      error))
         return false;
     table->columns = NEW(struct column, width);
     for (size_t j = 0; j < width; j++) {
         enum role role = reader->roles[j];
         weighted |= role == ROLE_WEIGHT;
-        if (role == ROLE_TARGET)
+        if (role == ROLE_TARGET || j == reader->by)
             table->target = text_copy(reader->names.items[j]);
         if (role < ROLE_IGNORED)
             table->columns[table->column_count++] = (struct column){
@@ -176,6 +178,22 @@ static bool is_gap(const struct reader *reader, size_t j)
     return gaps_match(reader->gaps, reader->cells[j], reader->decimals[j]);
 }
 
+/* A column that is left out can still group the rows. Leaves `*label` as it is at a gap. */
+static bool read_group(struct reader *reader, double *label, struct error *error)
+{
+    struct table *table = reader->table;
+    char *cell = reader->cells[reader->by];
+    double unused;
+    if (is_gap(reader, reader->by))
+        return true;
+    cell_read_plain(cell, reader->decimals[reader->by], &unused); /* for a decimal comma */
+    if (!levels_read(&table->labels, cell, table->may_guess, label, error))
+        return false;
+    return table->labels.names.count <= MAX_GROUPS ||
+           FAIL(error, "it has more than %d different values, which are too many groups for --by",
+                MAX_GROUPS);
+}
+
 /* Decided before any cell is read, so that a dropped row adds no level and no label. */
 static bool check_gaps(const struct reader *reader, bool *has_gaps, bool *drop, struct error *error)
 {
@@ -267,6 +285,8 @@ static bool read_row(struct reader *reader, struct error *error)
             return blame_cell(reader, j, error);
         feature += role < ROLE_IGNORED;
     }
+    if (reader->by != NOT_FOUND && !read_group(reader, &target, error))
+        return blame_cell(reader, reader->by, error);
     const char *first = records->cells[0];
     if (*first > '9' && text_choice(first, "total|totals|total:|sum|grand total") != NOT_FOUND) {
         reader->totals++;
@@ -292,14 +312,26 @@ static bool read_record(struct reader *reader, row_visitor *visit, struct error 
     return take_cells(reader, error) && visit(reader, error);
 }
 
+/* Where gaps are counted, a row of empty cells is a row of gaps, as it is for R and pandas. */
+static bool is_in_table(const struct reader *reader)
+{
+    const struct records *records = &reader->records;
+    const struct outline *outline = &reader->outline;
+    if (records->filled)
+        return records->line >= outline->first_line;
+    return outline->first_line && records->count >= outline->width &&
+           (records->line > outline->first_line || reader->table->dialect.header == HEADER_NO);
+}
+
 static bool pass_over_rows(struct reader *reader, row_visitor *visit, struct error *error)
 {
     struct table *table = reader->table;
     struct records *records = &reader->records;
     bool sound = records_open(records, table->path, table->dialect.delimiter,
                               table->dialect.encoding, error);
+    records->keeps_empty = table->keeps_gaps;
     while (sound && records_next(records, error))
-        if (records->line >= reader->outline.first_line)
+        if (is_in_table(reader))
             sound = read_record(reader, visit, error) ||
                     FAIL_IN(error, "%s:%zu", table->path, records->line);
     sound &= !records->source.failed;

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "data/spelling.h"
@@ -134,6 +135,31 @@ void design_build(struct rows *design, struct table *table, const struct schema 
     free(places);
     rows_compact(design);
     recode_labels(design, &table->labels.names, schema);
+}
+
+void design_recode(struct rows *rows, struct table *table, const struct schema *schema)
+{
+    if (!table->rows.count) {
+        rows_start(rows, schema->column_count, false, false);
+        return;
+    }
+    ASSERT(table->columns && table->column_count == schema->column_count);
+    *rows = table->rows;
+    table->rows = (struct rows){0};
+    size_t *places = schema_match(schema, table);
+    for (size_t j = 0; j < rows->width; j++) {
+        const struct strings *local = &table->columns[j].levels.names;
+        size_t *levels = spelling_match(&schema->columns[places[j]].levels, local);
+        for (size_t i = 0; local->count && i < rows->count; i++) {
+            double *value = &rows_dense(rows, i)[j];
+            size_t level = isnan(*value) ? NOT_FOUND : levels[(size_t)*value];
+            *value = level == NOT_FOUND ? (double)NAN : (double)level;
+        }
+        free(levels);
+    }
+    reorder_columns(rows, places);
+    free(places);
+    recode_labels(rows, &table->labels.names, schema);
 }
 
 void design_fill(struct rows *design, const double *means)

@@ -10,6 +10,11 @@
  */
 void design_build(struct rows *design, struct table *table, const struct schema *schema);
 
+/* For a table with named columns: takes its rows, and keeps one number for each column, in the
+ * schema's order. A level or a label becomes its place in the schema's list, and a gap stays NaN.
+ * The schema must cover the table's own. */
+void design_recode(struct rows *rows, struct table *table, const struct schema *schema);
+
 /* Replaces each missing value by its feature's entry in `means`. */
 void design_fill(struct rows *design, const double *means);
 

@@ -157,7 +157,8 @@ bool records_next(struct records *records, struct error *error)
     for (char *text; (text = next_text(records, error));) {
         if (!cut(records, records->delimiter == ' ' ? text_trim(text) : text, error))
             return false;
-        if (records->filled)
+        if (records->filled ||
+            (records->keeps_empty && (records->count > 1 || records->starts_quoted)))
             return true;
     }
     return false;

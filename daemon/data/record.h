@@ -7,8 +7,9 @@
 
 struct records {
     struct source source;
-    char delimiter; /* a space stands for any run of spaces and tabs */
-    size_t line;    /* where the current record starts */
+    char delimiter;   /* a space stands for any run of spaces and tabs */
+    bool keeps_empty; /* the caller may set this after records_open */
+    size_t line;      /* where the current record starts */
     char **cells;
     size_t count, capacity;
     size_t filled; /* cells that are not empty */
@@ -22,7 +23,8 @@ struct records {
 bool records_open(struct records *records, const char *path, char delimiter, const char *encoding,
                   struct error *error);
 
-/* Moves to the next record that is not blank. False at the end, or with source.failed set. */
+/* Moves to the next record that is not blank: a blank one has only empty cells, or with
+ * `keeps_empty` not even a delimiter or a quote. False at the end, or with source.failed set. */
 bool records_next(struct records *records, struct error *error);
 void records_close(struct records *records);
 

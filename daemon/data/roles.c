@@ -43,15 +43,22 @@ static bool refuse_name(const struct finder *finder, const char *name, struct er
     return false;
 }
 
+/* By its name, or else by its number from 1. */
+static bool find_column(struct finder *finder, const char *name, size_t *place, struct error *error)
+{
+    uint64_t number;
+    *place = find_name(finder, name);
+    if (*place == NOT_FOUND && number_parse_count(name, 1, finder->names->count, &number, error))
+        *place = (size_t)number - 1;
+    return *place != NOT_FOUND || refuse_name(finder, name, error);
+}
+
 static bool assign_one(struct finder *finder, const char *name, enum role role, enum role *roles,
                        struct error *error)
 {
-    uint64_t number;
-    size_t place = find_name(finder, name);
-    if (place == NOT_FOUND && number_parse_count(name, 1, finder->names->count, &number, error))
-        place = (size_t)number - 1;
-    if (place == NOT_FOUND)
-        return refuse_name(finder, name, error);
+    size_t place;
+    if (!find_column(finder, name, &place, error))
+        return false;
     if (roles[place] == ROLE_IGNORED && role == ROLE_CATEGORY) /* left out, so its type is moot */
         return true;
     if (roles[place] != ROLE_FEATURE && roles[place] != role)
@@ -80,13 +87,14 @@ static bool assign_list(struct finder *finder, const char *option, const char *l
 static bool assign_by_job(struct finder *finder, const struct reading *reading, enum role *roles,
                           struct error *error)
 {
-    if (!assign_list(finder, "target", reading->target, ROLE_TARGET, roles, error) ||
+    const char *target = reading->no_target ? "" : reading->target;
+    if (!assign_list(finder, "target", target, ROLE_TARGET, roles, error) ||
         !assign_list(finder, "weights", reading->weights, ROLE_WEIGHT, roles, error) ||
         !assign_list(finder, "ignore", reading->ignore, ROLE_IGNORED, roles, error) ||
         !assign_list(finder, "categorical", reading->categorical, ROLE_CATEGORY, roles, error))
         return false;
     size_t last = finder->names->count - 1;
-    if (!*reading->target) {
+    if (!*target && !reading->no_target) {
         if (roles[last] != ROLE_FEATURE)
             return FAIL(error,
                         "the target is the last column, '%s', unless --target names another; but "
@@ -121,7 +129,7 @@ static bool assign_by_schema(struct finder *finder, const struct schema *schema,
 }
 
 bool roles_assign(const struct strings *names, bool has_header, const struct reading *reading,
-                  enum role *roles, struct error *error)
+                  enum role *roles, size_t *by, struct error *error)
 {
     struct finder finder = {.names = names};
     bool sound = true;
@@ -136,6 +144,9 @@ bool roles_assign(const struct strings *names, bool has_header, const struct rea
     }
     sound = sound && (reading->schema ? assign_by_schema(&finder, reading->schema, roles, error)
                                       : assign_by_job(&finder, reading, roles, error));
+    *by = NOT_FOUND;
+    if (sound && reading->no_target && reading->by && *reading->by)
+        sound = find_column(&finder, reading->by, by, error) || FAIL_IN(error, "by");
     levels_free(&finder.keys);
     return sound;
 }

@@ -10,8 +10,8 @@ enum role { ROLE_FEATURE, ROLE_CATEGORY, ROLE_NUMBER, ROLE_IGNORED, ROLE_TARGET,
 char *column_key(const char *name);
 
 /* Sets one role for each name; the first may come as ROLE_IGNORED. ROLE_FEATURE takes its type from
- * its values. */
+ * its values. `*by` becomes the place of the reading's `by`, or NOT_FOUND if it has none. */
 bool roles_assign(const struct strings *names, bool has_header, const struct reading *reading,
-                  enum role *roles, struct error *error);
+                  enum role *roles, size_t *by, struct error *error);
 
 #endif

@@ -53,7 +53,7 @@ void schema_describe(struct schema *schema, const struct table *table, size_t no
         describe_indices(schema, &table->rows);
         return;
     }
-    schema->target = text_copy(table->target);
+    schema->target = text_copy(table->target ? table->target : "");
     schema->column_count = table->column_count;
     schema->columns = NEW(struct schema_column, table->column_count);
     for (size_t j = 0; j < table->column_count; j++) {

@@ -23,7 +23,7 @@ struct schema {
 
     struct schema_column *columns;
     size_t column_count;
-    char *target;
+    char *target; /* the column that the targets or groups come from; empty if there is none */
 
     size_t index_end;
     bool index_zero;   /* a file counts from 0, so feature "0" exists */
@@ -55,6 +55,7 @@ bool schema_covers(const struct schema *agreed, const struct schema *own);
 struct settling {
     size_t rows;
     bool two_classes, many_classes, references, no_intercept;
+    bool keeps_gaps; /* so a column may have no value at all */
     const char *positive, *missing_codes, *not_missing;
 };
 

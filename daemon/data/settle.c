@@ -38,13 +38,15 @@ static bool choose_positive(struct schema *schema, const char *positive, struct 
     return sound;
 }
 
-static bool check_column(const struct schema_column *column, size_t rows, struct error *error)
+static bool check_column(const struct schema_column *column, const struct settling *settling,
+                         struct error *error)
 {
     enum { FEW_LEVELS = 100 };
-    if (!column->type || (column->type == COLUMN_CATEGORY && !column->levels.count))
+    bool empty = !column->type || (column->type == COLUMN_CATEGORY && !column->levels.count);
+    if (empty && !settling->keeps_gaps)
         return FAIL(error, "column '%s' has no value at any node; leave it out with --ignore",
                     column->name);
-    if (*column->place && column->levels.count > MAX(FEW_LEVELS, rows / 2))
+    if (*column->place && column->levels.count > MAX(FEW_LEVELS, settling->rows / 2))
         return FAIL(error,
                     "column '%s' has different text in most rows, such as '%.60s'; leave it out "
                     "with --ignore, or name it in --categorical",
@@ -75,7 +77,7 @@ bool schema_settle(struct schema *schema, const struct settling *settling, struc
                           error))
         return false;
     for (size_t j = 0; j < schema->column_count; j++)
-        if (!check_column(&schema->columns[j], settling->rows, error))
+        if (!check_column(&schema->columns[j], settling, error))
             return false;
     if ((settling->two_classes || settling->many_classes) && schema->labels.count < 2)
         return FAIL(error, "every row has the label '%s', so there is nothing to tell apart",

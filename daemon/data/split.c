@@ -33,18 +33,30 @@ static int compare_ranked(const void *a, const void *b)
     return (x->row > y->row) - (x->row < y->row);
 }
 
-/* The rows by target, and in the file's order where targets are equal. */
+/* The column that orders the rows, or NOT_FOUND for the target. Without a target or groups, it is
+ * the last column, which a model would take for its target. */
+static size_t sorting_column(const struct table *table)
+{
+    bool has_targets = !table->no_target || table->target;
+    return has_targets || !table->column_count ? NOT_FOUND : table->column_count - 1;
+}
+
+/* The rows by that column, with its gaps last, and in the file's order where its values are equal.
+ */
 static struct ranked *rank_rows(const struct table *table)
 {
-    const struct strings *labels = &table->labels.names;
+    size_t column = sorting_column(table);
+    const struct strings *labels = table_levels(table, column);
     struct strings sorted = {0};
     levels_unite(&sorted, labels->items, labels->count);
     struct ranked *ranked = NEW(struct ranked, table->rows.count);
     for (size_t i = 0; i < table->rows.count; i++) {
-        double target = table->rows.targets[i];
-        ranked[i] = (struct ranked){
-            labels->count ? (double)levels_find(&sorted, labels->items[(size_t)target]) : target,
-            i};
+        double key = table_value(table, i, column);
+        if (isnan(key))
+            key = HUGE_VAL;
+        else if (labels->count)
+            key = (double)levels_find(&sorted, labels->items[(size_t)key]);
+        ranked[i] = (struct ranked){key, i};
     }
     qsort(ranked, table->rows.count, sizeof *ranked, compare_ranked);
     strings_free(&sorted);
@@ -89,11 +101,11 @@ uint32_t *split_rows(const struct split *split, const struct table *table, size_
     for (size_t i = 0; i < count; i++)
         owners[ranked ? ranked[i].row : i] = block_of(i, count, nodes);
 
+    bool has_levels = table_levels(table, sorting_column(table))->count > 0;
     struct random random = random_stream(seed, RANDOM_SPLIT, 0);
     for (size_t start = 0, end = 1; ranked && split->kind == SPLIT_DIRICHLET && start < count;
          end++) {
-        bool same = end < count &&
-                    (table->labels.names.count ? ranked[end].key == ranked[start].key
+        bool same = end < count && (has_levels ? ranked[end].key == ranked[start].key
                                                : block_of(end, count, QUANTILE_CLASSES) ==
                                                      block_of(start, count, QUANTILE_CLASSES));
         if (!same) {

@@ -46,13 +46,26 @@ static bool start_gaps(struct gaps *gaps, const struct reading *reading, struct 
     return sound;
 }
 
+static bool check_format(const struct table *table, struct error *error)
+{
+    return table->dialect.format != FORMAT_LIBSVM || !table->no_target ||
+           FAIL(error,
+                "%s: this is in LIBSVM format, which holds only a model's target and features; "
+                "this analysis needs a table with columns, such as CSV",
+                table->path);
+}
+
 bool table_read(struct table *table, const char *path, const struct reading *reading,
                 struct error *error)
 {
     struct gaps gaps;
-    *table = (struct table){.path = text_copy(path), .dialect = reading->dialect};
+    *table = (struct table){.path = text_copy(path),
+                            .dialect = reading->dialect,
+                            .no_target = reading->no_target,
+                            .keeps_gaps = reading->missing == MISSING_KEEP};
     bool sound = start_gaps(&gaps, reading, error) &&
                  (table->dialect.format || libsvm_detect(path, &table->dialect, error)) &&
+                 check_format(table, error) &&
                  (table->dialect.format == FORMAT_LIBSVM ? libsvm_read : csv_read)(table, reading,
                                                                                    &gaps, error);
     gaps_free(&gaps);
@@ -106,6 +119,8 @@ void table_take(struct table *part, const struct table *table, const uint32_t *o
     *part = (struct table){.path = text_copy(table->path),
                            .dialect = table->dialect,
                            .target = table->target ? text_copy(table->target) : NULL,
+                           .no_target = table->no_target,
+                           .keeps_gaps = table->keeps_gaps,
                            .columns = table->columns ? NEW(struct column, columns) : NULL,
                            .column_count = columns,
                            .header_line = table->header_line};

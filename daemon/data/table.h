@@ -8,7 +8,8 @@
 #include "data/notes.h"
 #include "data/rows.h"
 
-enum missing { MISSING_ERROR, MISSING_DROP, MISSING_MEAN };
+/* MISSING_KEEP is for an analysis that counts gaps. It has no name, as a user cannot choose it. */
+enum missing { MISSING_ERROR, MISSING_DROP, MISSING_MEAN, MISSING_KEEP };
 #define MISSING_NAMES "error|drop|mean"
 enum column_type { COLUMN_EMPTY, COLUMN_NUMBER, COLUMN_CATEGORY }; /* as on the wire */
 
@@ -23,6 +24,12 @@ struct reading {
     bool labelled;                           /* the target is a class */
     bool counted;                            /* the target is a count, so not negative */
     bool keep_lines;
+
+    /* With `no_target`, no column is set aside, and `target` is not used. If `by` then names a
+     * column, each row's value in it also becomes the row's label, or NaN where it is missing. So
+     * groups are agreed on, and held to min-rows, just as classes are. */
+    bool no_target;
+    const char *by;
 
     /* If not NULL, the dialect of a file from the same hands. With the same delimiter, its decimal
      * mark stands where this file does not show its own. */
@@ -49,7 +56,8 @@ struct table {
     struct rows rows;
     struct column *columns;
     size_t column_count;
-    char *target;
+    char *target;               /* the column that the targets come from, or NULL */
+    bool no_target, keeps_gaps; /* as the reading asked */
     struct levels labels;
     size_t dropped;          /* rows left out for a missing value */
     bool may_guess;          /* nothing names the file's encoding */
@@ -72,6 +80,11 @@ void table_take(struct table *part, const struct table *table, const uint32_t *o
 /* `column` is NOT_FOUND for the target, whose levels are the labels, and which may be `unnamed`. */
 const char *table_column_name(const struct table *table, size_t column, const char *unnamed);
 const struct strings *table_levels(const struct table *table, size_t column);
+
+static inline double table_value(const struct table *table, size_t row, size_t column)
+{
+    return column == NOT_FOUND ? table->rows.targets[row] : rows_dense(&table->rows, row)[column];
+}
 
 /* Whether some of its labels, or some levels of one column, differ only in letter case. */
 bool table_has_twins(const struct table *table);
