@@ -6,6 +6,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "analysis/analysis.h"
 #include "base/memory.h"
 #include "base/number.h"
 #include "method/method.h"
@@ -16,6 +17,7 @@ enum type {
     FLAG,
     CHOICE,
     TEXT,
+    ANALYSIS,
     MODEL,
     METHOD,
     CODEC,
@@ -36,12 +38,15 @@ struct key_spec {
 
 #define AT(field) .offset = offsetof(struct settings, field)
 #define PROBLEM(name, fallback, help) .info = {name, fallback, help, .of_problem = true}
-#define JOB(name, fallback, help) .info = {name, fallback, help, false, false}
-#define TUNING(name, fallback, help) .info = {name, fallback, help, .of_method = true}
+#define JOB(name, fallback, help) .info = {name, fallback, help, .of_problem = false}
+#define TUNING(name, fallback, help) .info = {name, fallback, help, .of_tuning = true}
+#define OF_METHOD(name, fallback, help)                                                            \
+    .info = {name, fallback, help, .of_tuning = true, .of_method = true}
 #define VAST 1e300
 
 /* clang-format off */
 static const struct key_spec specs[] = {
+    {PROBLEM("analysis", "regression", "what to compute: regression, or describe"), .type = ANALYSIS},
     {PROBLEM("data", "", "the name of the data set; may be empty if a node has only one"),
      .type = TEXT, AT(data)},
     {PROBLEM("model", "", "the loss"), .type = MODEL},
@@ -68,74 +73,76 @@ static const struct key_spec specs[] = {
      .type = TEXT, AT(missing_codes)},
     {PROBLEM("not-missing", "", "those of " USUAL_MISSING_CODES " that are values"),
      .type = TEXT, AT(not_missing)},
+    {PROBLEM("by", "", "for describe: a column whose levels are described apart"),
+     .type = TEXT, AT(by)},
 
-    {JOB("method", "auto", "see `meshfit methods`"), .type = METHOD},
-    {JOB("codec", "auto", "how exchanged vectors are quantized"), .type = CODEC},
-    {JOB("delivery", "resend", "what a lost datagram means: resend or deadline"),
+    {TUNING("method", "auto", "see `meshfit methods`"), .type = METHOD},
+    {TUNING("codec", "auto", "how exchanged vectors are quantized"), .type = CODEC},
+    {TUNING("delivery", "resend", "what a lost datagram means: resend or deadline"),
      CHOICE, AT(tuning.delivery), .choices = "resend|deadline"},
-    {JOB("deadline", "auto", "milliseconds that a round waits under delivery=deadline"),
+    {TUNING("deadline", "auto", "milliseconds that a round waits under delivery=deadline"),
      REAL, AT(tuning.deadline_ms), .least = 0.001, 1e8},
     {JOB("on-peer-loss", "wait", "wait for a lost node, or continue with a strict majority"),
      CHOICE, AT(on_peer_loss), .choices = "wait|continue"},
     {JOB("peer-timeout", "30", "seconds before a silent node counts as lost"),
      REAL, AT(peer_timeout), .least = 0.2, 1e7},
-    {JOB("tol", "auto", "stop when the gradient has shrunk by this factor; auto stops on a bound\n"
+    {TUNING("tol", "auto", "stop when the gradient has shrunk by this factor; auto stops on a bound\n"
          "                  on the coefficients' error"),
      REAL, AT(tuning.tol), .most = 1},
-    {JOB("iterations", "auto", "run exactly this many iterations instead"),
+    {TUNING("iterations", "auto", "run exactly this many iterations instead"),
      COUNT, AT(tuning.iterations), .least = 1, 1e15},
-    {JOB("max-iterations", "1000000", "give up after this many"),
+    {TUNING("max-iterations", "1000000", "give up after this many"),
      COUNT, AT(tuning.max_iterations), .least = 1, 1e15},
-    {JOB("check", "auto", "iterations between the barriers that test the stopping rule"),
+    {TUNING("check", "auto", "iterations between the barriers that test the stopping rule"),
      COUNT, AT(tuning.check), .least = 1, 1e15},
     {JOB("seed", "0", "for quantizers, batches, coins and noise"),
      COUNT, AT(tuning.seed), .most = 0x1p53},
-    {JOB("noise", "none", "added to what is heard: gaussian:SIGMA or bounded:EPSILON"),
+    {TUNING("noise", "none", "added to what is heard: gaussian:SIGMA or bounded:EPSILON"),
      .type = NOISE},
-    {JOB("trace", "no", "record every iteration"), .type = FLAG, AT(tuning.trace)},
-    {JOB("digit-cost", "1", "c_c: what the trace charges for a digit sent"),
+    {TUNING("trace", "no", "record every iteration"), .type = FLAG, AT(tuning.trace)},
+    {TUNING("digit-cost", "1", "c_c: what the trace charges for a digit sent"),
      REAL, AT(tuning.digit_cost), .most = 1e100},
-    {JOB("gradient-cost", "1", "c_g: what the trace charges for a gradient"),
+    {TUNING("gradient-cost", "1", "c_g: what the trace charges for a gradient"),
      REAL, AT(tuning.gradient_cost), .most = 1e100},
 
-    {TUNING("hessian", "auto", "when to sum the Hessians: auto, never, always or every:K"),
+    {OF_METHOD("hessian", "auto", "when to sum the Hessians: auto, never, always or every:K"),
      .type = HESSIAN},
-    {TUNING("memory", "auto", "pairs of vectors that L-BFGS keeps"),
+    {OF_METHOD("memory", "auto", "pairs of vectors that L-BFGS keeps"),
      COUNT, AT(tuning.memory), .least = 1, 1000},
-    {TUNING("step", "auto", "the step size, or a schedule such as 2/(k+100)"),
+    {OF_METHOD("step", "auto", "the step size, or a schedule such as 2/(k+100)"),
      SCHEDULE, AT(tuning.step), .most = VAST},
-    {TUNING("decay", "0", "divides the step by k to this power"), REAL, AT(tuning.decay), .most = 2},
-    {TUNING("r", "auto", "the relative gradient error that triggers a barrier"),
+    {OF_METHOD("decay", "0", "divides the step by k to this power"), REAL, AT(tuning.decay), .most = 2},
+    {OF_METHOD("r", "auto", "the relative gradient error that triggers a barrier"),
      REAL, AT(tuning.r), .most = 0.999},
-    {TUNING("epsilon", "auto", "the most error, in norm, in a gradient that is sent"),
+    {OF_METHOD("epsilon", "auto", "the most error, in norm, in a gradient that is sent"),
      REAL, AT(tuning.epsilon), .most = VAST},
-    {TUNING("consensus", "1", "exchanges in an iteration"),
+    {OF_METHOD("consensus", "1", "exchanges in an iteration"),
      COUNT, AT(tuning.consensus), .least = 1, MAX_CONSENSUS_STEPS},
-    {TUNING("gradients", "1", "gradient steps in an iteration"),
+    {OF_METHOD("gradients", "1", "gradient steps in an iteration"),
      COUNT, AT(tuning.gradients), .least = 1, 1e6},
-    {TUNING("amplify", "1", "differences are sent times k to this power"),
+    {OF_METHOD("amplify", "1", "differences are sent times k to this power"),
      REAL, AT(tuning.amplify), .most = 8},
-    {TUNING("grow", "never", "how the exchanges grow: never, linear or double:C"), .type = GROWTH},
-    {TUNING("beta", "auto", "the share of x that is mixed; may be a schedule"),
+    {OF_METHOD("grow", "never", "how the exchanges grow: never, linear or double:C"), .type = GROWTH},
+    {OF_METHOD("beta", "auto", "the share of x that is mixed; may be a schedule"),
      SCHEDULE, AT(tuning.beta), .most = 1},
-    {TUNING("gamma", "auto", "the share of the tracker that is mixed; may be a schedule"),
+    {OF_METHOD("gamma", "auto", "the share of the tracker that is mixed; may be a schedule"),
      SCHEDULE, AT(tuning.gamma), .most = 1},
-    {TUNING("eta", "auto", "the weight of the newest message in an aggregate; may be a schedule"),
+    {OF_METHOD("eta", "auto", "the weight of the newest message in an aggregate; may be a schedule"),
      SCHEDULE, AT(tuning.eta), .most = 1},
-    {TUNING("lambda", "auto", "how fast the gradient estimate forgets; may be a schedule"),
+    {OF_METHOD("lambda", "auto", "how fast the gradient estimate forgets; may be a schedule"),
      SCHEDULE, AT(tuning.lambda), .most = 1},
-    {TUNING("c", "auto", "the share of W in (1-c)I + cW; may be a schedule"),
+    {OF_METHOD("c", "auto", "the share of W in (1-c)I + cW; may be a schedule"),
      SCHEDULE, AT(tuning.damping), .most = 1},
-    {TUNING("batch", "auto", "rows in a stochastic gradient"),
+    {OF_METHOD("batch", "auto", "rows in a stochastic gradient"),
      COUNT, AT(tuning.batch), .least = 1, 1e7},
-    {TUNING("variant", "auto", "1, 2 or 3: which of the four matrices are W"),
+    {OF_METHOD("variant", "auto", "1, 2 or 3: which of the four matrices are W"),
      COUNT, AT(tuning.variant), .least = 1, 3},
-    {TUNING("probability", "1", "the chance that an iteration communicates"),
+    {OF_METHOD("probability", "1", "the chance that an iteration communicates"),
      REAL, AT(tuning.probability), .least = 1e-6, 1},
-    {TUNING("w1", "", "mixes x: W, I, or a matrix of the cluster"), .type = TEXT, AT(tuning.matrices[0])},
-    {TUNING("w2", "", "mixes y for the step"), .type = TEXT, AT(tuning.matrices[1])},
-    {TUNING("w3", "", "mixes y"), .type = TEXT, AT(tuning.matrices[2])},
-    {TUNING("w4", "", "mixes the change in the gradient"), .type = TEXT, AT(tuning.matrices[3])},
+    {OF_METHOD("w1", "", "mixes x: W, I, or a matrix of the cluster"), .type = TEXT, AT(tuning.matrices[0])},
+    {OF_METHOD("w2", "", "mixes y for the step"), .type = TEXT, AT(tuning.matrices[1])},
+    {OF_METHOD("w3", "", "mixes y"), .type = TEXT, AT(tuning.matrices[2])},
+    {OF_METHOD("w4", "", "mixes the change in the gradient"), .type = TEXT, AT(tuning.matrices[3])},
 };
 /* clang-format on */
 
@@ -208,6 +215,11 @@ static bool parse(struct settings *settings, const struct key_spec *spec, const 
     if (may_be_auto && strcasecmp(value, "auto") == 0)
         return parse_automatic(spec, field, out);
     switch (spec->type) {
+    case ANALYSIS:
+        if (!(settings->analysis = analysis_find(value, error)))
+            return false;
+        buffer_print(out, "%s", settings->analysis->name);
+        return true;
     case MODEL:
         if (*value && !(settings->model = model_find(value, error)))
             return false;
@@ -348,7 +360,7 @@ bool settings_infers(const struct settings *settings, double l2)
 
 struct reading settings_reading(const struct settings *settings, const struct dialect *dialect)
 {
-    return (struct reading){
+    struct reading reading = {
         .dialect = *dialect,
         .target = settings->target,
         .ignore = settings->ignore,
@@ -357,9 +369,10 @@ struct reading settings_reading(const struct settings *settings, const struct di
         .missing = settings->missing,
         .missing_codes = settings->missing_codes,
         .not_missing = settings->not_missing,
-        .labelled = settings->model && model_classifies(settings->model),
-        .counted = settings->model && settings->model->target == TARGET_COUNT,
     };
+    if (settings->analysis->reading)
+        settings->analysis->reading(settings, &reading);
+    return reading;
 }
 
 struct settling settings_settling(const struct settings *settings)

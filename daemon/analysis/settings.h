@@ -11,16 +11,19 @@ enum peer_loss { PEER_LOSS_WAIT, PEER_LOSS_CONTINUE };
 
 enum { MAX_SETTINGS = 64 };
 
+struct analysis;
+
 /* A number or schedule that is NaN stands for "auto". */
 struct settings {
     char *texts[MAX_SETTINGS]; /* each key's value, spelled in one way only */
 
+    const struct analysis *analysis;
     const char *data; /* a name, which each node's own configuration maps to a file */
     const struct model *model;
     const char *plugin; /* likewise a name */
     double l2, l1, delta;
     bool no_intercept, inference;
-    const char *target, *ignore, *categorical, *weights, *positive;
+    const char *target, *ignore, *categorical, *weights, *positive, *by;
     unsigned missing;
     const char *missing_codes, *not_missing;
 
@@ -32,6 +35,7 @@ struct settings {
 struct setting_info {
     const char *name, *fallback, *help;
     bool of_problem; /* it says what is fitted to what; the others only say how */
+    bool of_tuning;  /* only an analysis that minimizes takes it */
     bool of_method;  /* only some methods take it */
 };
 

@@ -1,44 +1,32 @@
 #include "job/check.h"
 
-#include <math.h>
-
+#include "analysis/analysis.h"
 #include "method/method.h"
 
-static bool check_model(const struct settings *settings, struct error *error)
+static bool takes_key(const struct analysis *analysis, const struct setting_info *key)
 {
-    if (!settings->model)
-        return FAIL(error, "the job names no model; give one, such as --model logistic");
-    if (*settings->positive && settings->model->target != TARGET_TWO_CLASSES)
-        return FAIL(error, "positive applies to two-class models, not to %s",
-                    settings->model->name);
-    if (settings->delta != 1 && !settings->model->has_delta)
-        return FAIL(error, "delta applies to huber, not to %s", settings->model->name);
-    if (isnan(settings->delta) && settings->tuning.iterations)
-        return FAIL(error, "delta=auto changes the loss until the fit settles, so it cannot take "
-                           "iterations; give delta as a number");
-    if (settings->l1 > 0 && !settings->tuning.method->takes_l1)
-        return FAIL(
-            error,
-            "method %s needs a smooth objective, so it cannot take l1; use the default method",
-            settings->tuning.method->name);
-    if (settings->model->target == TARGET_PLUGIN && (*settings->weights || settings->tuning.batch))
-        return FAIL(error, "a plug-in sees all of its columns and rows at once, so weights and "
-                           "batch do not apply");
-    if (settings->model->target == TARGET_QUADRATIC &&
-        (*settings->categorical || *settings->weights || settings->missing ||
-         settings->tuning.batch))
-        return FAIL(error, "a quadratic has no rows of data, so categorical, weights, missing and "
-                           "batch do not apply");
-    return true;
+    if (!key->of_problem)
+        return analysis->minimizes || !key->of_tuning;
+    return text_choice(key->name, "analysis|data") != NOT_FOUND ||
+           text_choice(key->name, analysis->keys) != NOT_FOUND;
 }
 
-bool job_check(const struct settings *settings, const struct topology *topology,
-               struct error *error)
+static bool check_analysis(const struct settings *settings, struct error *error)
+{
+    const struct analysis *analysis = settings->analysis;
+    const struct setting_info *info;
+    for (size_t i = 0; (info = setting_at(i)); i++)
+        if (!settings_is_default(settings, i) && !takes_key(analysis, info))
+            return FAIL(error, "%s does not apply to analysis %s; leave it out", info->name,
+                        analysis->name);
+    return !analysis->check || analysis->check(settings, error);
+}
+
+static bool check_method(const struct settings *settings, const struct topology *topology,
+                         struct error *error)
 {
     const struct method *method = settings->tuning.method;
     const struct setting_info *info;
-    if (!check_model(settings, error))
-        return false;
     for (size_t i = 0; (info = setting_at(i)); i++)
         if (info->of_method && !settings_is_default(settings, i) &&
             text_choice(info->name, method->keys) == NOT_FOUND)
@@ -57,9 +45,22 @@ bool job_check(const struct settings *settings, const struct topology *topology,
            FAIL_IN(error, "method %s", method->name);
 }
 
+bool job_check(const struct settings *settings, const struct topology *topology,
+               struct error *error)
+{
+    return check_analysis(settings, error) &&
+           (!settings->analysis->minimizes || check_method(settings, topology, error));
+}
+
 struct job_labels job_labels(const struct settings *settings)
 {
     const struct tuning *tuning = &settings->tuning;
-    return (struct job_labels){"regression", settings->model->name, tuning->method->name,
-                               tuning->iterations ? 0 : tuning_tol(tuning)};
+    struct job_labels labels = {settings->analysis->name, "", "", 0};
+    if (settings->model)
+        labels.model = settings->model->name;
+    if (settings->analysis->minimizes) {
+        labels.method = tuning->method->name;
+        labels.tol = tuning->iterations ? 0 : tuning_tol(tuning);
+    }
+    return labels;
 }

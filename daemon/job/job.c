@@ -1,12 +1,14 @@
 #include "job/job.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/memory.h"
 #include "base/vector.h"
-#include "method/method.h"
+#include "data/min_rows.h"
+
+/* An iterate as large as this has diverged, and is not worth resuming from. */
+#define VAST_NORM 1e100
 
 struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
 {
@@ -16,11 +18,19 @@ struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
     job->setup.settings = &job->settings;
     job->pool = pool;
     job->barrier = (struct barrier){.mailbox = &job->mailbox, .error = &job->progress.message};
-    job->problem = (struct problem){.settings = &job->settings,
-                                    .resources = &job->setup.resources,
-                                    .barrier = &job->barrier,
-                                    .name = setup->cluster->names.items[setup->self]};
-    job->progress.bad_input = true; /* until the nodes have agreed on their data */
+    job->run = (struct run){
+        .mailbox = &job->mailbox, .barrier = &job->barrier, .error = &job->progress.message};
+    job->study = (struct study){.settings = &job->settings,
+                                .resources = &job->setup.resources,
+                                .site = setup->cluster->names.items[setup->self],
+                                .agreed = &job->agreement.job,
+                                .schema = &job->agreement.schema,
+                                .barrier = &job->barrier,
+                                .run = &job->run,
+                                .state = memory_new(1, job->settings.analysis->state_size),
+                                .error = &job->progress.message,
+                                .bad_input = true};
+    job->progress.bad_input = true;
     return job;
 }
 
@@ -29,8 +39,15 @@ void job_free(struct job *job)
     if (!job)
         return;
     ending_free(&job->ending);
+    if (job->settings.analysis->free)
+        job->settings.analysis->free(&job->study);
+    free(job->study.state);
+    table_free(&job->study.table);
+    buffer_free(&job->study.findings.file);
+    strings_free(&job->study.findings.warnings);
     run_close(&job->run);
-    problem_free(&job->problem);
+    agreement_free(&job->agreement);
+    arena_free(&job->saved_arena);
     mailbox_close(&job->mailbox);
     recovery_free(&job->recovery);
     record_free(&job->record);
@@ -44,16 +61,16 @@ void job_seat(struct job *job, uint64_t view, struct cluster *part, struct recov
               uint64_t data_hash, bool data_changed)
 {
     job->view = view;
-    job->problem.data_hash = data_hash;
+    job->data_hash = data_hash;
     job->part = *part;
     job->recovery = *recovery;
     const struct cluster *members = job->part.names.count ? &job->part : job->setup.cluster;
-    size_t count = members->names.count, self = strings_find(&members->names, job->problem.name);
+    size_t count = members->names.count, self = strings_find(&members->names, job->study.site);
     mailbox_open(&job->mailbox, members, self, job->pool);
     job->recovery.data_hashes = NEW(uint64_t, count);
     job->recovery.changed = NEW(bool, count);
     job->recovery.counted = NEW(bool, count);
-    job->recovery.data_hashes[self] = job->problem.data_hash;
+    job->recovery.data_hashes[self] = job->data_hash;
     job->recovery.changed[self] = data_changed;
     job->recovery.counted[self] = true;
     job->progress.stage = JOB_MEETING;
@@ -70,10 +87,10 @@ bool job_is_ready(const struct job *job)
 bool job_is_light(const struct job *job)
 {
     const struct settings *settings = job->setup.settings;
-    const struct objective *objective = job->problem.objective;
+    const struct objective *objective = job->run.objective;
     if (job->progress.stage != JOB_FITTING || !job->progress.begun || settings->tuning.trace ||
-        settings->l1 > 0 || !job->mailbox.degree || objective->opaque ||
-        finish_is_heavy(&job->ending.finish))
+        job->run.thresholds || !job->mailbox.degree || objective->opaque ||
+        !settings->analysis->is_light || !settings->analysis->is_light(&job->study))
         return false;
     double n = (double)objective->size;
     return objective->gradient_work * (double)settings->tuning.gradients < 1e6 &&
@@ -83,11 +100,20 @@ bool job_is_light(const struct job *job)
 /* An iterate that is worse than the start would only pass a divergence on. */
 void job_snapshot(const struct job *job, struct buffer *out)
 {
+    const struct analysis *analysis = job->settings.analysis;
     const struct run *run = &job->run;
     bool ended = job->progress.stage == JOB_OFFERING;
-    if (job->progress.begun && run->monitor.value <= run->monitor.first_value &&
-        (ended || (job->progress.stage == JOB_FITTING && run->k > run->before.iterations + 1)))
-        snapshot_take(&job->problem, run, job->setup.identity.lineage, job->view, ended, out);
+    bool moved = job->progress.stage == JOB_FITTING && run->k > run->before.iterations + 1;
+    if (!analysis->save || !run->begun || !(run->monitor.value <= run->monitor.first_value) ||
+        !(ended || moved))
+        return;
+    const double *x = ended ? run->monitor.mean : run->x;
+    struct saved_point point = {.figures = run_figures(run)};
+    analysis->save(&job->study, x, &point);
+    if (vector_norm(run->n, x) < VAST_NORM && vector_is_finite(point.size, point.coefficients))
+        snapshot_write(&point, job->setup.identity.lineage, job->view, ended, out);
+    free(point.coefficients);
+    free(point.name_hashes);
 }
 
 const struct trace_row *job_take_trace(struct job *job, size_t *count)
@@ -99,13 +125,15 @@ const struct trace_row *job_take_trace(struct job *job, size_t *count)
 
 void job_preview(const struct job *job, struct preview *preview)
 {
-    if (job->progress.begun)
-        preview_take(preview, &job->problem, &job->run);
+    if (!job->progress.begun || !job->settings.analysis->preview)
+        return;
+    preview_free(preview);
+    job->settings.analysis->preview(&job->study, job->run.x, preview);
 }
 
 const char *job_shareable_reason(const struct job *job)
 {
-    return *job->problem.shareable.text ? job->problem.shareable.text : job->progress.message.text;
+    return *job->study.shareable.text ? job->study.shareable.text : job->progress.message.text;
 }
 
 static void warn_of_absentees(struct job *job)
@@ -124,81 +152,96 @@ static void warn_of_absentees(struct job *job)
     buffer_free(&text);
 }
 
-static void open_run(struct job *job)
+static bool load(struct job *job)
 {
-    const struct problem *problem = &job->problem;
-    const struct settings *settings = job->setup.settings;
-    struct run *run = &job->run;
-    *run = (struct run){
-        .tuning = &settings->tuning,
-        .topology = &job->mailbox.cluster->topology,
-        .objective = problem->objective,
-        .thresholds = problem->thresholds,
-        .mailbox = &job->mailbox,
-        .barrier = &job->barrier,
-        .error = &job->progress.message,
-    };
-    for (size_t i = 0; i < run->topology->nodes; i++)
-        run->rows += problem->agreement.rows[i];
-    run_open(run);
-    run->monitor.bound = bound_for(settings, &problem->glm, run->n, (double)run->rows);
-    if (problem->plugin)
-        vector_copy(run->n, run->x, problem->plugin->start);
-    const double *scale = problem->scaling.scale;
-    double widest = scale ? vector_peak(problem->agreement.schema.features, scale) : 1;
-    run->constants.known_convexity =
-        fmin(problem->glm.l2 / (widest * widest), problem->glm.intercept ? 1e-3 : HUGE_VAL);
-    run->barriers = 1;
-    run->trace.start_us = job->mailbox.readings.clock_us;
-
-    struct progress *progress = &job->progress;
-    progress->members = job->mailbox.cluster;
-    progress->rows = problem->agreement.rows;
-    progress->bad_input = false;
-    progress->stage = JOB_FITTING;
+    struct study *study = &job->study;
+    const struct analysis *analysis = job->settings.analysis;
+    const struct resources *resources = study->resources;
+    struct reading reading = settings_reading(&job->settings, &(struct dialect){0});
+    settings_list(&job->settings, study->agreed);
+    if (!resources->load(resources->context, job->settings.data, false, &reading, &study->table,
+                         study->error) ||
+        !min_rows_check(&study->table, resources->min_rows, study->error, &study->shareable) ||
+        (analysis->load && !analysis->load(study)))
+        return study_fail_here(study);
+    schema_describe(study->schema, &study->table, 0, study->site);
+    job->dropped_rows = study->table.dropped;
+    job->progress.rows_hash = table_hash(&study->table);
+    job->progress.extras_hash = study->extras_hash;
+    return true;
 }
 
-static bool find_resume_point(struct job *job)
+static void offer_agreement(struct job *job)
 {
-    job->resume_x = job->recovery.snapshot.size ? run_vector(&job->run) : NULL;
-    bool found = job->resume_x && snapshot_restore(&job->problem, &job->recovery.snapshot,
-                                                   job->resume_x, &job->resume_figures);
-    if (job->recovery.new_rows)
-        job->resume_figures = (struct figures){0};
+    struct agreement *agreement = &job->agreement;
+    size_t count = job->mailbox.cluster->names.count, self = job->mailbox.self;
+    agreement->schema.witness = self;
+    agreement->rows = NEW(uint64_t, count);
+    agreement->counted = NEW(bool, count);
+    agreement->rows[self] = job->study.table.rows.count;
+    agreement->counted[self] = true;
+}
+
+static void list_sites(struct job *job)
+{
+    struct study *study = &job->study;
+    study->sites.names = &job->mailbox.cluster->names;
+    study->sites.rows = job->agreement.rows;
+    study->sites.self = job->mailbox.self;
+    for (size_t i = 0; i < study->sites.names->count; i++)
+        study->sites.all_rows += study->sites.rows[i];
+}
+
+static void unpack_saved_point(struct job *job)
+{
+    const Checkpoint__Snapshot *read = snapshot_read(&job->recovery.snapshot, &job->saved_arena);
     buffer_free(&job->recovery.snapshot);
-    return found;
+    if (!read)
+        return;
+    job->saved = snapshot_point(read);
+    if (job->recovery.new_rows)
+        job->saved.figures = (struct figures){0};
+    job->study.saved = &job->saved;
 }
 
-static enum outcome iterate(struct job *job)
+static enum outcome run_analysis(struct job *job)
 {
-    enum outcome outcome = job->setup.settings->tuning.method->run(&job->run);
-    return outcome == OUTCOME_FINISHED ? OUTCOME_DONE : outcome;
+    enum outcome outcome = job->settings.analysis->run(&job->study);
+    job->study.saved = NULL;
+    arena_free(&job->saved_arena);
+    return outcome;
 }
 
-/* The tolerance is always relative to the gradient at the true start, so that is measured first. */
-static enum outcome fit(struct job *job)
+static enum outcome analyse(struct job *job)
 {
-    BEGIN(job->fit_at);
-    job->progress.stage = JOB_AGREEING;
+    const struct analysis *analysis = job->settings.analysis;
+    struct progress *progress = &job->progress;
+    BEGIN(job->analyse_at);
+    progress->stage = JOB_AGREEING;
     warn_of_absentees(job);
-    AWAIT(job->fit_at, problem_agree(&job->problem));
-    REQUIRE(finish_check(&job->problem, &job->progress.message));
-    open_run(job);
-    AWAIT(job->fit_at, monitor_begin(&job->run));
-    if (find_resume_point(job))
-        AWAIT(job->fit_at, monitor_resume(&job->run, job->resume_x, &job->resume_figures));
-    job->progress.resumed_from = job->run.before.iterations;
-    job->progress.warm_start = job->run.start_gradient && !job->progress.resumed_from;
-    job->progress.begun = true;
-    if (!job->run.monitor.verdict)
-        AWAIT(job->fit_at, iterate(job));
-    job->ending = (struct ending){.problem = &job->problem,
-                                  .run = &job->run,
+    offer_agreement(job);
+    AWAIT(job->analyse_at, barrier_pass(&job->barrier, &agreement_reducer, &job->agreement));
+    list_sites(job);
+    if (analysis->prepare)
+        AWAIT(job->analyse_at, analysis->prepare(&job->study));
+
+    progress->members = job->mailbox.cluster;
+    progress->rows = job->agreement.rows;
+    progress->figures.measured = !analysis->minimizes;
+    progress->stage = JOB_FITTING;
+    unpack_saved_point(job);
+    AWAIT(job->analyse_at, run_analysis(job));
+
+    job->study.bad_input = false;
+    job->ending = (struct ending){.study = &job->study,
+                                  .barrier = &job->barrier,
                                   .warnings = &job->warnings,
+                                  .cluster_digest = job->setup.cluster->digest,
                                   .job_hash = job->setup.identity.hash,
-                                  .warm_start = job->progress.warm_start};
-    AWAIT(job->fit_at, ending_run(&job->ending, job->setup.cluster->digest, &job->record));
-    END(job->fit_at);
+                                  .data_hash = job->data_hash,
+                                  .dropped_rows = job->dropped_rows};
+    AWAIT(job->analyse_at, ending_run(&job->ending, &job->record));
+    END(job->analyse_at);
 }
 
 /* A result is final only after a pass that each member enters once it has stored it. */
@@ -206,15 +249,14 @@ static enum outcome live(struct job *job)
 {
     struct progress *progress = &job->progress;
     BEGIN(job->at);
-    REQUIRE(problem_load(&job->problem));
-    progress->rows_hash = job->problem.data_hash;
+    REQUIRE(load(job));
     progress->stage = JOB_LOADED;
     AWAIT(job->at, progress->stage == JOB_LOADED ? OUTCOME_PENDING : OUTCOME_DONE);
     if (job->view)
         AWAIT(job->at, barrier_pass(&job->barrier, &recovery_reducer, &job->recovery));
     if (!recovery_conclude(&job->recovery, &job->mailbox.cluster->names, &job->record,
                            &job->warnings))
-        AWAIT(job->at, fit(job));
+        AWAIT(job->at, analyse(job));
 
     job->record.result->view = job->view;
     progress->stage = JOB_OFFERING;
@@ -233,8 +275,12 @@ void job_advance(struct job *job)
         progress->stage = outcome == OUTCOME_DONE ? JOB_DONE : JOB_FAILED;
     progress->work = run->work;
     progress->wants_readings = job->ending.wants_readings;
-    if (!job->progress.begun)
+    progress->bad_input = job->study.bad_input;
+    progress->begun = run->begun;
+    if (!run->begun)
         return;
+    progress->resumed_from = run->before.iterations;
+    progress->warm_start = run->start_gradient && !progress->resumed_from;
     progress->figures = run_figures(run);
     memcpy(progress->plan, run->plan, sizeof progress->plan);
 }

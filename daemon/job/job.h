@@ -5,10 +5,11 @@
 #ifndef MESHFIT_JOB_JOB_H
 #define MESHFIT_JOB_JOB_H
 
-#include "analysis/regression/ending.h"
-#include "analysis/regression/preview.h"
-#include "analysis/regression/snapshot.h"
+#include "analysis/analysis.h"
+#include "job/agreement.h"
+#include "job/ending.h"
 #include "job/recovery.h"
+#include "job/snapshot.h"
 
 /* Tuning gives a job another hash, so that no earlier result stands. Its snapshots still serve. */
 struct job_identity {
@@ -63,21 +64,25 @@ struct job {
     struct settings settings; /* its own copy, as the node's may change while a slice runs */
     struct mailbox mailbox;
     struct progress progress;
-    struct problem problem;
     struct recovery recovery;
     struct record record;
     bool accepted;
 
-    resume_point at, fit_at;
     uint64_t view;
+
+    /* Private. */
+    resume_point at, analyse_at;
+    uint64_t data_hash, dropped_rows;
     struct cluster part; /* the members, if they are not the whole cluster */
     struct message_pool *pool;
     struct barrier barrier;
+    struct agreement agreement;
+    struct study study;
     struct run run;
     struct ending ending;
     struct strings warnings;
-    double *resume_x;
-    struct figures resume_figures;
+    struct saved_point saved;
+    struct arena saved_arena;
 };
 
 struct job *job_new(const struct job_setup *setup, struct message_pool *pool);

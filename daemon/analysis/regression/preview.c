@@ -6,12 +6,6 @@
 
 #include "base/memory.h"
 
-void preview_free(struct preview *preview)
-{
-    strings_free(&preview->names);
-    *preview = (struct preview){0};
-}
-
 static size_t smallest_of(const double *values, const size_t *chosen, size_t count)
 {
     size_t smallest = 0;
@@ -38,16 +32,15 @@ static size_t choose_largest(const double *values, size_t n, size_t chosen[MAX_P
     return count;
 }
 
-void preview_take(struct preview *preview, const struct problem *problem, const struct run *run)
+void preview_take(const struct problem *problem, const double *x, struct preview *preview)
 {
-    const struct schema *schema = &problem->agreement.schema;
-    size_t classes = problem->glm.classes, chosen[MAX_PREVIEWED];
+    const struct schema *schema = problem->schema;
+    size_t n = problem->objective->size, classes = problem->glm.classes, chosen[MAX_PREVIEWED];
     struct buffer name = {0};
-    double *values = NEW(double, run->n);
-    glm_unscale(&problem->glm, schema->features, run->x, values);
-    preview_free(preview);
-    preview->total = run->n;
-    for (size_t i = 0, count = choose_largest(values, run->n, chosen); i < count; i++) {
+    double *values = NEW(double, n);
+    glm_unscale(&problem->glm, schema->features, x, values);
+    preview->total = n;
+    for (size_t i = 0, count = choose_largest(values, n, chosen); i < count; i++) {
         buffer_truncate(&name, 0);
         if (classes > 1)
             buffer_print(&name, "%s: ", schema->labels.items[chosen[i] % classes]);

@@ -7,7 +7,7 @@
 #include "base/memory.h"
 #include "base/vector.h"
 #include "data/design.h"
-#include "data/min_rows.h"
+#include "job/agreement.h"
 #include "method/method.h"
 #include "model/predict.h"
 
@@ -16,29 +16,10 @@ void problem_free(struct problem *problem)
     if (problem->objective)
         problem->objective->free(problem->objective);
     free(problem->thresholds);
-    table_free(&problem->table);
     table_free(&problem->held_out);
     rows_free(&problem->design);
     moments_free(&problem->moments);
     scaling_free(&problem->scaling);
-    agreement_free(&problem->agreement);
-}
-
-static const struct strings *node_names(const struct problem *problem)
-{
-    return &problem->barrier->mailbox->cluster->names;
-}
-
-/* Names this node in its error. A reader's error may quote a cell, which a site with a floor keeps
- * to itself. */
-static bool blame_self(struct problem *problem)
-{
-    const char *name = problem->name;
-    if (problem->resources->min_rows && !*problem->shareable.text)
-        error_set(&problem->shareable, "it cannot use its data; its own status says why");
-    if (*problem->shareable.text)
-        error_wrap(&problem->shareable, "%s", name);
-    return FAIL_IN(problem->barrier->error, "%s", name);
 }
 
 static bool check_square(const struct table *table, struct error *error)
@@ -56,52 +37,32 @@ static bool check_square(const struct table *table, struct error *error)
 
 static bool load_code(struct problem *problem, struct error *error)
 {
-    problem->code =
-        problem->resources->plugin(problem->resources->context, problem->settings->plugin, error);
+    problem->code = problem->study->resources->plugin(problem->study->resources->context,
+                                                      problem->settings->plugin, error);
     if (!problem->code)
         return false;
     char *version =
         text_format("plugin-version=%s", problem->code->version ? problem->code->version : "");
-    strings_add(&problem->agreement.job, version);
+    strings_add(problem->study->agreed, version);
     free(version);
     return true;
 }
 
-bool problem_load(struct problem *problem)
+bool problem_load(struct problem *problem, struct study *study)
 {
-    const struct settings *settings = problem->settings;
-    const struct resources *resources = problem->resources;
-    struct error *error = problem->barrier->error;
-    struct agreement *agreement = &problem->agreement;
-    struct table *table = &problem->table;
-    struct reading reading = settings_reading(settings, &(struct dialect){0});
-    settings_list(settings, &agreement->job);
-    if (!resources->load(resources->context, settings->data, false, &reading, table, error) ||
-        !min_rows_check(table, resources->min_rows, error, &problem->shareable) ||
-        (settings->model->target == TARGET_QUADRATIC && !check_square(table, error)) ||
-        (settings->model->target == TARGET_PLUGIN && !load_code(problem, error)))
-        return blame_self(problem);
-    schema_describe(&agreement->schema, table, 0, problem->name);
-    problem->dropped = table->dropped;
-    problem->data_hash = table_hash(table);
-    return true;
-}
-
-static void offer_agreement(struct problem *problem)
-{
-    struct agreement *agreement = &problem->agreement;
-    size_t self = agreement->schema.witness = problem->barrier->mailbox->self;
-    agreement->rows = NEW(uint64_t, node_names(problem)->count);
-    agreement->counted = NEW(bool, node_names(problem)->count);
-    agreement->rows[self] = problem->table.rows.count;
-    agreement->counted[self] = true;
+    enum target target = study->settings->model->target;
+    problem->study = study;
+    problem->settings = study->settings;
+    problem->schema = study->schema;
+    return (target != TARGET_QUADRATIC || check_square(&study->table, study->error)) &&
+           (target != TARGET_PLUGIN || load_code(problem, study->error));
 }
 
 struct fitted problem_fitted(const struct problem *problem)
 {
     return (struct fitted){
         .model = problem->glm.model,
-        .schema = &problem->agreement.schema,
+        .schema = problem->schema,
         .classes = problem->glm.classes,
         .intercept = problem->glm.intercept,
         .missing = problem->settings->missing,
@@ -109,15 +70,15 @@ struct fitted problem_fitted(const struct problem *problem)
         .l2 = problem->glm.l2,
         .l1 = problem->settings->l1,
         .delta = problem->glm.delta,
-        .nodes = node_names(problem),
-        .rows = problem->agreement.rows,
+        .nodes = problem->study->sites.names,
+        .rows = problem->study->sites.rows,
     };
 }
 
 /* Held-out rows are in the encoding that was given for the data, unless they are UTF-8. */
 static bool read_held_out(struct problem *problem, struct reading *reading, struct error *error)
 {
-    const struct resources *resources = problem->resources;
+    const struct resources *resources = problem->study->resources;
     const char *name = problem->settings->data, *encoding = reading->sibling->encoding;
     if (*encoding && dialect_set(&reading->dialect, "encoding", "utf-8", error) &&
         resources->load(resources->context, name, true, reading, &problem->held_out, error))
@@ -132,7 +93,7 @@ static bool read_held_out(struct problem *problem, struct reading *reading, stru
 static bool load_held_out(struct problem *problem, const struct dialect *of_data,
                           struct error *error)
 {
-    const struct resources *resources = problem->resources;
+    const struct resources *resources = problem->study->resources;
     const struct table *table = &problem->held_out;
     struct fitted fitted = problem_fitted(problem);
     struct reading reading =
@@ -150,10 +111,9 @@ static bool load_held_out(struct problem *problem, const struct dialect *of_data
 static bool build_design(struct problem *problem, struct error *error)
 {
     const struct settings *settings = problem->settings;
-    struct schema *schema = &problem->agreement.schema;
+    struct schema *schema = problem->schema;
     struct settling settling = settings_settling(settings);
-    for (size_t i = 0; i < node_names(problem)->count; i++)
-        settling.rows += problem->agreement.rows[i];
+    settling.rows = problem->study->sites.all_rows;
     if (!schema_settle(schema, &settling, error))
         return false;
     struct glm_terms *glm = &problem->glm;
@@ -162,7 +122,7 @@ static bool build_design(struct problem *problem, struct error *error)
         .classes = settling.many_classes ? schema->labels.count : 1,
         .intercept = !settings->no_intercept && settings->model->loss,
         .scaling = &problem->scaling,
-        .workers = problem->resources->workers,
+        .workers = problem->study->resources->workers,
     };
     if (!schema->features && !glm->intercept && !problem->code)
         return FAIL(
@@ -170,10 +130,11 @@ static bool build_design(struct problem *problem, struct error *error)
     if (schema->features * glm->classes > 2 * (size_t)MAX_FEATURES)
         return FAIL(error, "%zu features for each of %zu classes are more than %d coefficients",
                     schema->features, glm->classes, 2 * MAX_FEATURES);
-    design_build(&problem->design, &problem->table, schema);
-    struct dialect dialect = problem->table.dialect;
-    table_free(&problem->table);
-    return !settings->model->loss || load_held_out(problem, &dialect, error) || blame_self(problem);
+    design_build(&problem->design, &problem->study->table, schema);
+    struct dialect dialect = problem->study->table.dialect;
+    table_free(&problem->study->table);
+    return !settings->model->loss || load_held_out(problem, &dialect, error) ||
+           study_fail_here(problem->study);
 }
 
 /* The default method starts at the target's mean, so that a large one costs no precision. The
@@ -193,7 +154,7 @@ static void suit_target(struct problem *problem)
 static bool build_objective(struct problem *problem, struct error *error)
 {
     const struct settings *settings = problem->settings;
-    const struct schema *schema = &problem->agreement.schema;
+    const struct schema *schema = problem->schema;
     struct glm_terms *glm = &problem->glm;
     glm->total = problem->moments.total;
     glm->l2 = !isnan(settings->l2)           ? settings->l2
@@ -201,7 +162,7 @@ static bool build_objective(struct problem *problem, struct error *error)
                                              : 0;
     if (glm->model->target == TARGET_QUADRATIC) {
         problem->objective =
-            quadratic_new(&problem->design, glm->l2 / (double)node_names(problem)->count);
+            quadratic_new(&problem->design, glm->l2 / (double)problem->study->sites.names->count);
         return true;
     }
     if (!(glm->total > 0))
@@ -221,7 +182,7 @@ static bool build_objective(struct problem *problem, struct error *error)
     problem->plugin =
         plugin_open(problem->code, &problem->design, schema, glm->total, glm->l2, error);
     problem->objective = problem->plugin ? &problem->plugin->objective : NULL;
-    return problem->plugin || blame_self(problem);
+    return problem->plugin || study_fail_here(problem->study);
 }
 
 static void set_thresholds(struct problem *problem)
@@ -229,20 +190,18 @@ static void set_thresholds(struct problem *problem)
     const double *scale = problem->scaling.scale;
     size_t classes = problem->glm.classes;
     problem->thresholds = NEW(double, problem->objective->size);
-    for (size_t i = 0; i < problem->agreement.schema.features * classes; i++)
+    for (size_t i = 0; i < problem->schema->features * classes; i++)
         problem->thresholds[i] = problem->settings->l1 / (scale ? scale[i / classes] : 1);
 }
 
-enum outcome problem_agree(struct problem *problem)
+enum outcome problem_build(struct problem *problem)
 {
-    struct barrier *barrier = problem->barrier;
+    struct barrier *barrier = problem->study->barrier;
     size_t count;
     BEGIN(problem->at);
-    offer_agreement(problem);
-    AWAIT(problem->at, barrier_pass(barrier, &agreement_reducer, &problem->agreement));
     REQUIRE(build_design(problem, barrier->error));
     if (problem->glm.model->target != TARGET_QUADRATIC) {
-        uint32_t *features = schema_notable(&problem->agreement.schema, &count);
+        uint32_t *features = schema_notable(problem->schema, &count);
         moments_measure(&problem->moments, &problem->design, features, count);
         AWAIT(problem->at, barrier_pass(barrier, &moments_reducer, &problem->moments));
     }
@@ -257,11 +216,12 @@ enum outcome problem_agree(struct problem *problem)
                      "the plug-in has %.0f unknowns at one node, and %.0f at another",
                      problem->sizes[0], -problem->sizes[1]));
         vector_scale(problem->objective->size, problem->plugin->start,
-                     (double)problem->agreement.rows[barrier->mailbox->self] / problem->glm.total);
+                     (double)problem->study->sites.rows[problem->study->sites.self] /
+                         problem->glm.total);
         AWAIT(problem->at,
               barrier_tally(barrier, (struct tally){.sums = problem->plugin->start,
                                                     .sum_count = problem->objective->size}));
-        plugin_describe(problem->plugin, &problem->agreement.schema);
+        plugin_describe(problem->plugin, problem->schema);
     }
     if (problem->settings->l1 > 0)
         set_thresholds(problem);

@@ -65,7 +65,8 @@ struct run {
 
     uint64_t busy_before_us; /* the node's reading when `work` was 0 */
 
-    resume_point inner_at;
+    bool begun; /* it has its starting point, and so figures and a trace */
+    resume_point minimize_at, inner_at;
     uint64_t mixed;
     double *running[SLOT_COUNT], *used[SLOT_COUNT]; /* for conserved mixes */
     double *noisy;

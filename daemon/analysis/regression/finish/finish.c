@@ -62,7 +62,7 @@ static bool is_tiny(double size)
 static bool check_sizes(const struct problem *problem, struct error *error)
 {
     const struct scaling *scaling = &problem->scaling;
-    const struct schema *schema = &problem->agreement.schema;
+    const struct schema *schema = problem->schema;
     const char *advice = "too small to square; give them in smaller units";
     for (size_t j = 0; scaling->sizes && problem->glm.l2 == 0 && j < schema->features; j++) {
         if (is_tiny(scaling->sizes[j])) {
@@ -97,7 +97,7 @@ static void open_rows(struct finish *finish)
     precise_open(&finish->precise, run->objective);
     finish->separation = (struct separation){.run = run,
                                              .precise = &finish->precise,
-                                             .schema = &finish->problem->agreement.schema,
+                                             .schema = finish->problem->schema,
                                              .penalised = is_penalised(finish->problem)};
     run->barriers++;
     precise_from_methods(&finish->precise, finish->coefficients, finish->point);
@@ -108,7 +108,7 @@ static void open_rows(struct finish *finish)
 static void centre_classes(const struct problem *problem, double *coefficients)
 {
     size_t classes = problem->glm.classes;
-    size_t first = problem->settings->l1 > 0 ? problem->agreement.schema.features * classes : 0;
+    size_t first = problem->settings->l1 > 0 ? problem->schema->features * classes : 0;
     for (size_t i = first; classes > 1 && i < problem->objective->size; i += classes) {
         double mean = vector_sum(classes, coefficients + i) / (double)classes;
         for (size_t k = 0; k < classes; k++)
@@ -187,8 +187,7 @@ static bool take_solution(struct finish *finish)
         strings_add(finish->warnings, finish->separation.message.text);
         return true;
     }
-    aliases_warn(newton->system.aliases, &newton->system.basis, &problem->agreement.schema,
-                 finish->warnings);
+    aliases_warn(newton->system.aliases, &newton->system.basis, problem->schema, finish->warnings);
     if (finish->delta.collapsed)
         strings_add(finish->warnings,
                     "over half of the rows, by weight, are fitted exactly, so delta=auto has "
@@ -293,8 +292,7 @@ enum outcome finish_run(struct finish *finish)
     struct run *run = finish->run;
     BEGIN(finish->at);
     finish->coefficients = run_vector(run);
-    glm_unscale(&problem->glm, problem->agreement.schema.features, run->monitor.mean,
-                finish->coefficients);
+    glm_unscale(&problem->glm, problem->schema->features, run->monitor.mean, finish->coefficients);
     REQUIRE(vector_is_finite(run->n, finish->coefficients) || FAIL(run->error, DIVERGED));
     if (problem->glm.model->loss) {
         AWAIT(finish->at, finish_losses(finish));

@@ -28,9 +28,7 @@ bool stored_objective_is_needed(const struct problem *problem, const struct run 
     double squares = 0;
     for (size_t i = 0; i < run->n; i++) {
         size_t j = i / glm->classes;
-        double term = coefficients[i] * (j == problem->agreement.schema.features ? 1
-                                         : sizes                                 ? sizes[j]
-                                                                                 : 0);
+        double term = coefficients[i] * (j == problem->schema->features ? 1 : sizes ? sizes[j] : 0);
         squares += term * term;
     }
     double spread = bound_unit(bound, run->monitor.value) * sqrt(bound->rows);
@@ -44,8 +42,7 @@ static void measure(struct stored_objective *stored)
     struct precise *precise = stored->precise;
     const struct glm_terms *glm = &stored->problem->glm;
     double *sums = stored->sums = run_block(run, SCALARS + run->n, sizeof(double));
-    glm_scale(glm, stored->problem->agreement.schema.features, stored->coefficients,
-              run->monitor.mean);
+    glm_scale(glm, stored->problem->schema->features, stored->coefficients, run->monitor.mean);
     if (!glm->model->loss) {
         sums[VALUE] = run_evaluate(run, stored->coefficients, sums + SCALARS);
         return;

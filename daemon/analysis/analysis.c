@@ -1,0 +1,35 @@
+#include "analysis/analysis.h"
+
+#include <strings.h>
+
+#include "base/memory.h"
+
+extern const struct analysis regression_analysis;
+
+static const struct analysis *const analyses[] = {
+    &regression_analysis,
+};
+
+const struct analysis *analysis_at(size_t index)
+{
+    return index < COUNT_OF(analyses) ? analyses[index] : NULL;
+}
+
+const struct analysis *analysis_find(const char *name, struct error *error)
+{
+    if (!name)
+        return &regression_analysis;
+    for (size_t i = 0; i < COUNT_OF(analyses); i++)
+        if (strcasecmp(analyses[i]->name, name) == 0)
+            return analyses[i];
+    error_set(error, "'%s' is not one of %s", name, analyses[0]->name);
+    for (size_t i = 1; analysis_at(i); i++)
+        error_set(error, "%s, %s", error->text, analysis_at(i)->name);
+    return NULL;
+}
+
+void preview_free(struct preview *preview)
+{
+    strings_free(&preview->names);
+    *preview = (struct preview){0};
+}

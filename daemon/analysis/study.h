@@ -1,0 +1,70 @@
+/* What an analysis works with at one site: the job's settings, this site's rows, and what all sites
+ * have agreed on. The job fills it in and frees it. */
+#ifndef MESHFIT_ANALYSIS_STUDY_H
+#define MESHFIT_ANALYSIS_STUDY_H
+
+#include "analysis/resources.h"
+#include "analysis/settings.h"
+#include "method/solver/minimize.h"
+#include "model/predict.h"
+
+/* What an analysis leaves when it ends. All of it must be the same on every site, bit for bit, so
+ * it may rest only on sums, the schema and the settings. */
+struct findings {
+    struct buffer file;      /* the result file: JSON, whose `analysis` names the analysis */
+    struct strings warnings; /* for the summary */
+    struct error message;    /* one sentence for the summary */
+    bool success;            /* it did what was asked: the status is `converged` */
+    bool fixed_length;       /* what was asked was so many iterations: the status is `stopped` */
+    double held_out[SCORE_SUMS]; /* the scores on held-out rows, if it has any */
+};
+
+/* A point from which a fit can go on, after a crash or on changed rows. */
+struct saved_point {
+    double *coefficients; /* in the user's units, so that other sites may scale them anew */
+    size_t size;
+    uint64_t features_hash; /* points with the same one give their coefficients the same meaning */
+    uint64_t classes_hash;  /* and with the same one of these, those of the features they share */
+    uint64_t *name_hashes;  /* of each feature; none if features are numbered */
+    size_t name_count;
+    struct figures figures; /* of the fit that led there; zero if that fit has ended */
+};
+
+struct study {
+    const struct settings *settings;
+    const struct resources *resources; /* has this site's min_rows */
+    const char *site;                  /* this site's name */
+    struct table table; /* this site's rows; the analysis may take or free them when it likes */
+
+    /* The `load` hook may add to these. */
+    struct strings *agreed; /* "key=value" that must be the same at all sites, as settings are */
+    uint64_t extras_hash;   /* of whatever here, other than the rows, the result depends on */
+
+    /* Known once the sites have agreed, so to every hook but `load`. */
+    struct {
+        const struct strings *names;
+        const uint64_t *rows; /* of each */
+        uint64_t all_rows;
+        size_t self;
+    } sites;
+    struct schema *schema; /* the union of all sites' columns and levels, not yet settled */
+
+    struct barrier *barrier;         /* for the verb `sum` */
+    struct run *run;                 /* for the verb `minimize` */
+    const struct saved_point *saved; /* or NULL; it lasts until `run` first waits */
+
+    resume_point at; /* for the `prepare` and `run` hooks */
+    void *state;     /* the analysis's own, zeroed */
+    struct findings findings;
+
+    struct error *error;    /* why it failed; all sites are told, unless there is a `shareable` */
+    struct error shareable; /* what the other sites are told instead, if it is not empty */
+    bool bad_input;         /* a failure is the input's fault; true until the analysis clears it */
+};
+
+/* For a failure whose cause is at this site alone: puts the site's name before the error. If the
+ * site has a min-rows, the error stays here, since it may quote a cell; the others are told
+ * `shareable` if that is set, and otherwise only where to look. Returns false. */
+bool study_fail_here(struct study *study);
+
+#endif

@@ -1,0 +1,112 @@
+#include "job/ending.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/vector.h"
+
+void ending_free(struct ending *ending)
+{
+    free(ending->final_report.entries);
+    *ending = (struct ending){0};
+}
+
+/* Ends the slice, so that the next one starts with new readings. */
+static enum outcome await_readings(struct ending *ending)
+{
+    ending->wants_readings = !ending->wants_readings;
+    mailbox_expect(ending->barrier->mailbox, LANE_BARRIER);
+    return ending->wants_readings ? OUTCOME_PENDING : OUTCOME_DONE;
+}
+
+static void write_own_report(struct ending *ending)
+{
+    const struct study *study = ending->study;
+    const struct buffer *file = &study->findings.file;
+    struct final_report *report = &ending->final_report;
+    report->entries = NEW(struct final_report_entry, study->sites.names->count);
+    report->wire_bytes = trace_sent_bytes(study->run);
+    report->gradient_evaluations = study->run->evaluations;
+    report->solve_us = trace_clock_us(study->run);
+    vector_copy(SCORE_SUMS, report->held_out, study->findings.held_out);
+    struct final_report_entry *own = &report->entries[study->sites.self];
+    *own = (struct final_report_entry){
+        .present = true,
+        .peak_rss_bytes = ending->barrier->mailbox->readings.peak_rss_bytes,
+        .dropped_rows = study->resources->min_rows ? 0 : ending->dropped_rows,
+        .data_hash = ending->data_hash};
+    crypto_hash_sha256(own->model_sha256, file->bytes, file->size);
+}
+
+static void list_members(const struct ending *ending, Checkpoint__Result *result)
+{
+    const struct strings *names = ending->study->sites.names;
+    result->n_members = names->count;
+    result->members = wire_new_list(names->count, &checkpoint__result__member__descriptor);
+    for (size_t i = 0; i < names->count; i++) {
+        Checkpoint__Result__Member *member = result->members[i];
+        member->name = names->items[i];
+        member->rows = ending->study->sites.rows[i];
+        member->data = ending->final_report.entries[i].data_hash;
+        member->dropped_rows = ending->final_report.entries[i].dropped_rows;
+        member->peak_rss_bytes = ending->final_report.entries[i].peak_rss_bytes;
+    }
+}
+
+static void put_figures(const struct ending *ending, Checkpoint__Result *result)
+{
+    struct run *run = ending->study->run;
+    const struct final_report *report = &ending->final_report;
+    struct figures figures = run_figures(run);
+    COPY_FIGURES(result, &figures);
+    result->iterations = run->begun ? figures.iterations : 0;
+    result->barriers = run->begun ? figures.barriers + 1 : ending->barrier->passes;
+    result->gradient_evaluations = run->before.gradient_evaluations + report->gradient_evaluations;
+    result->wire_bytes = run->before.wire_bytes + report->wire_bytes;
+    result->solve_us = run->before.solve_us + report->solve_us;
+    result->mixing_rate = matrix_mixing_rate(ending->barrier->mailbox->cluster->topology.matrices);
+    result->plan = run->plan;
+    result->resumed_from = run->before.iterations;
+    result->warm_start = run->start_gradient && !result->resumed_from;
+}
+
+static bool write_record(struct ending *ending, struct record *record)
+{
+    struct findings *findings = &ending->study->findings;
+    double *held_out = ending->final_report.held_out;
+    struct buffer packed = {0};
+    for (size_t i = 0; i < findings->warnings.count; i++)
+        strings_add(ending->warnings, findings->warnings.items[i]);
+    Checkpoint__Result result = CHECKPOINT__RESULT__INIT;
+    result.job = ending->job_hash;
+    result.cluster = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)ending->cluster_digest};
+    result.model = (ProtobufCBinaryData){findings->file.size, findings->file.bytes};
+    result.converged = findings->success && !findings->fixed_length;
+    result.success = findings->success;
+    result.message = findings->message.text;
+    result.n_warnings = ending->warnings->count;
+    result.warnings = ending->warnings->items;
+    result.n_held_out = held_out[SCORE_ROWS] + held_out[SCORE_UNSCORED] > 0 ? SCORE_SUMS : 0;
+    result.held_out = held_out;
+    put_figures(ending, &result);
+    list_members(ending, &result);
+    wire_pack(&result.base, &packed);
+    free(result.members);
+    buffer_free(&findings->file);
+    bool sound = record_read(record, packed.bytes, packed.size);
+    buffer_free(&packed);
+    return sound || FAIL(ending->study->error, DIVERGED);
+}
+
+enum outcome ending_run(struct ending *ending, struct record *record)
+{
+    struct barrier *barrier = ending->barrier;
+    BEGIN(ending->at);
+    AWAIT(ending->at, await_readings(ending));
+    write_own_report(ending);
+    AWAIT(ending->at, barrier_pass(barrier, &final_report_reducer, &ending->final_report));
+    REQUIRE(final_report_check(&ending->final_report, barrier->mailbox->cluster, barrier->error));
+    REQUIRE(write_record(ending, record));
+    END(ending->at);
+}
