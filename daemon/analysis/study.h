@@ -5,6 +5,7 @@
 
 #include "analysis/resources.h"
 #include "analysis/settings.h"
+#include "mesh/gate.h"
 #include "method/solver/minimize.h"
 #include "model/predict.h"
 
@@ -35,6 +36,7 @@ struct study {
     const struct resources *resources; /* has this site's min_rows */
     const char *site;                  /* this site's name */
     struct table table; /* this site's rows; the analysis may take or free them when it likes */
+    uint64_t rows;      /* how many of them have a weight above 0: those behind a sum over all */
 
     /* The `load` hook may add to these. */
     struct strings *agreed; /* "key=value" that must be the same at all sites, as settings are */
@@ -49,7 +51,7 @@ struct study {
     } sites;
     struct schema *schema; /* the union of all sites' columns and levels, not yet settled */
 
-    struct barrier *barrier;         /* for the verb `sum` */
+    struct gate *gate;               /* for the verb `sum` */
     struct run *run;                 /* for the verb `minimize` */
     const struct saved_point *saved; /* or NULL; it lasts until `run` first waits */
 

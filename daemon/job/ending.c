@@ -16,7 +16,7 @@ void ending_free(struct ending *ending)
 static enum outcome await_readings(struct ending *ending)
 {
     ending->wants_readings = !ending->wants_readings;
-    mailbox_expect(ending->barrier->mailbox, LANE_BARRIER);
+    mailbox_expect(gate_mailbox(ending->study->gate), LANE_BARRIER);
     return ending->wants_readings ? OUTCOME_PENDING : OUTCOME_DONE;
 }
 
@@ -33,7 +33,7 @@ static void write_own_report(struct ending *ending)
     struct final_report_entry *own = &report->entries[study->sites.self];
     *own = (struct final_report_entry){
         .present = true,
-        .peak_rss_bytes = ending->barrier->mailbox->readings.peak_rss_bytes,
+        .peak_rss_bytes = gate_mailbox(ending->study->gate)->readings.peak_rss_bytes,
         .dropped_rows = study->resources->min_rows ? 0 : ending->dropped_rows,
         .data_hash = ending->data_hash};
     crypto_hash_sha256(own->model_sha256, file->bytes, file->size);
@@ -61,11 +61,12 @@ static void put_figures(const struct ending *ending, Checkpoint__Result *result)
     struct figures figures = run_figures(run);
     COPY_FIGURES(result, &figures);
     result->iterations = run->begun ? figures.iterations : 0;
-    result->barriers = run->begun ? figures.barriers + 1 : ending->barrier->passes;
+    result->barriers = run->begun ? figures.barriers + 1 : ending->study->gate->barrier.passes;
     result->gradient_evaluations = run->before.gradient_evaluations + report->gradient_evaluations;
     result->wire_bytes = run->before.wire_bytes + report->wire_bytes;
     result->solve_us = run->before.solve_us + report->solve_us;
-    result->mixing_rate = matrix_mixing_rate(ending->barrier->mailbox->cluster->topology.matrices);
+    result->mixing_rate =
+        matrix_mixing_rate(gate_mailbox(ending->study->gate)->cluster->topology.matrices);
     result->plan = run->plan;
     result->resumed_from = run->before.iterations;
     result->warm_start = run->start_gradient && !result->resumed_from;
@@ -101,12 +102,14 @@ static bool write_record(struct ending *ending, struct record *record)
 
 enum outcome ending_run(struct ending *ending, struct record *record)
 {
-    struct barrier *barrier = ending->barrier;
+    struct study *study = ending->study;
     BEGIN(ending->at);
     AWAIT(ending->at, await_readings(ending));
     write_own_report(ending);
-    AWAIT(ending->at, barrier_pass(barrier, &final_report_reducer, &ending->final_report));
-    REQUIRE(final_report_check(&ending->final_report, barrier->mailbox->cluster, barrier->error));
+    AWAIT(ending->at, gate_share(study->gate, "final report", study->rows, &final_report_reducer,
+                                 &ending->final_report));
+    REQUIRE(final_report_check(&ending->final_report, gate_mailbox(study->gate)->cluster,
+                               study->error));
     REQUIRE(write_record(ending, record));
     END(ending->at);
 }

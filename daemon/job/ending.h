@@ -8,8 +8,7 @@
 
 struct ending {
     /* Set by the caller. */
-    struct study *study; /* whose analysis has ended; the ending frees its result file */
-    struct barrier *barrier;
+    struct study *study;      /* whose analysis has ended; the ending frees its result file */
     struct strings *warnings; /* the job's own, to which those of the findings are added */
     const uint8_t *cluster_digest;
     uint64_t job_hash, data_hash, dropped_rows;

@@ -17,15 +17,15 @@ struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
     settings_copy(&job->settings, setup->settings);
     job->setup.settings = &job->settings;
     job->pool = pool;
-    job->barrier = (struct barrier){.mailbox = &job->mailbox, .error = &job->progress.message};
-    job->run = (struct run){
-        .mailbox = &job->mailbox, .barrier = &job->barrier, .error = &job->progress.message};
+    gate_open(&job->gate, &job->mailbox, &job->progress.message, setup->resources.min_rows);
+    job->run =
+        (struct run){.mailbox = &job->mailbox, .gate = &job->gate, .error = &job->progress.message};
     job->study = (struct study){.settings = &job->settings,
                                 .resources = &job->setup.resources,
                                 .site = setup->cluster->names.items[setup->self],
                                 .agreed = &job->agreement.job,
                                 .schema = &job->agreement.schema,
-                                .barrier = &job->barrier,
+                                .gate = &job->gate,
                                 .run = &job->run,
                                 .state = memory_new(1, job->settings.analysis->state_size),
                                 .error = &job->progress.message,
@@ -48,6 +48,7 @@ void job_free(struct job *job)
     run_close(&job->run);
     agreement_free(&job->agreement);
     arena_free(&job->saved_arena);
+    gate_close(&job->gate);
     mailbox_close(&job->mailbox);
     recovery_free(&job->recovery);
     record_free(&job->record);
@@ -165,6 +166,8 @@ static bool load(struct job *job)
         (analysis->load && !analysis->load(study)))
         return study_fail_here(study);
     schema_describe(study->schema, &study->table, 0, study->site);
+    for (size_t i = 0; i < study->table.rows.count; i++)
+        study->rows += rows_weight(&study->table.rows, i) > 0;
     job->dropped_rows = study->table.dropped;
     job->progress.rows_hash = table_hash(&study->table);
     job->progress.extras_hash = study->extras_hash;
@@ -220,7 +223,8 @@ static enum outcome analyse(struct job *job)
     progress->stage = JOB_AGREEING;
     warn_of_absentees(job);
     offer_agreement(job);
-    AWAIT(job->analyse_at, barrier_pass(&job->barrier, &agreement_reducer, &job->agreement));
+    AWAIT(job->analyse_at,
+          gate_share(&job->gate, "schema", job->study.rows, &agreement_reducer, &job->agreement));
     list_sites(job);
     if (analysis->prepare)
         AWAIT(job->analyse_at, analysis->prepare(&job->study));
@@ -234,7 +238,6 @@ static enum outcome analyse(struct job *job)
 
     job->study.bad_input = false;
     job->ending = (struct ending){.study = &job->study,
-                                  .barrier = &job->barrier,
                                   .warnings = &job->warnings,
                                   .cluster_digest = job->setup.cluster->digest,
                                   .job_hash = job->setup.identity.hash,
@@ -253,7 +256,8 @@ static enum outcome live(struct job *job)
     progress->stage = JOB_LOADED;
     AWAIT(job->at, progress->stage == JOB_LOADED ? OUTCOME_PENDING : OUTCOME_DONE);
     if (job->view)
-        AWAIT(job->at, barrier_pass(&job->barrier, &recovery_reducer, &job->recovery));
+        AWAIT(job->at, gate_share(&job->gate, "checkpoint", job->study.rows, &recovery_reducer,
+                                  &job->recovery));
     if (!recovery_conclude(&job->recovery, &job->mailbox.cluster->names, &job->record,
                            &job->warnings))
         AWAIT(job->at, analyse(job));
@@ -262,7 +266,7 @@ static enum outcome live(struct job *job)
     progress->stage = JOB_OFFERING;
     AWAIT(job->at, job->accepted ? OUTCOME_DONE : OUTCOME_PENDING);
     progress->stage = JOB_COMMITTING;
-    AWAIT(job->at, barrier_tally(&job->barrier, (struct tally){0}));
+    AWAIT(job->at, gate_meet(&job->gate));
     END(job->at);
 }
 

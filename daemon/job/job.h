@@ -63,6 +63,7 @@ struct job {
     struct job_setup setup;
     struct settings settings; /* its own copy, as the node's may change while a slice runs */
     struct mailbox mailbox;
+    struct gate gate;
     struct progress progress;
     struct recovery recovery;
     struct record record;
@@ -75,7 +76,6 @@ struct job {
     uint64_t data_hash, dropped_rows;
     struct cluster part; /* the members, if they are not the whole cluster */
     struct message_pool *pool;
-    struct barrier barrier;
     struct agreement agreement;
     struct study study;
     struct run run;

@@ -201,8 +201,7 @@ static enum outcome intsync(struct run *run)
 
         s->agreed[1] = (double)run->exchange.round;
         if (s->r > 0)
-            AWAIT(run->at,
-                  barrier_tally(run->barrier, (struct tally){.maxima = s->agreed, .max_count = 2}));
+            AWAIT(run->at, run_greatest(run, "trigger", s->agreed, COUNT_OF(s->agreed)));
         exchange_realign(&run->exchange, number_to_count(s->agreed[1]));
         if (s->agreed[0] == -NO_CALL) {
             AWAIT(run->at, monitor_check(run, CHECK_ONLY));

@@ -196,31 +196,31 @@ static void set_thresholds(struct problem *problem)
 
 enum outcome problem_build(struct problem *problem)
 {
-    struct barrier *barrier = problem->study->barrier;
+    struct study *study = problem->study;
     size_t count;
     BEGIN(problem->at);
-    REQUIRE(build_design(problem, barrier->error));
+    REQUIRE(build_design(problem, study->error));
     if (problem->glm.model->target != TARGET_QUADRATIC) {
         uint32_t *features = schema_notable(problem->schema, &count);
         moments_measure(&problem->moments, &problem->design, features, count);
-        AWAIT(problem->at, barrier_pass(barrier, &moments_reducer, &problem->moments));
+        AWAIT(problem->at,
+              gate_share(study->gate, "moments", study->rows, &moments_reducer, &problem->moments));
     }
-    REQUIRE(build_objective(problem, barrier->error));
+    REQUIRE(build_objective(problem, study->error));
     if (problem->plugin) {
         problem->sizes[0] = (double)problem->objective->size;
         problem->sizes[1] = -problem->sizes[0];
-        AWAIT(problem->at,
-              barrier_tally(barrier, (struct tally){.maxima = problem->sizes, .max_count = 2}));
+        AWAIT(problem->at, gate_sum(study->gate, (struct sum_request){.what = "plug-in size",
+                                                                      .rows = study->rows,
+                                                                      .maxima = problem->sizes,
+                                                                      .max_count = 2}));
         REQUIRE(problem->sizes[0] == -problem->sizes[1] ||
-                FAIL(barrier->error,
-                     "the plug-in has %.0f unknowns at one node, and %.0f at another",
+                FAIL(study->error, "the plug-in has %.0f unknowns at one node, and %.0f at another",
                      problem->sizes[0], -problem->sizes[1]));
         vector_scale(problem->objective->size, problem->plugin->start,
-                     (double)problem->study->sites.rows[problem->study->sites.self] /
-                         problem->glm.total);
-        AWAIT(problem->at,
-              barrier_tally(barrier, (struct tally){.sums = problem->plugin->start,
-                                                    .sum_count = problem->objective->size}));
+                     (double)study->sites.rows[study->sites.self] / problem->glm.total);
+        AWAIT(problem->at, gate_add(study->gate, "plug-in start", study->rows,
+                                    problem->plugin->start, problem->objective->size));
         plugin_describe(problem->plugin, problem->schema);
     }
     if (problem->settings->l1 > 0)

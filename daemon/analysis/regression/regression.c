@@ -87,6 +87,7 @@ static void state_task(struct regression *s, const struct study *study)
         .known_convexity = fmin(problem->glm.l2 / (widest * widest),
                                 problem->glm.intercept ? INTERCEPT_CURVATURE : HUGE_VAL),
         .rows = study->sites.all_rows,
+        .own_rows = study->rows,
         .start = problem->plugin ? problem->plugin->start : NULL,
     };
     s->resume = study->saved ? NEW(double, n) : NULL;

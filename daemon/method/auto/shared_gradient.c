@@ -142,7 +142,8 @@ enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *r
 {
     BEGIN(shared->at);
     offer(shared, run, tolerance);
-    AWAIT(shared->at, sum_round(run->barrier, &shared->sum));
+    AWAIT(shared->at,
+          run_sum(run, (struct sum_request){.what = "gradient", .quantized = &shared->sum}));
     take(shared, run);
     run->exchange.round++;
     END(shared->at);
@@ -198,7 +199,8 @@ enum outcome shared_gradient_rebase(struct shared_gradient *shared, struct run *
     BEGIN(shared->at);
     offer_hessian(shared, run, x, floor);
     offer(shared, run, shared->size * 1e-5);
-    AWAIT(shared->at, sum_round(run->barrier, &shared->sum));
+    AWAIT(shared->at,
+          run_sum(run, (struct sum_request){.what = "Hessian", .quantized = &shared->sum}));
     take(shared, run);
     factor_hessian(shared, run, damping);
     run->barriers++;

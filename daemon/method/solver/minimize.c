@@ -10,6 +10,7 @@ static void start(struct run *run, const struct minimization *task)
     run->objective = task->objective;
     run->thresholds = task->thresholds;
     run->rows = task->rows;
+    run->own_rows = task->own_rows;
     run_open(run);
     run->monitor.bound = task->bound;
     if (task->start)

@@ -12,6 +12,7 @@ struct minimization {
     struct bound bound;
     double known_convexity; /* a lower bound on F's curvature, or 0 */
     uint64_t rows;          /* of all nodes */
+    uint64_t own_rows;      /* that stand behind this node's objective */
     const double *start;    /* NULL for zero; the tolerance is relative to the gradient here */
     const double *resume;   /* a point to go on from if it is no worse than the start; or NULL */
     struct figures before;  /* of the fit that led to `resume` */

@@ -65,9 +65,15 @@ static void conclude(const void *context, size_t index, double *gradient)
 static enum outcome add_up(struct run *run)
 {
     struct monitor *monitor = &run->monitor;
-    return barrier_tally(run->barrier,
-                         (struct tally){monitor->sums, monitor->maxima, monitor->sum_count,
-                                        COUNT_OF(monitor->maxima), 1, run->n, conclude, run});
+    return run_sum(run, (struct sum_request){.what = "gradient",
+                                             .values = monitor->sums,
+                                             .count = monitor->sum_count,
+                                             .maxima = monitor->maxima,
+                                             .max_count = COUNT_OF(monitor->maxima),
+                                             .vectors = 1,
+                                             .width = run->n,
+                                             .adjust = conclude,
+                                             .context = run});
 }
 
 static void measure_here(struct run *run)
@@ -129,9 +135,7 @@ enum outcome monitor_begin(struct run *run)
     run->busy_before_us = run->mailbox->readings.busy_us;
     run->work = run->yielded_work = 0;
     if (constants->smoothness)
-        AWAIT(monitor->at,
-              barrier_tally(run->barrier, (struct tally){.sums = constants->smoothness,
-                                                         .sum_count = run->topology->nodes}));
+        AWAIT(monitor->at, run_add(run, "smoothness", constants->smoothness, run->topology->nodes));
     read_sums(run);
     monitor->first_value = monitor->best_value = monitor->value;
     monitor->first_norm = monitor->best_norm = monitor->norm;
@@ -220,9 +224,7 @@ enum outcome monitor_resume(struct run *run, const double *x, const struct figur
     double *gradient = monitor->gradient;
     BEGIN(monitor->at);
     measure_warily(run, x);
-    AWAIT(monitor->at,
-          barrier_tally(run->barrier,
-                        (struct tally){.sums = monitor->sums, .sum_count = monitor->sum_count}));
+    AWAIT(monitor->at, run_add(run, "gradient", monitor->sums, monitor->sum_count));
     run->barriers++;
     if (summed_value(run) <= monitor->first_value) {
         run->start_gradient = run_vector(run);
@@ -264,8 +266,7 @@ enum outcome monitor_check(struct run *run, enum check check)
     BEGIN(monitor->at);
     vector_copy(run->n, monitor->mean, run->x);
     if (!run->tuning->method->same_iterates) {
-        AWAIT(monitor->at, barrier_tally(run->barrier, (struct tally){.sums = monitor->mean,
-                                                                      .sum_count = run->n}));
+        AWAIT(monitor->at, run_add(run, "iterate", monitor->mean, run->n));
         vector_scale(run->n, monitor->mean, 1 / run->nodes);
     }
     measure_here(run);

@@ -164,6 +164,24 @@ void run_plan_step(struct run *run, double automatic)
     buffer_free(&codec);
 }
 
+/* Sums */
+
+enum outcome run_sum(struct run *run, struct sum_request request)
+{
+    request.rows = run->own_rows;
+    return gate_sum(run->gate, request);
+}
+
+enum outcome run_add(struct run *run, const char *what, double *values, size_t count)
+{
+    return gate_add(run->gate, what, run->own_rows, values, count);
+}
+
+enum outcome run_greatest(struct run *run, const char *what, double *values, size_t count)
+{
+    return run_sum(run, (struct sum_request){.what = what, .maxima = values, .max_count = count});
+}
+
 /* Exchanges */
 
 const double *run_sent(const struct run *run, unsigned slot)
@@ -174,7 +192,8 @@ const double *run_sent(const struct run *run, unsigned slot)
 enum outcome run_exchange(struct run *run, const struct parcel *parcels, size_t count)
 {
     struct codec codec = codec_at(&run->codec, run->k);
-    enum outcome outcome = exchange_round(&run->exchange, &codec, parcels, count);
+    enum outcome outcome = gate_exchange(run->gate, "iterate or gradient", run->own_rows,
+                                         &run->exchange, &codec, parcels, count);
     if (outcome == OUTCOME_DONE)
         run->work += (double)(4 * run->n * count * (run->mailbox->degree + 1));
     return outcome;

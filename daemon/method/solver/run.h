@@ -6,8 +6,7 @@
 #ifndef MESHFIT_METHOD_SOLVER_RUN_H
 #define MESHFIT_METHOD_SOLVER_RUN_H
 
-#include "mesh/barrier.h"
-#include "mesh/exchange.h"
+#include "mesh/gate.h"
 #include "method/solver/figures.h"
 #include "method/solver/monitor.h"
 #include "method/solver/trace.h"
@@ -41,11 +40,12 @@ struct run {
     struct objective *objective;
     const double *thresholds; /* of the l1 penalty, as in model/lasso.h */
     struct mailbox *mailbox;
-    struct barrier *barrier;
+    struct gate *gate;
     struct error *error;
-    uint64_t rows; /* of all nodes */
-    size_t n;      /* the size of x */
-    double nodes;  /* N */
+    uint64_t rows;     /* of all nodes */
+    uint64_t own_rows; /* that stand behind what this node sends */
+    size_t n;          /* the size of x */
+    double nodes;      /* N */
 
     resume_point at; /* the method's */
     void *state;     /* the method's, zeroed */
@@ -111,6 +111,12 @@ double run_step_at(const struct run *run, double automatic, uint64_t k);
 
 /* Shows the first step and the codec in `status`. */
 void run_plan_step(struct run *run, double automatic);
+
+/* Sums over all nodes, as in mesh/gate.h, with all of this node's rows behind them. run_greatest
+ * takes the greatest of each value instead. */
+enum outcome run_sum(struct run *run, struct sum_request request);
+enum outcome run_add(struct run *run, const char *what, double *values, size_t count);
+enum outcome run_greatest(struct run *run, const char *what, double *values, size_t count);
 
 /* One round. The values heard are then at hand through run_heard. */
 enum outcome run_exchange(struct run *run, const struct parcel *parcels, size_t count);

@@ -141,12 +141,17 @@ enum outcome trace_flush(struct run *run)
     trace->pause_us = readings->clock_us;
     trace->pause_bytes = readings->sent_bytes;
     vector_copy(held * n, trace->means, trace->iterates);
-    AWAIT(trace->at,
-          barrier_tally(run->barrier, (struct tally){.sums = trace->means, .sum_count = held * n}));
+    AWAIT(trace->at, run_add(run, "iterate", trace->means, held * n));
     measure_held(run);
-    AWAIT(trace->at,
-          barrier_tally(run->barrier, (struct tally){trace->sums, trace->maxima, held * (SUMS + n),
-                                                     held * MAXIMA, held, n, to_subgradient, run}));
+    AWAIT(trace->at, run_sum(run, (struct sum_request){.what = "trace",
+                                                       .values = trace->sums,
+                                                       .count = held * (SUMS + n),
+                                                       .maxima = trace->maxima,
+                                                       .max_count = held * MAXIMA,
+                                                       .vectors = held,
+                                                       .width = n,
+                                                       .adjust = to_subgradient,
+                                                       .context = run}));
     finish_rows(run);
     trace->paused_us += readings->clock_us - trace->pause_us;
     trace->paused_bytes += readings->sent_bytes - trace->pause_bytes;

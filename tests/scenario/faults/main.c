@@ -99,7 +99,7 @@ static void after_slice(void *context, const struct host *host)
             break;
         }
     }
-    if (!job->barrier.passes)
+    if (!job->gate.barrier.passes)
         return;
     uint64_t hash = job->setup.identity.hash;
     if (job->view && recall_fact(&checker->jobs, (struct fact){{job->view}, hash})->value != hash)
@@ -111,13 +111,13 @@ static void after_slice(void *context, const struct host *host)
     size_t root = 0;
     while (topology->parent[root] != root)
         root = topology->parent[root];
-    struct fact fact = {{job->view, job->barrier.passes}, job->barrier.verdict};
+    struct fact fact = {{job->view, job->gate.barrier.passes}, job->gate.barrier.verdict};
     struct fact *known = recall_fact(&checker->passes, fact);
     if (!job->view && host->index == root)
         checker->first_view_runs |= known->value != fact.value;
     if (known->value != fact.value && (job->view || !checker->first_view_runs))
         VIOLATE(checker, "n%zu committed another result for pass %llu of view %llu", host->index,
-                (unsigned long long)job->barrier.passes, (unsigned long long)job->view);
+                (unsigned long long)job->gate.barrier.passes, (unsigned long long)job->view);
 }
 
 static void check_optimum(struct checker *checker, const Checkpoint__Result *result)

@@ -149,18 +149,17 @@ enum outcome differences_run(struct differences *s)
     start(s);
     while (!s->exact && s->steps < MOST_STEPS && span(s) > 0) {
         measure(s);
-        AWAIT(s->at,
-              barrier_tally(run->barrier, (struct tally){.sums = s->sums,
-                                                         .sum_count = run->n + triangle(run->n),
-                                                         .maxima = &s->failed,
-                                                         .max_count = 1}));
+        AWAIT(s->at, run_sum(run, (struct sum_request){.what = "Hessian by differences",
+                                                       .values = s->sums,
+                                                       .count = run->n + triangle(run->n),
+                                                       .maxima = &s->failed,
+                                                       .max_count = 1}));
         if (!aim(s)) {
             s->exact = false;
             break;
         }
         try_lengths(s);
-        AWAIT(s->at, barrier_tally(run->barrier, (struct tally){.sums = s->values,
-                                                                .sum_count = DIFFERENCE_LENGTHS}));
+        AWAIT(s->at, run_add(run, "line search", s->values, DIFFERENCE_LENGTHS));
         move(s);
     }
     END(s->at);

@@ -93,10 +93,8 @@ enum outcome huber_delta_update(struct huber_delta *search)
     search->unknown = ALL_BITS;
     do {
         count_rows(search);
-        AWAIT(search->at,
-              barrier_tally(search->run->barrier,
-                            (struct tally){.sums = (double *)search->counts,
-                                           .sum_count = sizeof search->counts / sizeof(double)}));
+        AWAIT(search->at, run_add(search->run, "residual counts", (double *)search->counts,
+                                  sizeof search->counts / sizeof(double)));
         narrow(search);
     } while (!is_near_enough(search));
     choose_next(search);

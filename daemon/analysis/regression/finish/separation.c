@@ -127,9 +127,8 @@ enum outcome separation_test_terms(struct separation *separation)
     BEGIN(separation->at);
     separation->flags = run_block(separation->run, flag_count(separation), sizeof(double));
     flag_rows(separation);
-    AWAIT(separation->at, barrier_tally(separation->run->barrier,
-                                        (struct tally){.maxima = separation->flags,
-                                                       .max_count = flag_count(separation)}));
+    AWAIT(separation->at,
+          run_greatest(separation->run, "separation", separation->flags, flag_count(separation)));
     judge_terms(separation);
     separation->terms_tested = true;
     END(separation->at);
@@ -207,8 +206,7 @@ enum outcome separation_test_step(struct separation *separation, const double *s
     precise_set_direction(separation->precise, separation->direction);
     judge_rows(separation, separation->verdicts);
     AWAIT(separation->at,
-          barrier_tally(separation->run->barrier,
-                        (struct tally){.maxima = separation->verdicts, .max_count = VERDICTS}));
+          run_greatest(separation->run, "separation", separation->verdicts, VERDICTS));
     if (separation->verdicts[HELPED] > 0 && separation->verdicts[HARMED] == 0)
         separation_blame(separation, separation->direction);
     END(separation->at);

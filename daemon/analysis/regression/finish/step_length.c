@@ -110,8 +110,7 @@ enum outcome step_length_try(struct step_length *search)
     vector_copy(DRIFT, search->lengths, (double[]){[AT_START] = 0, [AT_HALF] = 0.5, [AT_END] = 1});
     measure_slopes(search, DRIFT);
     measure_rows(search);
-    AWAIT(search->at, barrier_tally(search->run->barrier,
-                                    (struct tally){.sums = search->sums, .sum_count = FIRST_SUMS}));
+    AWAIT(search->at, run_add(search->run, "line search", search->sums, FIRST_SUMS));
     search->settled = search->sums[DRIFT] <= SMALL_MOVE;
     search->rests_on_faded = search->sums[FADED] > MUCH_LEVERAGE;
     search->low = search->start = sample_at(search, AT_START);
@@ -174,9 +173,7 @@ enum outcome step_length_search(struct step_length *search)
     for (search->tries = 0; !choose(search); search->tries++) {
         spread_lengths(search);
         measure_slopes(search, LENGTHS);
-        AWAIT(search->at,
-              barrier_tally(search->run->barrier,
-                            (struct tally){.sums = search->sums, .sum_count = LENGTHS}));
+        AWAIT(search->at, run_add(search->run, "line search", search->sums, LENGTHS));
         narrow(search, LENGTHS);
     }
     /* Rounding has put a row on the other side of a knot, and there is no way down. */

@@ -85,12 +85,13 @@ enum outcome stored_objective_sum(struct stored_objective *stored)
     struct run *run = stored->run;
     BEGIN(stored->at);
     measure(stored);
-    AWAIT(stored->at, barrier_tally(run->barrier, (struct tally){.sums = stored->sums,
-                                                                 .sum_count = SCALARS + run->n,
-                                                                 .vectors = 1,
-                                                                 .width = run->n,
-                                                                 .adjust = to_subgradient,
-                                                                 .context = run}));
+    AWAIT(stored->at, run_sum(run, (struct sum_request){.what = "gradient",
+                                                        .values = stored->sums,
+                                                        .count = SCALARS + run->n,
+                                                        .vectors = 1,
+                                                        .width = run->n,
+                                                        .adjust = to_subgradient,
+                                                        .context = run}));
     run->monitor.value =
         stored->sums[VALUE] + lasso_value(run->n, run->thresholds, run->monitor.mean);
     stored->norm = stored->sums[SCALARS];

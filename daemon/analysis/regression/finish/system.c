@@ -155,9 +155,11 @@ void newton_system_measure(struct newton_system *system, double stiffness)
 enum outcome newton_system_add_up(struct newton_system *system, double *also)
 {
     size_t count = SCALARS + VECTORS * system->basis.n + basis_packed_size(&system->basis);
-    return barrier_tally(
-        system->run->barrier,
-        (struct tally){.sums = system->block, .sum_count = count, .maxima = also, .max_count = 1});
+    return run_sum(system->run, (struct sum_request){.what = "Hessian",
+                                                     .values = system->block,
+                                                     .count = count,
+                                                     .maxima = also,
+                                                     .max_count = 1});
 }
 
 /* Dependence is judged where every row has the same curvature, so that a row whose own has faded
