@@ -5,7 +5,9 @@
 #include "base/error.h"
 #include "meshfit/objective.h"
 
-/* NULL on failure. The library stays loaded. */
+/* The objective that the file holds now, or NULL. The same bytes at the same path give the same
+ * pointer. Each version is loaded once and never unloaded, as it may have started threads, so the
+ * result lasts as long as the process. Any thread may call this. */
 const struct meshfit_objective *library_load(const char *path, struct error *error);
 
 #endif
