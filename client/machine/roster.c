@@ -57,7 +57,8 @@ static bool replace_if_sound(const char *path, const struct buffer *text, struct
         sound = (chmod(draft, old.st_mode & 0777) == 0 &&
                  (chown(draft, old.st_uid, old.st_gid) == 0 || errno == EPERM)) ||
                 FAIL(error, "%s: %s", draft, strerror(errno));
-    sound = sound && (rename(draft, path) == 0 || FAIL(error, "%s: %s", path, strerror(errno)));
+    sound = sound && (rename(draft, path) == 0 || FAIL(error, "%s: %s", path, strerror(errno))) &&
+            system_sync_directory_of(path, error);
     unlink(draft);
     cluster_free(&cluster);
     free(draft);

@@ -69,7 +69,7 @@ bool key_file_create(const char *path, const struct key *secret, struct error *e
                     errno == EEXIST ? "this file exists, and a key is never overwritten"
                                     : strerror(errno));
     struct key_text text = key_format(secret);
-    bool written = dprintf(file, PREFIX "1 %s\n", text.text) > 0;
+    bool written = dprintf(file, PREFIX "1 %s\n", text.text) > 0 && fsync(file) == 0;
     sodium_memzero(&text, sizeof text);
     if (close(file) == 0 && written)
         return true;

@@ -16,6 +16,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "runtime/capacity.h"
 
 uint64_t system_now_us(void)
 {
@@ -47,7 +48,15 @@ uint64_t system_peak_rss_bytes(void)
 size_t system_cores(void)
 {
     cpu_set_t cores;
-    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
+    long allowed = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores)
+                                                                   : sysconf(_SC_NPROCESSORS_ONLN);
+    uint64_t quota = capacity_quota_cores("");
+    return (size_t)MIN((uint64_t)MAX(allowed, 1), quota);
+}
+
+uint64_t system_free_memory(void)
+{
+    return capacity_free_memory("");
 }
 
 static int open_directory_of(const char *path, int flags)
@@ -56,6 +65,25 @@ static int open_directory_of(const char *path, int flags)
     int directory = open(dirname(copy), flags | O_DIRECTORY | O_CLOEXEC);
     free(copy);
     return directory;
+}
+
+/* Closes the file. If `worked` is false already, errno stays that of the first failure. */
+static bool close_after(int file, bool worked)
+{
+    int cause = errno;
+    bool closed = close(file) == 0;
+    if (!worked)
+        errno = cause;
+    return worked && closed;
+}
+
+/* Some file systems cannot sync a directory, and nobody can sync one that they may not read. */
+bool system_sync_directory_of(const char *path, struct error *error)
+{
+    int directory = open_directory_of(path, O_RDONLY);
+    bool synced = directory < 0 ? errno == EACCES
+                                : close_after(directory, fsync(directory) == 0 || errno == EINVAL);
+    return synced || FAIL(error, "%s: cannot sync its directory: %s", path, strerror(errno));
 }
 
 static bool write_whole(const char *path, const char *bytes, size_t size, bool durable)
@@ -67,8 +95,7 @@ static bool write_whole(const char *path, const char *bytes, size_t size, bool d
         bytes += count > 0 ? count : 0;
         size -= count > 0 ? (size_t)count : 0;
     }
-    bool written = !size && (!durable || fsync(file) == 0);
-    return close(file) == 0 && written;
+    return close_after(file, !size && (!durable || fsync(file) == 0));
 }
 
 /* Nothing that exists is touched until the new bytes are all written. */
@@ -84,12 +111,7 @@ static bool replace_file(const char *path, const char *previous, const void *byt
         unlink(draft);
     }
     free(draft);
-    int directory = written && durable ? open_directory_of(path, O_RDONLY) : -1;
-    if (directory >= 0) {
-        fsync(directory);
-        close(directory);
-    }
-    return written;
+    return written && (!durable || system_sync_directory_of(path, error));
 }
 
 bool system_write_file(const char *path, const void *bytes, size_t size, bool durable,
@@ -131,9 +153,7 @@ bool system_read_file(const char *path, struct buffer *out)
         count = read(file, buffer_extend(out, BLOCK_BYTES), BLOCK_BYTES);
         buffer_truncate(out, out->size - BLOCK_BYTES + (count > 0 ? (size_t)count : 0));
     }
-    if (file >= 0)
-        close(file);
-    return count == 0;
+    return file >= 0 && close_after(file, count == 0);
 }
 
 /* A socket's address holds about 100 bytes, so a longer path goes through its open directory. */

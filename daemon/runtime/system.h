@@ -15,16 +15,27 @@ uint64_t system_now_us(void);
 /* Until then, for poll(). */
 int system_wait_ms(uint64_t deadline_us);
 uint64_t system_peak_rss_bytes(void);
+
+/* How many threads can run at once, given the CPU affinity and any cgroup's quota. At least 1. */
 size_t system_cores(void);
 
+/* The bytes that this process can still take without being refused or killed: the least of what the
+ * machine has available, what its cgroups' limits leave once cached files are dropped, and what
+ * RLIMIT_AS and RLIMIT_DATA leave. Swap does not count. It reads a dozen small files. */
+uint64_t system_free_memory(void);
+
 /* Replaces the file in one step, so that it is never seen half written. A device or a pipe, such
- * as /dev/stdout, is simply written to. */
+ * as /dev/stdout, is simply written to. If `durable`, success means that the file and its name are
+ * on disk; after a failure, the file may be the old one or the new. */
 bool system_write_file(const char *path, const void *bytes, size_t size, bool durable,
                        struct error *error);
 
 /* The same, durably, and the file that it replaces becomes `previous`. */
 bool system_rotate_file(const char *path, const char *previous, const void *bytes, size_t size,
                         struct error *error);
+
+/* Makes the file's name outlast a power cut, after it was made or renamed. */
+bool system_sync_directory_of(const char *path, struct error *error);
 
 /* As mkdir -p. */
 bool system_make_directories(const char *directory, struct error *error);
