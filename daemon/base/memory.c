@@ -12,7 +12,7 @@ static void *checked(void *block, size_t count, size_t size)
     if (!block) {
         fprintf(stderr, "meshfit: out of memory (asked for %.0f MB more)\n",
                 (double)count * (double)size / 1e6);
-        _Exit(EXIT_FAILED);
+        quick_exit(EXIT_FAILED);
     }
     return block;
 }

@@ -1,5 +1,6 @@
-/* Allocation that succeeds or ends the process with a message. Sizes that come from input are
- * checked against base/bounds.h before they get here. */
+/* Allocation that succeeds or ends the process with a message. It ends it by quick_exit(), so
+ * that a driver can take note with at_quick_exit(). Sizes that come from input are checked against
+ * base/bounds.h before they get here. */
 #ifndef MESHFIT_BASE_MEMORY_H
 #define MESHFIT_BASE_MEMORY_H
 

@@ -6,11 +6,13 @@
 
 #include "base/error.h"
 #include "base/memory.h"
+#include "runtime/crash_guard.h"
 
 static void serve(void *argument)
 {
     struct thread *thread = argument;
     struct threads *threads = thread->owner;
+    void *handler_stack = crash_guard_start_thread();
     for (uv_sem_wait(&thread->wake); !threads->stopping; uv_sem_wait(&thread->wake)) {
         if (thread->index) {
             threads->task(threads->argument, thread->index);
@@ -21,6 +23,7 @@ static void serve(void *argument)
             uv_async_send(&threads->slice_done);
         }
     }
+    crash_guard_end_thread(handler_stack);
 }
 
 static void wake(struct threads *threads, size_t index)
@@ -32,7 +35,7 @@ static void wake(struct threads *threads, size_t index)
         if (uv_sem_init(&thread->wake, 0) || uv_thread_create(&thread->id, serve, thread)) {
             fprintf(stderr,
                     "meshfitd: cannot start a thread; lower `threads`, or raise the task limit\n");
-            _Exit(EXIT_FAILED);
+            quick_exit(EXIT_FAILED);
         }
     }
     uv_sem_post(&thread->wake);
