@@ -70,7 +70,8 @@ static void print_members(const Control__Summary *summary)
         const Control__Member *member = summary->nodes[i];
         printf("%-11s%-8s %9" PRIu64 " rows", i ? "" : "nodes", member->name, member->rows);
         if (member->model_sha256.len)
-            printf("   model %.12s", hash_text(&member->model_sha256).text);
+            printf("   %s %.12s", *summary->model ? "model" : "result",
+                   hash_text(&member->model_sha256).text);
         if (member->peak_rss_bytes)
             printf("   peak memory %s", bytes_text(member->peak_rss_bytes).text);
         if (member->dropped_rows)
@@ -113,6 +114,46 @@ void summary_print_warnings(const Control__Summary *summary)
         print_warning("%s", summary->warnings[i]);
 }
 
+static void print_job(const Control__Summary *summary)
+{
+    const char *user = summary->submitted_by_user;
+    if (*summary->name && !text_equal(summary->name, "default"))
+        printf("name       %s\n", summary->name);
+    if (*summary->method)
+        printf("job        %s by %s%s%s\n", summary->model, summary->method,
+               *summary->plan ? "; " : "", summary->plan);
+    else if (*summary->analysis)
+        printf("job        %s\n", summary->analysis);
+    if (*summary->submitted_at_node)
+        printf("submitted  %s%s%sat %s\n", *user ? "by " : "", user, *user ? " " : "",
+               summary->submitted_at_node);
+    if (summary->queued_behind)
+        printf("queue      behind %" PRIu64 " other job%s\n", summary->queued_behind,
+               summary->queued_behind == 1 ? "" : "s");
+}
+
+/* An analysis with no method takes sums, and nothing else. */
+static void print_figures(const Control__Summary *summary)
+{
+    if (summary->measured && *summary->method) {
+        printf("objective  %.15g\n", summary->objective);
+        printf("work       %" PRIu64 " iterations, %" PRIu64 " rounds, %" PRIu64
+               " barriers, %" PRIu64 " gradients a node\n",
+               summary->iterations, summary->rounds, summary->barriers,
+               summary->gradient_evaluations);
+    } else if (summary->measured) {
+        printf("work       %" PRIu64 " barriers\n", summary->barriers);
+    }
+    if (summary->measured)
+        printf("cost       %.3g s, %s on the wire\n", summary->solve_seconds,
+               bytes_text(summary->wire_bytes).text);
+    if (summary->seconds_left > 0)
+        printf("left       about %s\n", duration_text(summary->seconds_left).text);
+    if (summary->measured && summary->n_nodes && *summary->method)
+        printf("graph      %zu node%s, mixing rate %.6g\n", summary->n_nodes,
+               summary->n_nodes == 1 ? "" : "s", summary->mixing_rate);
+}
+
 void summary_print(const Control__Summary *summary, bool json, bool local)
 {
     summary_print_warnings(summary);
@@ -125,26 +166,11 @@ void summary_print(const Control__Summary *summary, bool json, bool local)
     bool with_message = *summary->message && (local || summary->success);
     printf("status     %s%s%s\n", status_name(summary), with_message ? ": " : "",
            with_message ? summary->message : "");
-    if (*summary->model)
-        printf("job        %s by %s%s%s\n", summary->model, summary->method,
-               *summary->plan ? "; " : "", summary->plan);
+    print_job(summary);
     for (size_t i = 0; local && i < summary->n_settings; i++)
         printf("%s%s%s", i ? " " : "settings   ", summary->settings[i],
                i + 1 < summary->n_settings ? "" : "\n");
-    if (summary->measured) {
-        printf("objective  %.15g\n", summary->objective);
-        printf("work       %" PRIu64 " iterations, %" PRIu64 " rounds, %" PRIu64
-               " barriers, %" PRIu64 " gradients a node\n",
-               summary->iterations, summary->rounds, summary->barriers,
-               summary->gradient_evaluations);
-        printf("cost       %.3g s, %s on the wire\n", summary->solve_seconds,
-               bytes_text(summary->wire_bytes).text);
-    }
-    if (summary->seconds_left > 0)
-        printf("left       about %s\n", duration_text(summary->seconds_left).text);
-    if (summary->measured && summary->n_nodes)
-        printf("graph      %zu node%s, mixing rate %.6g\n", summary->n_nodes,
-               summary->n_nodes == 1 ? "" : "s", summary->mixing_rate);
+    print_figures(summary);
     print_held_out(summary);
     print_members(summary);
     for (size_t i = 0; local && i < summary->n_peers; i++)
@@ -156,7 +182,7 @@ void summary_print(const Control__Summary *summary, bool json, bool local)
 
 void summary_line(const Control__Summary *summary, struct error *line)
 {
-    if (!summary->measured || *summary->message) {
+    if (!summary->measured || !*summary->method || *summary->message) {
         error_set(line, "%s", *summary->message ? summary->message : status_name(summary));
         return;
     }

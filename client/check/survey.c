@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
+#include "analysis/text_table.h"
 #include "base/memory.h"
 #include "data/min_rows.h"
 
@@ -17,6 +17,8 @@ bool survey_read(const struct settings *settings, const char *path, struct readi
     struct error unused;
     struct table numeric;
     table_free(table);
+    if (reading->no_target)
+        return table_read(table, path, reading, error);
     reading->labelled = !settings->model || reading->labelled;
     bool read = table_read(table, path, reading, error);
     if (settings->model || (read && table->labels.names.count <= FEW_LABELS))
@@ -37,13 +39,16 @@ static json_t *survey_column(const struct table *table, size_t column)
     double least = HUGE_VAL, greatest = -HUGE_VAL;
     json_int_t missing = 0;
     for (size_t i = 0; i < rows->count; i++) {
-        double value = column == NOT_FOUND ? rows->targets[i] : rows_dense(rows, i)[column];
+        double value = table_value(table, i, column);
         missing += isnan(value) != 0;
         least = fmin(least, value);
         greatest = fmax(greatest, value);
     }
+    const char *role = column == NOT_FOUND ? "target" : "feature";
+    if (table->no_target)
+        role = column == NOT_FOUND ? "by" : "column";
     json_t *out = json_pack("{ss ss ss sI}", "name", table_column_name(table, column, "label"),
-                            "role", column == NOT_FOUND ? "target" : "feature", "type",
+                            "role", role, "type",
                             names->count        ? "category"
                             : least <= greatest ? "number"
                                                 : "empty",
@@ -76,7 +81,8 @@ json_t *survey_table(const struct table *table)
     buffer_free(&dialect);
     for (size_t j = 0; j < table->column_count; j++)
         json_array_append_new(columns, survey_column(table, j));
-    json_array_append_new(columns, survey_column(table, NOT_FOUND));
+    if (!table->no_target || table->target)
+        json_array_append_new(columns, survey_column(table, NOT_FOUND));
     json_object_update_new(out, json_pack("{sI sI so}", "rows", (json_int_t)table->rows.count,
                                           "dropped_rows", (json_int_t)table->dropped, "columns",
                                           columns));
@@ -102,7 +108,8 @@ static void print_column(json_t *column, int width)
     json_t *levels = json_object_get(column, "levels"), *count;
     const char *name;
     size_t shown = 0;
-    printf("  %-*s  %-8s %-9s", width, text_at(column, "name"), text_at(column, "role"),
+    int spare = MAX(width - (int)text_width(text_at(column, "name")), 0);
+    printf("  %s%*s  %-8s %-9s", text_at(column, "name"), spare, "", text_at(column, "role"),
            text_at(column, "type"));
     if (json_object_get(column, "least"))
         printf("%g to %g", json_real_value(json_object_get(column, "least")),
@@ -141,7 +148,7 @@ void survey_print(json_t *survey)
         printf("; %lld more left out for missing values", count_at(survey, "dropped_rows"));
     putchar('\n');
     for (size_t j = 0; j < count; j++)
-        width = MAX(width, strlen(text_at(json_array_get(columns, j), "name")));
+        width = MAX(width, text_width(text_at(json_array_get(columns, j), "name")));
     for (size_t j = 0; j < count; j++) {
         if (j < MOST_SHOWN_COLUMNS || j + 1 == count)
             print_column(json_array_get(columns, j), (int)MIN(width, 40));

@@ -75,16 +75,22 @@ static bool settle(struct inspection *inspection, bool whole_job, const char *pl
     struct settling settling = whole_job && inspection->settings->model
                                    ? settings_settling(inspection->settings)
                                    : (struct settling){0};
+    struct reading reading = settings_reading(inspection->settings, &(struct dialect){0});
     settling.rows = inspection->rows;
+    if (reading.no_target)
+        settling = settling_without_target(&reading, inspection->rows);
     if (!whole_job && !plugin_path) {
         review_schema(&inspection->schema);
         return true;
     }
     if (!schema_settle(&inspection->schema, &settling, error))
         return false;
-    json_object_update_new(inspection->out,
-                           json_pack("{sI sI}", "rows", (json_int_t)inspection->rows, "features",
-                                     (json_int_t)inspection->schema.features));
+    const struct schema *schema = &inspection->schema;
+    json_object_update_new(
+        inspection->out,
+        json_pack("{sI sI}", "rows", (json_int_t)inspection->rows,
+                  reading.no_target ? "columns" : "features",
+                  (json_int_t)(reading.no_target ? schema->column_count : schema->features)));
     return !plugin_path || inspect_plugin(inspection, plugin_path, error);
 }
 
@@ -127,6 +133,9 @@ static void print_findings(const struct inspection *inspection)
     else if (features)
         printf("In all: %zu rows and %lld features.\n", inspection->rows,
                (long long)json_integer_value(features));
+    else if (json_object_get(inspection->out, "columns"))
+        printf("In all: %zu rows and %zu columns.\n", inspection->rows,
+               inspection->schema.column_count);
 }
 
 static void report_warnings(struct inspection *inspection)

@@ -3,8 +3,10 @@
 #include "arguments.h"
 #include "base/number.h"
 #include "command.h"
+#include "data/source.h"
 #include "model/coding.h"
 #include "model/coefficients.h"
+#include "model/printed.h"
 #include "summary.h"
 
 struct request {
@@ -38,19 +40,32 @@ static void print_model(const struct stored *stored, const struct request *reque
     coding_print(&stored->schema, "\n");
 }
 
+/* The result of an analysis without a model is shown as that analysis prints it. */
+static bool print_file(const struct request *request, struct error *error)
+{
+    struct buffer text = {0};
+    struct stored stored = {0};
+    if (!source_read_all(request->path, &text, error))
+        return buffer_free(&text), false;
+    bool sound = stored_parse(&stored, buffer_text(&text), text.size, error);
+    if (sound)
+        print_model(&stored, request);
+    else if (stored.analysis && stored.analysis->print && !request->json)
+        sound = printed_table(stored.analysis, buffer_text(&text), text.size, "", error);
+    for (size_t i = 0; sound && i < stored.warnings.count; i++)
+        print_warning("%s", stored.warnings.items[i]);
+    stored_free(&stored);
+    buffer_free(&text);
+    return sound || FAIL_IN(error, "%s", request->path);
+}
+
 static enum exit_code coefficients(char **arguments, struct error *error)
 {
     static const struct syntax syntax = {.flags = "json", .valued = "model|level"};
     struct request request = {.level = USUAL_LEVEL};
-    struct stored stored = {0};
     bool sound = arguments_parse(arguments, &syntax, take_option, &request, NULL, error) &&
                  (request.path || FAIL(error, "give the model file with --model FILE")) &&
-                 stored_read(&stored, request.path, error);
-    if (sound)
-        print_model(&stored, &request);
-    for (size_t i = 0; sound && i < stored.warnings.count; i++)
-        print_warning("%s", stored.warnings.items[i]);
-    stored_free(&stored);
+                 print_file(&request, error);
     free(request.path);
     return sound ? EXIT_OK : EXIT_BAD_INPUT;
 }
@@ -60,7 +75,8 @@ const struct command coefficients_command = {
     .summary = "print a model's coefficients, with standard errors, tests and intervals",
     .help = "Usage: meshfit coefficients --model FILE [--level 0.95] [--json]\n\n"
             "Unpenalised linear, logistic and Poisson fits have standard errors. Intervals are "
-            "Wald's.\n\n"
+            "Wald's.\n"
+            "Given the result of another analysis, it prints that analysis's table.\n\n"
             "Example:\n"
             "  meshfit coefficients --model model.json --level 0.9\n",
     .run = coefficients,

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "command.h"
-#include "model/coding.h"
+#include "model/printed.h"
 
 /* Another job may have ended since the summary was made. */
 static bool fetch_model(const struct meshfit_client *client, struct answer *answer)
@@ -26,7 +26,8 @@ enum exit_code wait_and_report(struct query *query, struct error *error)
     bool has_model = !query->json && fetch_model(query->client, &answer);
     enum exit_code exit_code = query_close(query, code, query_print_summary, error);
     if (has_model)
-        coding_print_file((char *)answer.response->model.data, answer.response->model.len);
+        printed_after_summary(answer.summary->analysis, (char *)answer.response->model.data,
+                              answer.response->model.len);
     answer_free(&answer);
     return exit_code;
 }

@@ -117,10 +117,11 @@ static void check_rows(struct doctor *doctor, const struct resource *data,
     struct reading reading = settings_reading(job, &data->dialect);
     struct table table = {0};
     struct error error, unused;
-    reading.missing = job->model ? reading.missing : MISSING_MEAN;
+    bool in_use = job->model || reading.no_target;
+    reading.missing = in_use ? reading.missing : MISSING_MEAN;
     if (!survey_read(job, data->path, &reading, &table, &error) ||
-        (job->model && !min_rows_check(&table, doctor->site.config.min_rows, &error, &unused))) {
-        FIND(doctor, job->model || access(data->path, R_OK) ? GRADE_PROBLEM : GRADE_WARNING, "data",
+        (in_use && !min_rows_check(&table, doctor->site.config.min_rows, &error, &unused))) {
+        FIND(doctor, in_use || access(data->path, R_OK) ? GRADE_PROBLEM : GRADE_WARNING, "data",
              "%s", error.text);
         doctor_advise(doctor,
                       is_forbidden(data->path)

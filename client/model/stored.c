@@ -177,25 +177,38 @@ static bool read_coefficients(const json_t *root, struct stored *stored, struct 
            damaged("means", error);
 }
 
-static bool read_model(const json_t *root, struct stored *stored, struct error *error)
+static bool read_kind(const json_t *root, struct stored *stored, struct error *error)
 {
-    struct fitted *fitted = &stored->fitted;
     const json_t *format = json_object_get(root, "format");
-    const char *name = json_string_value(json_object_get(root, "model")),
-               *missing = json_string_value(json_object_get(root, "missing"));
-    unsigned policy = MISSING_ERROR;
-    if (!json_is_number(format) || !name)
+    const char *analysis = json_string_value(json_object_get(root, "analysis"));
+    bool has_model = json_is_string(json_object_get(root, "model"));
+    if (!json_is_number(format) || (!has_model && !analysis))
         return FAIL(error, "this is not a meshfit model file");
     if (json_number_value(format) != MODEL_FILE_FORMAT)
         return FAIL(
             error,
             "this model file has format %g, and this release reads format %d; upgrade meshfit",
             json_number_value(format), MODEL_FILE_FORMAT);
-    if (!(fitted->model = model_find(name, error)) ||
+    if (!(stored->analysis = analysis_find(analysis, error)))
+        return FAIL(error, "its analysis %s; upgrade meshfit", error->text);
+    if (!read_strings(json_object_get(root, "warnings"), &stored->warnings))
+        return damaged("warnings", error);
+    return has_model ||
+           FAIL(error,
+                "this is a result of --analysis %s, which fits no model; fit one with --model NAME",
+                stored->analysis->name);
+}
+
+static bool read_model(const json_t *root, struct stored *stored, struct error *error)
+{
+    struct fitted *fitted = &stored->fitted;
+    const char *name = json_string_value(json_object_get(root, "model")),
+               *missing = json_string_value(json_object_get(root, "missing"));
+    unsigned policy = MISSING_ERROR;
+    if (!read_kind(root, stored, error) || !(fitted->model = model_find(name, error)) ||
         (missing && !text_parse_choice(missing, MISSING_NAMES, &policy, error)))
         return false;
-    if (!read_strings(json_object_get(root, "features"), &stored->features) ||
-        !read_strings(json_object_get(root, "warnings"), &stored->warnings))
+    if (!read_strings(json_object_get(root, "features"), &stored->features))
         return damaged("features", error);
     if ((fitted->model->loss && !read_schema(root, stored, error)) ||
         !read_classes(root, stored, error) || !read_missing_codes(root, &stored->schema, error) ||

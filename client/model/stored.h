@@ -2,17 +2,20 @@
 #ifndef MESHFIT_CLIENT_MODEL_STORED_H
 #define MESHFIT_CLIENT_MODEL_STORED_H
 
+#include "analysis/analysis.h"
 #include "model/model_file.h"
 
 /* Of `fitted`, the status, nodes and rows are not filled in. */
 struct stored {
+    const struct analysis *analysis; /* that wrote the file, if this release knows it */
     struct fitted fitted;
     struct schema schema;
     struct strings features, warnings;
     double *coefficients, *std_errors, *means;
 };
 
-/* Free the model even after a failure. */
+/* Free the model even after a failure. The result of an analysis that has no model is a failure,
+ * after which `analysis` and `warnings` are set. */
 bool stored_read(struct stored *stored, const char *path, struct error *error);
 bool stored_parse(struct stored *stored, const char *text, size_t size, struct error *error);
 void stored_free(struct stored *stored);

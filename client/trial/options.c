@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "analysis/analysis.h"
 #include "arguments.h"
 #include "base/memory.h"
 #include "base/number.h"
@@ -31,7 +32,10 @@ const char options_help[] =
     "  --test FILE          held-out rows to score; repeat it for n0, n1, ...\n"
     "  --min-rows N         no node takes part with, or reveals a level of, fewer rows\n"
     "  --letter-case keep   levels that differ between files in letter case stay "
-    "apart\n" DIALECT_HELP "Model:\n"
+    "apart\n" DIALECT_HELP "Analysis:\n"
+    "  --analysis NAME      regression (default) fits a model; describe summarises each column\n"
+    "  --by COLUMN          for describe: also each group of rows, and how far the groups differ\n"
+    "Model:\n"
     "  --model NAME         linear, logistic, softmax, poisson, huber, squared-hinge, quadratic\n"
     "  --plugin FILE        your own objective instead, as a shared library\n"
     "  --l2 X               the default is 1/rows for a classifier, else 0\n"
@@ -54,7 +58,7 @@ const char options_help[] =
     "  --noise KIND         gaussian:SIGMA or bounded:EPSILON, added to what nodes hear\n"
     "  --seed S\n"
     "Output:\n"
-    "  --out FILE           the model\n"
+    "  --out FILE           the model, or the analysis's result, as JSON\n"
     "  --trace FILE         a CSV with a row for each iteration\n"
     "  --json               the summary as JSON\n";
 
@@ -234,6 +238,10 @@ static bool check_counts(const struct options *options, struct error *error)
         return FAIL(error, "give either --model NAME or --plugin FILE");
     if (model && !model->loss && options->tests.count)
         return FAIL(error, "a %s model makes no predictions to test", model->name);
+    if (options->tests.count && settings_reading(&options->settings, &options->dialect).no_target)
+        return FAIL(error,
+                    "test does not apply to analysis %s, which predicts nothing; leave it out",
+                    options->settings.analysis->name);
     if (options->split_given && (files > 1 || !options->nodes))
         return FAIL(error, "--split cuts one file among --nodes N");
     return !*options->settings.data ||

@@ -3,8 +3,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "model/coding.h"
 #include "model/coefficients.h"
+#include "model/printed.h"
 #include "runtime/system.h"
 #include "summary.h"
 
@@ -33,7 +33,7 @@ static enum exit_code deliver(const struct result *result, const struct options 
         summary_print(summary, options->json, false);
     const ProtobufCBinaryData *model = &result->answer.response->model;
     if (!options->json && model->len) {
-        coding_print_file((char *)model->data, model->len);
+        printed_after_summary(summary->analysis, (char *)model->data, model->len);
         print_inference(model);
     }
     if (options->out && model->len &&

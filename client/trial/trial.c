@@ -95,9 +95,10 @@ bool trial_plan(struct trial *trial, struct options *options, bool secret_keys, 
     if (!make_topology(trial, error) || !add_matrices(trial, error) ||
         !job_check(&options->settings, &trial->cluster.topology, error))
         return false;
-    if (trial_cuts_a_file(trial) && options->settings.model->target == TARGET_QUADRATIC)
+    const struct model *model = options->settings.model;
+    if (trial_cuts_a_file(trial) && model && model->target == TARGET_QUADRATIC)
         return FAIL(error, "a %s cannot be cut among nodes; give each its own file with --data",
-                    options->settings.model->name);
+                    model->name);
     cluster_seal(&trial->cluster);
     return true;
 }

@@ -4,10 +4,11 @@
 
 #include "base/memory.h"
 
-extern const struct analysis regression_analysis;
+extern const struct analysis regression_analysis, describe_analysis;
 
 static const struct analysis *const analyses[] = {
     &regression_analysis,
+    &describe_analysis,
 };
 
 const struct analysis *analysis_at(size_t index)

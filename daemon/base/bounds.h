@@ -19,6 +19,8 @@ enum {
     MAX_LABELS = 1024,
     MAX_GROUPS = 100, /* of the column that a job groups its rows by */
     MAX_ALL_LEVELS = 1 << 19,
+    MAX_GROUPED_COLUMNS = 1 << 17, /* columns times one more than the groups; */
+    MAX_GROUPED_LEVELS = 1 << 20,  /* and the same for levels */
     MAX_HESSIAN_SIDE = 2048,
     MAX_LEVELS = 1 << 16,          /* of one column */
     FREE_UNPACKED_BYTES = 1 << 27, /* a gzip file may grow past this only ... */

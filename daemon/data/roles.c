@@ -102,13 +102,16 @@ static bool assign_by_job(struct finder *finder, const struct reading *reading, 
                         finder->names->items[last]);
         roles[last] = ROLE_TARGET;
     }
-    for (size_t j = 0; j <= last; j++)
+    size_t used = 0;
+    for (size_t j = 0; j <= last; j++) {
         if (roles[j] != ROLE_IGNORED && text_after(finder->names->items[j], "(column "))
             return FAIL(error,
                         "column %zu has no name; name it, or if it only numbers the rows, leave it "
                         "out with --ignore %zu",
                         j + 1, j + 1);
-    return true;
+        used += roles[j] != ROLE_IGNORED;
+    }
+    return used || FAIL(error, "ignore: every column is left out");
 }
 
 static bool assign_by_schema(struct finder *finder, const struct schema *schema, enum role *roles,

@@ -56,8 +56,12 @@ struct settling {
     size_t rows;
     bool two_classes, many_classes, references, no_intercept;
     bool keeps_gaps; /* so a column may have no value at all */
+    bool has_groups; /* the labels are those of a reading's `by` */
     const char *positive, *missing_codes, *not_missing;
 };
+
+/* For tables that were read with no target, and have that many rows in all. */
+struct settling settling_without_target(const struct reading *reading, size_t rows);
 
 /* Checks that the united schema can be fitted, and numbers its features. */
 bool schema_settle(struct schema *schema, const struct settling *settling, struct error *error);

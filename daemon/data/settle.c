@@ -54,6 +54,17 @@ static bool check_column(const struct schema_column *column, const struct settli
     return true;
 }
 
+static bool check_groups(const struct schema *schema, struct error *error)
+{
+    if (!schema->labels.count)
+        return FAIL(error, "by: column '%s' has no value at any node, so there are no groups",
+                    schema->target);
+    return schema->labels.count <= MAX_GROUPS ||
+           FAIL(error,
+                "by: column '%s' has more than %d different values, which are too many groups",
+                schema->target, MAX_GROUPS);
+}
+
 /* Without an intercept, the first category's levels take its place, as in R. */
 static void choose_references(struct schema *schema, const struct settling *settling)
 {
@@ -65,6 +76,15 @@ static void choose_references(struct schema *schema, const struct settling *sett
                 (categories++ || !settling->no_intercept) && settling->references;
     }
     schema->references = settling->references && !(settling->no_intercept && categories == 1);
+}
+
+struct settling settling_without_target(const struct reading *reading, size_t rows)
+{
+    return (struct settling){.rows = rows,
+                             .keeps_gaps = reading->missing == MISSING_KEEP,
+                             .has_groups = reading->by && *reading->by,
+                             .missing_codes = reading->missing_codes,
+                             .not_missing = reading->not_missing};
 }
 
 bool schema_settle(struct schema *schema, const struct settling *settling, struct error *error)
@@ -79,6 +99,8 @@ bool schema_settle(struct schema *schema, const struct settling *settling, struc
     for (size_t j = 0; j < schema->column_count; j++)
         if (!check_column(&schema->columns[j], settling, error))
             return false;
+    if (settling->has_groups && !check_groups(schema, error))
+        return false;
     if ((settling->two_classes || settling->many_classes) && schema->labels.count < 2)
         return FAIL(error, "every row has the label '%s', so there is nothing to tell apart",
                     schema->labels.count ? schema->labels.items[0] : "");

@@ -144,6 +144,7 @@ void report_job(struct report *report, const struct node *node, uint64_t now_us)
     if (!settings)
         return;
     struct job_labels labels = job_labels(settings);
+    summary->analysis = (char *)labels.analysis;
     summary->model = (char *)labels.model;
     summary->method = (char *)labels.method;
     summary->tol = labels.tol;
