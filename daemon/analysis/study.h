@@ -6,7 +6,7 @@
 #include "analysis/resources.h"
 #include "analysis/settings.h"
 #include "mesh/gate.h"
-#include "method/solver/minimize.h"
+#include "method/solver/solver.h"
 #include "model/predict.h"
 
 /* What an analysis leaves when it ends. All of it must be the same on every site, bit for bit, so
@@ -52,7 +52,7 @@ struct study {
     struct schema *schema; /* the union of all sites' columns and levels, not yet settled */
 
     struct gate *gate;               /* for the verb `sum` */
-    struct run *run;                 /* for the verb `minimize` */
+    struct solver *solver;           /* for the verb `minimize` */
     const struct saved_point *saved; /* or NULL; it lasts until `run` first waits */
 
     resume_point at; /* for the `prepare` and `run` hooks */

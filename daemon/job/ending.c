@@ -26,9 +26,9 @@ static void write_own_report(struct ending *ending)
     const struct buffer *file = &study->findings.file;
     struct final_report *report = &ending->final_report;
     report->entries = NEW(struct final_report_entry, study->sites.names->count);
-    report->wire_bytes = trace_sent_bytes(study->run);
-    report->gradient_evaluations = study->run->evaluations;
-    report->solve_us = trace_clock_us(study->run);
+    report->wire_bytes = run_sent_bytes(&study->solver->run);
+    report->gradient_evaluations = study->solver->evaluations;
+    report->solve_us = run_clock_us(&study->solver->run);
     vector_copy(SCORE_SUMS, report->held_out, study->findings.held_out);
     struct final_report_entry *own = &report->entries[study->sites.self];
     *own = (struct final_report_entry){
@@ -56,20 +56,20 @@ static void list_members(const struct ending *ending, Checkpoint__Result *result
 
 static void put_figures(const struct ending *ending, Checkpoint__Result *result)
 {
-    struct run *run = ending->study->run;
+    struct solver *solver = ending->study->solver;
     const struct final_report *report = &ending->final_report;
-    struct figures figures = run_figures(run);
+    struct figures figures = solver_figures(solver);
     COPY_FIGURES(result, &figures);
-    result->iterations = run->begun ? figures.iterations : 0;
-    result->barriers = run->begun ? figures.barriers + 1 : ending->study->gate->barrier.passes;
-    result->gradient_evaluations = run->before.gradient_evaluations + report->gradient_evaluations;
-    result->wire_bytes = run->before.wire_bytes + report->wire_bytes;
-    result->solve_us = run->before.solve_us + report->solve_us;
+    result->barriers = solver->begun ? figures.barriers + 1 : ending->study->gate->barrier.passes;
+    result->gradient_evaluations =
+        solver->before.gradient_evaluations + report->gradient_evaluations;
+    result->wire_bytes = solver->before.wire_bytes + report->wire_bytes;
+    result->solve_us = solver->before.solve_us + report->solve_us;
     result->mixing_rate =
         matrix_mixing_rate(gate_mailbox(ending->study->gate)->cluster->topology.matrices);
-    result->plan = run->plan;
-    result->resumed_from = run->before.iterations;
-    result->warm_start = run->start_gradient && !result->resumed_from;
+    result->plan = solver->run.plan;
+    result->resumed_from = solver->before.iterations;
+    result->warm_start = solver_started_warm(solver);
 }
 
 static bool write_record(struct ending *ending, struct record *record)

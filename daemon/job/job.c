@@ -18,15 +18,14 @@ struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
     job->setup.settings = &job->settings;
     job->pool = pool;
     gate_open(&job->gate, &job->mailbox, &job->progress.message, setup->resources.min_rows);
-    job->run =
-        (struct run){.mailbox = &job->mailbox, .gate = &job->gate, .error = &job->progress.message};
+    solver_open(&job->solver, &job->gate);
     job->study = (struct study){.settings = &job->settings,
                                 .resources = &job->setup.resources,
                                 .site = setup->cluster->names.items[setup->self],
                                 .agreed = &job->agreement.job,
                                 .schema = &job->agreement.schema,
                                 .gate = &job->gate,
-                                .run = &job->run,
+                                .solver = &job->solver,
                                 .state = memory_new(1, job->settings.analysis->state_size),
                                 .error = &job->progress.message,
                                 .bad_input = true};
@@ -45,7 +44,7 @@ void job_free(struct job *job)
     table_free(&job->study.table);
     buffer_free(&job->study.findings.file);
     strings_free(&job->study.findings.warnings);
-    run_close(&job->run);
+    solver_close(&job->solver);
     agreement_free(&job->agreement);
     arena_free(&job->saved_arena);
     gate_close(&job->gate);
@@ -87,29 +86,23 @@ bool job_is_ready(const struct job *job)
 
 bool job_is_light(const struct job *job)
 {
-    const struct settings *settings = job->setup.settings;
-    const struct objective *objective = job->run.objective;
-    if (job->progress.stage != JOB_FITTING || !job->progress.begun || settings->tuning.trace ||
-        job->run.thresholds || !job->mailbox.degree || objective->opaque ||
-        !settings->analysis->is_light || !settings->analysis->is_light(&job->study))
-        return false;
-    double n = (double)objective->size;
-    return objective->gradient_work * (double)settings->tuning.gradients < 1e6 &&
-           objective->hessian_work + n * n * n / 12 < 1e7;
+    const struct analysis *analysis = job->settings.analysis;
+    return job->progress.stage == JOB_FITTING && solver_is_light(&job->solver) &&
+           analysis->is_light && analysis->is_light(&job->study);
 }
 
 /* An iterate that is worse than the start would only pass a divergence on. */
 void job_snapshot(const struct job *job, struct buffer *out)
 {
     const struct analysis *analysis = job->settings.analysis;
-    const struct run *run = &job->run;
+    const struct solver *solver = &job->solver;
+    const struct run *run = &solver->run;
     bool ended = job->progress.stage == JOB_OFFERING;
-    bool moved = job->progress.stage == JOB_FITTING && run->k > run->before.iterations + 1;
-    if (!analysis->save || !run->begun || !(run->monitor.value <= run->monitor.first_value) ||
-        !(ended || moved))
+    bool moved = job->progress.stage == JOB_FITTING && run->k > run->first_k;
+    if (!analysis->save || !solver->begun || !(run->value <= run->first_value) || !(ended || moved))
         return;
-    const double *x = ended ? run->monitor.mean : run->x;
-    struct saved_point point = {.figures = run_figures(run)};
+    const double *x = ended ? solver->monitor.mean : run->x;
+    struct saved_point point = {.figures = solver_figures(solver)};
     analysis->save(&job->study, x, &point);
     if (vector_norm(run->n, x) < VAST_NORM && vector_is_finite(point.size, point.coefficients))
         snapshot_write(&point, job->setup.identity.lineage, job->view, ended, out);
@@ -119,9 +112,9 @@ void job_snapshot(const struct job *job, struct buffer *out)
 
 const struct trace_row *job_take_trace(struct job *job, size_t *count)
 {
-    *count = job->run.trace.row_count;
-    job->run.trace.row_count = 0;
-    return job->run.trace.rows;
+    *count = job->solver.trace.row_count;
+    job->solver.trace.row_count = 0;
+    return job->solver.trace.rows;
 }
 
 void job_preview(const struct job *job, struct preview *preview)
@@ -129,7 +122,7 @@ void job_preview(const struct job *job, struct preview *preview)
     if (!job->progress.begun || !job->settings.analysis->preview)
         return;
     preview_free(preview);
-    job->settings.analysis->preview(&job->study, job->run.x, preview);
+    job->settings.analysis->preview(&job->study, job->solver.run.x, preview);
 }
 
 const char *job_shareable_reason(const struct job *job)
@@ -273,18 +266,19 @@ static enum outcome live(struct job *job)
 void job_advance(struct job *job)
 {
     struct progress *progress = &job->progress;
-    const struct run *run = &job->run;
+    const struct solver *solver = &job->solver;
+    const struct run *run = &solver->run;
     enum outcome outcome = live(job);
     if (outcome != OUTCOME_PENDING)
         progress->stage = outcome == OUTCOME_DONE ? JOB_DONE : JOB_FAILED;
     progress->work = run->work;
     progress->wants_readings = job->ending.wants_readings;
     progress->bad_input = job->study.bad_input;
-    progress->begun = run->begun;
-    if (!run->begun)
+    progress->begun = solver->begun;
+    if (!solver->begun)
         return;
-    progress->resumed_from = run->before.iterations;
-    progress->warm_start = run->start_gradient && !progress->resumed_from;
-    progress->figures = run_figures(run);
+    progress->resumed_from = solver->before.iterations;
+    progress->warm_start = solver_started_warm(solver);
+    progress->figures = solver_figures(solver);
     memcpy(progress->plan, run->plan, sizeof progress->plan);
 }

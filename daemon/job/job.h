@@ -78,7 +78,7 @@ struct job {
     struct message_pool *pool;
     struct agreement agreement;
     struct study study;
-    struct run run;
+    struct solver solver;
     struct ending ending;
     struct strings warnings;
     struct saved_point saved;

@@ -73,7 +73,7 @@ static void decide(void *context)
 
 static double usual_accuracy(const struct run *run)
 {
-    if (run->codec.kind == CODEC_F64 || !run->mailbox->degree)
+    if (run->codec.kind == CODEC_F64 || !run->degree)
         return FINEST_ACCURACY;
     return run->codec.kind == CODEC_F32 ? 1e-6 : run->n <= CHEAP_SIDE ? ACCURACY / 4 : ACCURACY;
 }
@@ -113,12 +113,12 @@ static void adopt_sums(struct run *run)
     s->value = s->shared.value;
     s->size = s->shared.size;
     shared_gradient_keep(&s->shared, run, s->gradient);
-    run->monitor.value = s->value;
+    run->value = s->value;
     if (run->thresholds) {
         vector_copy(run->n, s->subgradient, s->gradient);
         lasso_least_subgradient(run->n, run->thresholds, run->x, s->subgradient);
     }
-    run->monitor.norm = vector_norm(run->n, s->subgradient);
+    run->norm = vector_norm(run->n, s->subgradient);
 }
 
 /* Damping that fades with the gradient keeps early steps short in directions that are nearly flat.
@@ -127,8 +127,7 @@ static enum outcome take_hessian(struct run *run)
 {
     struct automatic *s = run->state;
     double damping =
-        s->curvature *
-        fmax(DAMPING * fmin(run->monitor.norm / run->monitor.first_norm, 1), LEAST_FLOOR);
+        s->curvature * fmax(DAMPING * fmin(run->norm / run->first_norm, 1), LEAST_FLOOR);
     return shared_gradient_rebase(&s->shared, run, run->x, damping + run->constants.known_convexity,
                                   damping);
 }
@@ -164,14 +163,14 @@ static void apply_metric(void *context, double *vector)
 static double magnitude(const struct run *run)
 {
     const struct automatic *s = run->state;
-    return fmax(fabs(s->value), 1e-6 * fabs(run->monitor.first_value));
+    return fmax(fabs(s->value), 1e-6 * fabs(run->first_value));
 }
 
 static void choose_direction(struct run *run)
 {
     struct automatic *s = run->state;
     if (s->proximal.matrix) {
-        proximal_solve(&s->proximal, run, s->gradient, 1e-3 * run->monitor.norm, s->direction);
+        proximal_solve(&s->proximal, run, s->gradient, 1e-3 * run->norm, s->direction);
     } else {
         vector_blend(run->n, s->direction, -1, s->subgradient, 0, s->subgradient);
         lbfgs_apply(&s->lbfgs, s->direction, apply_metric, run);
@@ -186,7 +185,7 @@ static void choose_direction(struct run *run)
 
     /* On a badly conditioned problem the direction is nearly square to the gradient, and an error
      * that is small beside the gradient would still swamp the slope. */
-    double cosine = -slope / run->monitor.norm / vector_norm(run->n, s->direction);
+    double cosine = -slope / run->norm / vector_norm(run->n, s->direction);
     if (!s->shared.has_factor && cosine > 0)
         s->accuracy = fmin(s->ceiling, cosine * sqrt((double)run->n) / 50);
 }
@@ -240,15 +239,13 @@ static void accept(struct run *run)
 static bool has_stalled(struct run *run)
 {
     struct automatic *s = run->state;
-    if (run->monitor.norm < 0.9 * s->best_norm ||
-        s->value < s->best_value - 1e-12 * magnitude(run)) {
-        s->best_norm = fmin(s->best_norm, run->monitor.norm);
+    if (run->norm < 0.9 * s->best_norm || s->value < s->best_value - 1e-12 * magnitude(run)) {
+        s->best_norm = fmin(s->best_norm, run->norm);
         s->best_value = fmin(s->best_value, s->value);
         s->improved_at = run->k;
     }
     /* Past as many steps as it has unknowns, exact Newton steps are the quicker way on. */
-    bool hands_over = bound_leaves_to_newton(&run->monitor.bound) &&
-                      run->k - run->before.iterations > 2 * PATIENCE + run->n;
+    bool hands_over = run->caller_finishes && run->k - run->first_k >= 2 * PATIENCE + run->n;
     return hands_over || s->failures >= MOST_FAILURES || run->k - s->improved_at > PATIENCE;
 }
 
@@ -256,23 +253,21 @@ static bool has_stalled(struct run *run)
 static void consider_stopping(struct run *run)
 {
     struct automatic *s = run->state;
-    struct monitor *monitor = &run->monitor;
-    bool blown_up = monitor->norm > 2 * BLOWN_UP * monitor->first_norm;
-    double aim = monitor_guess_aim(run, s->subgradient, s->value);
-    planner_note(&s->planner, monitor->norm, aim);
+    bool blown_up = run->norm > 2 * BLOWN_UP * run->first_norm;
+    double aim = run_guess_aim(run, s->subgradient, s->value);
+    planner_note(&s->planner, run->norm, aim);
     s->confirm_below = fmin(0.9 * aim, s->retry_below);
-    bool arrived = monitor->norm <= s->confirm_below;
-    monitor->stuck = has_stalled(run);
+    bool arrived = run->norm <= s->confirm_below;
+    bool stuck = has_stalled(run);
     if (arrived)
-        s->confirm_below = s->retry_below = monitor->norm / 4;
-    if (blown_up || (!run->tuning->iterations && (arrived || monitor->stuck)))
-        monitor->due = 0;
+        s->confirm_below = s->retry_below = run->norm / 4;
+    if (blown_up || (!run->tuning->iterations && (arrived || stuck)))
+        run_ask_for_check(run, stuck);
 }
 
 static void start(struct run *run)
 {
     struct automatic *s = run->state;
-    const struct monitor *monitor = &run->monitor;
     size_t memory =
         run->tuning->memory ? run->tuning->memory : MIN(MAX(MEMORY_VALUES / run->n, 5), MEMORY);
     run_vectors(run, (double **[]){&s->gradient, &s->direction, &s->trial, NULL});
@@ -283,17 +278,17 @@ static void start(struct run *run)
     s->shared.sum.decide = decide;
     s->shared.sum.context = run;
     lbfgs_start(&s->lbfgs, run, memory);
-    s->value = s->best_value = monitor->value;
-    s->best_norm = monitor->norm;
+    s->value = s->best_value = run->value;
+    s->best_norm = run->norm;
     s->improved_at = run->k;
-    s->confirm_below = 0.9 * tuning_tol(run->tuning) * monitor->first_norm;
+    s->confirm_below = 0.9 * tuning_tol(run->tuning) * run->first_norm;
     s->retry_below = HUGE_VAL;
     s->shrink = 1;
     s->accuracy = s->ceiling = usual_accuracy(run);
 
     /* The step that would bring a positive F to zero, or else one of unit length. */
-    double norm = monitor->first_norm > 0 ? monitor->first_norm : 1;
-    s->scale = (monitor->first_value > 0 ? monitor->first_value / norm : 1) / norm;
+    double norm = run->first_norm > 0 ? run->first_norm : 1;
+    s->scale = (run->first_value > 0 ? run->first_value / norm : 1) / norm;
     planner_describe(&s->planner, run);
 }
 
@@ -302,7 +297,7 @@ static enum outcome automatic(struct run *run)
     struct automatic *s = run->state;
     BEGIN(run->at);
     start(run);
-    AWAIT(run->at, evaluate(run, run->x, run->monitor.norm));
+    AWAIT(run->at, evaluate(run, run->x, run->norm));
     adopt_sums(run);
     for (;;) {
         if (s->wants_hessian && s->curvature > 0) {

@@ -65,7 +65,7 @@ static double epsilon_for(const struct run *run, double norm)
 static void lower_epsilon(struct run *run, uint64_t steps)
 {
     struct intsync *s = run->state;
-    double norm = run->monitor.norm;
+    double norm = run->norm;
     double shrink =
         s->norm > 0 ? pow(fmin(norm / s->norm, 1), (double)STEPS_BETWEEN / (double)steps) : 1;
     s->norm = norm;
@@ -86,7 +86,7 @@ static bool old_gradients_will_do(void *context)
     struct run *run = context;
     const struct intsync *s = run->state;
     double error = (run->nodes - 1) * (run->codec.size + s->noise_bound);
-    for (size_t port = 0; port < run->mailbox->degree; port++) {
+    for (size_t port = 0; port < run->degree; port++) {
         uint64_t age = exchange_age(&run->exchange, port);
         if (age > s->j)
             return false;
@@ -94,7 +94,7 @@ static bool old_gradients_will_do(void *context)
         double parted = 2 * s->epsilon * run->nodes *
                         run_step_at(run, 1 / run->constants.sum_smoothness, run->k - age) *
                         (double)age;
-        error += run->constants.smoothness[run->mailbox->ports[port].node] * (moved + parted);
+        error += run->constants.smoothness[run_neighbour(run, port)] * (moved + parted);
     }
     return error <= s->epsilon * run->nodes;
 }
@@ -111,7 +111,7 @@ static void start(struct run *run)
     const struct tuning *tuning = run->tuning;
     bool baseline = tuning->method == &gd_method || tuning->method == &igdds_method;
     s->r = baseline ? 0 : isnan(tuning->r) ? default_r(&run->constants) : tuning->r;
-    s->norm = run->monitor.norm;
+    s->norm = run->norm;
     s->g = run_vector(run);
     s->h = run_vector(run);
     s->depth = tuning->delivery == DELIVERY_DEADLINE ? HISTORY : 2;
@@ -140,7 +140,7 @@ static void start(struct run *run)
 static void add_gradients(struct run *run)
 {
     struct intsync *s = run->state;
-    size_t self = run->mailbox->self;
+    size_t self = run->self;
     bool same_copy = run->tuning->method == &igdds_method;
     vector_zero(run->n, s->h);
     for (size_t node = 0; node < run->topology->nodes; node++) {
@@ -191,12 +191,12 @@ static enum outcome intsync(struct run *run)
             run_count(run);
             if (triggers(run))
                 s->agreed[0] = -(double)s->j;
-            if (triggers(run) || monitor_is_due(run)) {
+            if (triggers(run) || run_check_is_due(run)) {
                 if (s->r > 0) /* otherwise every node knows already */
                     exchange_call(&run->exchange);
                 break;
             }
-            AWAIT(run->at, run_breathe(run));
+            AWAIT(run->at, run_yield(run));
         }
 
         s->agreed[1] = (double)run->exchange.round;
@@ -204,11 +204,11 @@ static enum outcome intsync(struct run *run)
             AWAIT(run->at, run_greatest(run, "trigger", s->agreed, COUNT_OF(s->agreed)));
         exchange_realign(&run->exchange, number_to_count(s->agreed[1]));
         if (s->agreed[0] == -NO_CALL) {
-            AWAIT(run->at, monitor_check(run, CHECK_ONLY));
+            AWAIT(run->at, run_check(run, CHECK_ONLY));
             continue;
         }
         REQUIRE(roll_back(run, number_to_count(-s->agreed[0])));
-        AWAIT(run->at, monitor_check(run, CHECK_AVERAGE));
+        AWAIT(run->at, run_check(run, CHECK_AVERAGE));
         lower_epsilon(run, s->j);
         s->j = 0;
     }

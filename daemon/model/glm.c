@@ -56,7 +56,7 @@ void glm_scale(const struct glm_terms *terms, size_t features, const double *coe
 void glm_prepare(struct glm *glm, const double *x)
 {
     double *weights = glm->unscaled ? glm->unscaled : (double *)x;
-    change_variables(&glm->terms, glm->design.width, glm->shifts, glm->offset, x, weights,
+    change_variables(glm->terms, glm->design.width, glm->shifts, glm->offset, x, weights,
                      glm->biases);
     glm->weights = weights;
 }
@@ -64,14 +64,14 @@ void glm_prepare(struct glm *glm, const double *x)
 struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard, size_t first,
                                  size_t count)
 {
-    size_t classes = glm->terms.classes, room = glm->block_rows * classes;
+    size_t classes = glm->terms->classes, room = glm->block_rows * classes;
     struct loss_block block = {.count = count,
                                .classes = classes,
                                .targets = glm->design.targets + first,
                                .scores = shard->block,
                                .curvatures = shard->block + room,
                                .losses = shard->block + 2 * room,
-                               .delta = glm->terms.delta};
+                               .delta = glm->terms->delta};
     for (size_t k = 0; k < classes; k++)
         for (size_t i = 0; i < count; i++)
             block.scores[i * classes + k] = glm->biases[k];
@@ -82,7 +82,7 @@ struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard,
 
 void glm_weigh(const struct glm *glm, size_t first, const struct loss_block *block)
 {
-    size_t classes = glm->terms.classes;
+    size_t classes = glm->terms->classes;
     for (size_t i = 0; glm->design.weights && i < block->count; i++) {
         double weight = glm->design.weights[first + i];
         block->losses[i] = weight > 0 ? weight * block->losses[i] : 0;
@@ -94,7 +94,7 @@ void glm_weigh(const struct glm *glm, size_t first, const struct loss_block *blo
 void glm_add_losses(const struct glm *glm, struct glm_shard *shard, size_t first,
                     const struct loss_block *block)
 {
-    size_t classes = glm->terms.classes, count = block->count;
+    size_t classes = glm->terms->classes, count = block->count;
     glm_weigh(glm, first, block);
     shard->loss += vector_sum(count, block->losses);
     if (classes == 1)
@@ -113,8 +113,8 @@ static void add_block(const struct glm *glm, struct glm_shard *shard, size_t fir
 static void clear_shard(const struct glm *glm, struct glm_shard *shard)
 {
     shard->loss = 0;
-    vector_zero(glm->terms.classes, shard->slopes);
-    vector_zero(glm->design.width * glm->terms.classes, shard->gradient);
+    vector_zero(glm->terms->classes, shard->slopes);
+    vector_zero(glm->design.width * glm->terms->classes, shard->gradient);
 }
 
 static void run_shard(void *argument, size_t index)
@@ -136,8 +136,8 @@ void glm_begin_sums(struct glm *glm, const double *weights, double *gradient)
 double glm_end_sums(const struct glm *glm, double factor)
 {
     const struct glm_shard *sums = &glm->shards[0];
-    size_t classes = glm->terms.classes, features = glm->design.width, n = features * classes;
-    const double *scale = glm->terms.scaling->scale;
+    size_t classes = glm->terms->classes, features = glm->design.width, n = features * classes;
+    const double *scale = glm->terms->scaling->scale;
     double *gradient = sums->gradient;
     for (size_t j = 0; glm->shifts && j < features; j++)
         for (size_t k = 0; k < classes; k++)
@@ -146,7 +146,7 @@ double glm_end_sums(const struct glm *glm, double factor)
     for (size_t j = 0; scale && j < features; j++)
         for (size_t k = 0; k < classes; k++)
             gradient[j * classes + k] /= scale[j];
-    for (size_t k = 0; glm->terms.intercept && k < classes; k++)
+    for (size_t k = 0; glm->terms->intercept && k < classes; k++)
         gradient[n + k] = factor * sums->slopes[k];
     return factor * sums->loss +
            (glm->penalty > 0 ? glm->penalty / 2 * vector_dot(n, glm->weights, glm->weights) : 0);
@@ -158,13 +158,13 @@ static double evaluate(struct objective *objective, const double *x, double *gra
     struct glm_shard *sums = &glm->shards[0];
     glm_prepare(glm, x);
     sums->gradient = gradient;
-    workers_run(&glm->terms.workers, glm->shard_count, run_shard, glm);
+    workers_run(&glm->terms->workers, glm->shard_count, run_shard, glm);
     for (size_t i = 1; i < glm->shard_count; i++) {
         sums->loss += glm->shards[i].loss;
-        vector_add(glm->terms.classes, sums->slopes, 1, glm->shards[i].slopes);
-        vector_add(glm->design.width * glm->terms.classes, gradient, 1, glm->shards[i].gradient);
+        vector_add(glm->terms->classes, sums->slopes, 1, glm->shards[i].slopes);
+        vector_add(glm->design.width * glm->terms->classes, gradient, 1, glm->shards[i].gradient);
     }
-    return glm_end_sums(glm, 1 / glm->terms.total);
+    return glm_end_sums(glm, 1 / glm->terms->total);
 }
 
 static void sample(struct objective *objective, const double *x, const size_t *rows, size_t count,
@@ -175,7 +175,7 @@ static void sample(struct objective *objective, const double *x, const size_t *r
     glm_begin_sums(glm, glm->weights, gradient);
     for (size_t i = 0; i < count; i++)
         add_block(glm, &glm->shards[0], rows[i], 1);
-    glm_end_sums(glm, (double)glm->design.count / (double)count / glm->terms.total);
+    glm_end_sums(glm, (double)glm->design.count / (double)count / glm->terms->total);
 }
 
 /* With the loss z^2 / 2, the gradient is a product with the Hessian. */
@@ -192,14 +192,14 @@ static void multiply(void *context, const double *x, double *out)
 static struct spectrum curvature(struct objective *objective)
 {
     struct glm *glm = (struct glm *)objective;
-    const double *scale = glm->terms.scaling->scale;
-    double bound = glm->terms.model->curvature, penalty = glm->penalty;
+    const double *scale = glm->terms->scaling->scale;
+    double bound = glm->terms->model->curvature, penalty = glm->penalty;
     if (bound == 0)
         bound = fmax(1, vector_peak(glm->design.count, glm->design.targets));
     glm->loss = half_square;
     glm->penalty /= bound;
     struct spectrum spectrum = spectrum_estimate(objective->size, CURVATURE_STEPS, multiply, glm);
-    glm->loss = glm->terms.model->loss;
+    glm->loss = glm->terms->model->loss;
     glm->penalty = penalty;
     double widest = scale ? vector_peak(glm->design.width, scale) : 1;
     return (struct spectrum){penalty / (widest * widest), 1.01 * bound * spectrum.greatest};
@@ -269,11 +269,11 @@ static void centre_targets(struct glm *glm, double offset)
 
 static void make_shards(struct glm *glm)
 {
-    size_t rows = glm->design.count, classes = glm->terms.classes;
+    size_t rows = glm->design.count, classes = glm->terms->classes;
     size_t entries_a_row = glm->design.entries / MAX(rows, 1) + 1;
     size_t worthwhile = glm->design.entries * classes / MAX(SHARD_WORK, 4 * glm->objective.size);
     glm->block_rows = MIN(MAX(BLOCK_ENTRIES / entries_a_row, 8), BLOCK_ROWS);
-    glm->shard_count = MAX(MIN(glm->terms.workers.count, worthwhile), 1);
+    glm->shard_count = MAX(MIN(glm->terms->workers.count, worthwhile), 1);
     glm->shards = NEW(struct glm_shard, glm->shard_count);
     for (size_t i = 0; i < glm->shard_count; i++)
         glm->shards[i] = (struct glm_shard){
@@ -302,7 +302,7 @@ struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
                       .hessian = glm_hessian,
                       .curvature = curvature,
                       .free = glm_free},
-        .terms = *terms,
+        .terms = terms,
         .design = *design,
         .penalty = terms->l2 * (weight / terms->total),
         .loss = terms->model->loss,

@@ -15,7 +15,7 @@ struct glm_shard {
 
 struct glm {
     struct objective objective;
-    struct glm_terms terms;
+    const struct glm_terms *terms;
     struct rows design;
     double penalty; /* this node's share of l2 */
 

@@ -25,7 +25,7 @@ struct gram {
 /* Between two different classes of a softmax it is negative. This is its size. */
 static double curvature_of(const struct gram *gram, size_t i)
 {
-    size_t classes = gram->glm->terms.classes;
+    size_t classes = gram->glm->terms->classes;
     const double *row = gram->curvatures + i * classes;
     double weight = rows_weight(&gram->glm->design, i);
     if (weight == 0)
@@ -80,21 +80,21 @@ static void add_rows(void *argument, size_t index)
 /* Where a feature's classes start in the Hessian; or the intercepts, after the last feature. */
 static size_t place_of(const struct gram *gram, size_t feature)
 {
-    bool turned = gram->intercepts_first && gram->glm->terms.intercept;
+    bool turned = gram->intercepts_first && gram->glm->terms->intercept;
     return (!turned                    ? feature
             : feature + 1 < gram->side ? feature + 1
                                        : 0) *
-           gram->glm->terms.classes;
+           gram->glm->terms->classes;
 }
 
 /* Carries the sums over to the scaled and centred variables, and into the Hessian's places. */
 static void place_block(const struct gram *gram, double *hessian)
 {
     const struct glm *glm = gram->glm;
-    const double *sums = gram->sums[0], *scale = glm->terms.scaling->scale;
+    const double *sums = gram->sums[0], *scale = glm->terms->scaling->scale;
     size_t features = gram->side - 1, k = gram->first_class, l = gram->second_class;
     const double *last = sums + features * gram->side;
-    for (size_t i = 0; i < features + glm->terms.intercept; i++) {
+    for (size_t i = 0; i < features + glm->terms->intercept; i++) {
         double shift_i = glm->shifts && i < features ? glm->shifts[i] : 0,
                scale_i = scale && i < features ? scale[i] : 1;
         for (size_t j = 0; j <= i; j++) {
@@ -102,7 +102,7 @@ static void place_block(const struct gram *gram, double *hessian)
                    scale_j = scale && j < features ? scale[j] : 1;
             double entry = sums[i * gram->side + j] - shift_i * last[j] -
                            shift_j * (last[i] - shift_i * last[features]);
-            entry = (k == l ? entry : -entry) / glm->terms.total;
+            entry = (k == l ? entry : -entry) / glm->terms->total;
             entry += i == j && k == l && i < features ? glm->penalty : 0;
             entry /= scale_i * scale_j;
             size_t row = place_of(gram, i), column = place_of(gram, j);
@@ -114,7 +114,7 @@ static void place_block(const struct gram *gram, double *hessian)
 
 void glm_gram(struct glm *glm, const double *curvatures, bool intercepts_first, double *hessian)
 {
-    size_t shards = glm->shard_count, side = glm->design.width + 1, classes = glm->terms.classes;
+    size_t shards = glm->shard_count, side = glm->design.width + 1, classes = glm->terms->classes;
     struct gram gram = {.glm = glm,
                         .side = side,
                         .curvatures = curvatures,
@@ -127,7 +127,7 @@ void glm_gram(struct glm *glm, const double *curvatures, bool intercepts_first, 
     }
     for (gram.first_class = 0; gram.first_class < classes; gram.first_class++) {
         for (gram.second_class = 0; gram.second_class <= gram.first_class; gram.second_class++) {
-            workers_run(&glm->terms.workers, shards, add_rows, &gram);
+            workers_run(&glm->terms->workers, shards, add_rows, &gram);
             for (size_t i = 1; i < shards; i++)
                 vector_add(side * side, gram.sums[0], 1, gram.sums[i]);
             place_block(&gram, hessian);
@@ -151,7 +151,7 @@ static void find_curvatures(void *argument, size_t index)
     const struct curving *curving = argument;
     const struct glm *glm = curving->glm;
     struct glm_shard *shard = &glm->shards[index];
-    size_t classes = glm->terms.classes;
+    size_t classes = glm->terms->classes;
     for (size_t first = shard->first; first < shard->end; first += glm->block_rows) {
         struct loss_block block =
             glm_apply_loss(glm, shard, first, MIN(glm->block_rows, shard->end - first));
@@ -162,9 +162,9 @@ static void find_curvatures(void *argument, size_t index)
 /* Each row's, in a new array. */
 static double *curvatures_at(struct glm *glm, const double *x)
 {
-    struct curving curving = {glm, NEW(double, (glm->design.count * glm->terms.classes))};
+    struct curving curving = {glm, NEW(double, (glm->design.count * glm->terms->classes))};
     glm_prepare(glm, x);
-    workers_run(&glm->terms.workers, glm->shard_count, find_curvatures, &curving);
+    workers_run(&glm->terms->workers, glm->shard_count, find_curvatures, &curving);
     return curving.curvatures;
 }
 
@@ -180,7 +180,7 @@ void glm_hessian(struct objective *objective, const double *x, double *hessian)
  * values. */
 static void add_traces(const struct glm *glm, const double *curvatures, double *sums)
 {
-    const double *scale = glm->terms.scaling->scale;
+    const double *scale = glm->terms->scaling->scale;
     double *squares = NEW(double, glm->design.width), *twice = NEW(double, glm->design.width);
     double *zeros = NEW(double, glm->design.width);
     double all = vector_sum(glm->design.count, curvatures);
@@ -203,12 +203,12 @@ static void add_traces(const struct glm *glm, const double *curvatures, double *
 void glm_curvature_sums(struct objective *objective, const double *x, double *sums)
 {
     struct glm *glm = (struct glm *)objective;
-    size_t classes = glm->terms.classes;
+    size_t classes = glm->terms->classes;
     double *curvatures = curvatures_at(glm, x), *hessian = sums + INTERCEPT_HESSIAN;
     vector_zero(INTERCEPT_HESSIAN + triangle(classes), sums);
     for (size_t i = 0; i < glm->design.count; i++) {
         const double *own = curvatures + i * classes;
-        double weight = rows_weight(&glm->design, i) / glm->terms.total, trace = 0;
+        double weight = rows_weight(&glm->design, i) / glm->terms->total, trace = 0;
         for (size_t k = 0; weight > 0 && k < classes; k++) {
             double curvature = weight * loss_curvature(classes, own, k);
             if (k)
@@ -218,7 +218,7 @@ void glm_curvature_sums(struct objective *objective, const double *x, double *su
         }
         curvatures[i] = trace; /* behind the row that is being read */
     }
-    if (glm->terms.intercept)
+    if (glm->terms->intercept)
         add_traces(glm, curvatures, sums);
     free(curvatures);
 }
@@ -230,6 +230,6 @@ double glm_hessian_work(const struct glm *glm)
     double pairs = 0;
     for (size_t i = 0; i < design->count; i++)
         pairs += (double)triangle(rows_at(design, i).count + 1);
-    return (design->starts ? 1.5 : 0.25) * pairs * (double)triangle(glm->terms.classes) +
+    return (design->starts ? 1.5 : 0.25) * pairs * (double)triangle(glm->terms->classes) +
            glm->objective.gradient_work;
 }

@@ -34,13 +34,16 @@ struct glm_terms {
     const struct model *model;
     size_t classes;
     bool intercept;
-    double l2, total;
-    double delta; /* Huber's threshold */
+    double l2;
+    double total;  /* of all nodes' weights */
+    uint64_t rows; /* of all nodes */
+    double delta;  /* Huber's threshold */
     const struct scaling *scaling;
     struct workers workers;
 };
 
-/* Takes over the design. */
+/* Takes over the design. The terms must outlast the objective, and their delta may change between
+ * evaluations. */
 struct objective *glm_new(struct rows *design, const struct glm_terms *terms);
 
 /* Sums over the rows at x, each row times its curvature: of the centred features' squares, in the

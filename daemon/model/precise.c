@@ -12,18 +12,18 @@
 void precise_open(struct precise *precise, struct objective *objective)
 {
     struct glm *glm = (struct glm *)objective;
-    size_t classes = glm->terms.classes, cells = glm->design.count * classes;
+    size_t classes = glm->terms->classes, cells = glm->design.count * classes;
     *precise = (struct precise){.glm = glm,
                                 .n = objective->size,
                                 .classes = classes,
-                                .intercepts = glm->terms.intercept ? classes : 0,
+                                .intercepts = glm->terms->intercept ? classes : 0,
                                 .scores = NEW(double, cells),
                                 .moves = NEW(double, cells),
                                 .block = NEW(double, (2 * classes + 1) * glm->block_rows),
                                 .zeros = NEW(double, glm->block_rows),
                                 .centres = NEW(double, glm->design.width)};
     if (glm->shifts)
-        vector_blend(glm->design.width, precise->centres, 1, glm->terms.scaling->centre, -1,
+        vector_blend(glm->design.width, precise->centres, 1, glm->terms->scaling->centre, -1,
                      glm->shifts);
 }
 
@@ -144,7 +144,7 @@ static void score_shard(void *argument, size_t index)
     const struct scoring *scoring = argument;
     const struct glm *glm = scoring->precise->glm;
     size_t first = glm->shards[index].first, count = glm->shards[index].end - first;
-    size_t classes = glm->terms.classes;
+    size_t classes = glm->terms->classes;
     double *sums = NEW(double, 2 * classes);
     for (size_t i = first; i < first + count; i++) {
         score_row(&glm->design, i, classes, scoring->weights, scoring->biases, sums);
@@ -180,14 +180,14 @@ static void score_all(const struct precise *precise, const double *high, const d
     }
     precise_centre_biases(precise, classes, scoring.weights, scoring.biases);
     if (residuals)
-        twofold_add(scoring.biases, scoring.biases + 1, glm->offset - glm->terms.scaling->offset);
-    workers_run(&glm->terms.workers, glm->shard_count, score_shard, &scoring);
+        twofold_add(scoring.biases, scoring.biases + 1, glm->offset - glm->terms->scaling->offset);
+    workers_run(&glm->terms->workers, glm->shard_count, score_shard, &scoring);
     free(scoring.biases);
 }
 
 static bool has_residuals(const struct precise *precise)
 {
-    return precise->glm->terms.model->target == TARGET_NUMBER;
+    return precise->glm->terms->model->target == TARGET_NUMBER;
 }
 
 void precise_set_point(struct precise *precise, const double *high, const double *low)
@@ -222,7 +222,7 @@ double precise_magnitude(const struct precise *precise, size_t i, const double *
 static bool has_faded(const struct precise *precise, const struct loss_block *block, size_t i,
                       size_t k)
 {
-    enum target target = precise->glm->terms.model->target;
+    enum target target = precise->glm->terms->model->target;
     return fabs(block->scores[i * block->classes + k]) < precise->faded_slope &&
            (target == TARGET_COUNT
                 ? block->targets[i] == 0
@@ -262,11 +262,11 @@ struct loss_block precise_loss(const struct precise *precise, size_t first, size
                                .scores = precise->block,
                                .curvatures = precise->block + room,
                                .losses = precise->block + 2 * room,
-                               .delta = glm->terms.delta};
+                               .delta = glm->terms->delta};
     vector_copy(count * classes, block.scores, precise->scores + first * classes);
     if (length != 0)
         vector_add(count * classes, block.scores, length, precise->moves + first * classes);
-    glm->terms.model->loss(&block);
+    glm->terms->model->loss(&block);
     for (size_t i = 0; precise->without_faded && i < count; i++)
         leave_out_faded(precise, &block, i);
     return block;
@@ -283,7 +283,7 @@ double precise_evaluate(const struct precise *precise, double *gradient)
             precise_loss(precise, first, MIN(glm->block_rows, rows - first), 0);
         glm_add_losses(glm, glm->shards, first, &block);
     }
-    double value = glm_end_sums(glm, 1 / glm->terms.total);
+    double value = glm_end_sums(glm, 1 / glm->terms->total);
     precise_from_methods(precise, sums, gradient);
     free(sums);
     return value;
@@ -300,6 +300,6 @@ double precise_slope(const struct precise *precise, double length)
         glm_weigh(glm, first, &block);
         slope += vector_dot(block.count * classes, block.scores, precise->moves + first * classes);
     }
-    slope /= glm->terms.total;
+    slope /= glm->terms->total;
     return fabs(slope) < STEEPEST ? slope : STEEPEST;
 }

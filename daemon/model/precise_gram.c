@@ -121,18 +121,18 @@ static double entry_with_usual(const struct derived *derived, const struct preci
     const struct glm *glm = precise->glm;
     size_t set = p % precise->classes * derived->count + r;
     if (p < precise->intercepts)
-        return derived->by_intercepts[set] / glm->terms.total;
+        return derived->by_intercepts[set] / glm->terms->total;
     size_t j = (p - precise->intercepts) / precise->classes;
-    const double *scale = glm->terms.scaling->scale;
+    const double *scale = glm->terms->scaling->scale;
     double sum = derived->by_features[j * derived->sets + set] -
                  (glm->shifts ? glm->shifts[j] * derived->by_intercepts[set] : 0);
-    return sum / glm->terms.total / (scale ? scale[j] : 1);
+    return sum / glm->terms->total / (scale ? scale[j] : 1);
 }
 
 static void derived_place(const struct derived *derived, const struct precise *precise,
                           const double *const *vectors, const struct gram_sums *sums)
 {
-    double total = precise->glm->terms.total;
+    double total = precise->glm->terms->total;
     for (size_t r = 0; r < derived->count; r++) {
         size_t place = derived->places[r];
         for (size_t p = 0; p < precise->n; p++)
@@ -151,7 +151,7 @@ static void derived_place(const struct derived *derived, const struct precise *p
 static void find_curvatures(const struct precise *precise, const struct gram_request *request,
                             size_t first, const struct loss_block *block, double *curvatures)
 {
-    const struct model *model = precise->glm->terms.model;
+    const struct model *model = precise->glm->terms->model;
     for (size_t k = 0; k < block->count * precise->classes; k++) {
         curvatures[k] = request->design_only ? 1 / (double)precise->classes : block->curvatures[k];
         if (model->piecewise && curvatures[k] == 0) {
@@ -167,7 +167,7 @@ static void add_squares(const struct precise *precise, size_t i, const double *c
     const struct glm *glm = precise->glm;
     struct row row = rows_at(&glm->design, i);
     size_t classes = precise->classes;
-    double weight = rows_weight(&glm->design, i) / glm->terms.total;
+    double weight = rows_weight(&glm->design, i) / glm->terms->total;
     for (size_t c = 0; weight > 0 && c < classes; c++) {
         double curvature = weight * loss_curvature(classes, curvatures, c);
         double *squares = sums->squares + precise->intercepts + c;
@@ -182,7 +182,7 @@ static void add_squares(const struct precise *precise, size_t i, const double *c
 static void find_magnitudes(const struct precise *precise, const struct gram_sums *sums)
 {
     const struct glm *glm = precise->glm;
-    const double *scale = glm->terms.scaling->scale;
+    const double *scale = glm->terms->scaling->scale;
     for (size_t p = 0; p < precise->n; p++) {
         sums->magnitudes[p] = fabs(sums->hessian[triangle_place(p, p)]);
         if (p < precise->intercepts || !glm->shifts)

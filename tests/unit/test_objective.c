@@ -16,8 +16,11 @@ static struct glm_terms terms_for(const char *name)
 {
     struct error error;
     const struct model *model = model_find(name, &error);
-    return (struct glm_terms){
-        model, model->target == TARGET_MANY_CLASSES ? 3 : 1, true, 0.3, 2 * ROWS, 1, &scaling, {0}};
+    return (struct glm_terms){model,    model->target == TARGET_MANY_CLASSES ? 3 : 1,
+                              true,     0.3,
+                              2 * ROWS, 2 * ROWS,
+                              1,        &scaling,
+                              {0}};
 }
 
 static struct objective *make(const struct glm_terms *terms, bool sparse)

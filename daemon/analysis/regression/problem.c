@@ -121,6 +121,7 @@ static bool build_design(struct problem *problem, struct error *error)
         .model = settings->model,
         .classes = settling.many_classes ? schema->labels.count : 1,
         .intercept = !settings->no_intercept && settings->model->loss,
+        .rows = settling.rows,
         .scaling = &problem->scaling,
         .workers = problem->study->resources->workers,
     };
@@ -176,6 +177,7 @@ static bool build_objective(struct problem *problem, struct error *error)
         design_fill(&problem->design, problem->scaling.means);
     if (!problem->code) {
         problem->objective = glm_new(&problem->design, glm);
+        problem->bound = bound_for(settings, glm, problem->objective->size);
         return true;
     }
     scaling_free(&problem->scaling);

@@ -2,6 +2,7 @@
 #ifndef MESHFIT_ANALYSIS_REGRESSION_PROBLEM_H
 #define MESHFIT_ANALYSIS_REGRESSION_PROBLEM_H
 
+#include "analysis/regression/bound.h"
 #include "analysis/study.h"
 #include "model/model_file.h"
 #include "model/plugin.h"
@@ -17,6 +18,7 @@ struct problem {
     struct glm_terms glm;
     struct objective *objective;
     struct plugin *plugin; /* the objective, if it is one */
+    struct bound bound;    /* zero unless the model has a loss */
     double *thresholds;    /* of the l1 penalty, or NULL */
 
     /* Private. */

@@ -75,7 +75,7 @@ static enum outcome prepare(struct study *study)
 
 static void state_task(struct regression *s, const struct study *study)
 {
-    const struct problem *problem = &s->problem;
+    struct problem *problem = &s->problem;
     const double *scale = problem->scaling.scale;
     double widest = scale ? vector_peak(study->schema->features, scale) : 1;
     size_t n = problem->objective->size;
@@ -83,11 +83,10 @@ static void state_task(struct regression *s, const struct study *study)
         .objective = problem->objective,
         .thresholds = problem->thresholds,
         .tuning = &study->settings->tuning,
-        .bound = bound_for(study->settings, &problem->glm, n, (double)study->sites.all_rows),
+        .rule = problem->glm.model->loss ? &problem->bound.rule : NULL,
         .known_convexity = fmin(problem->glm.l2 / (widest * widest),
                                 problem->glm.intercept ? INTERCEPT_CURVATURE : HUGE_VAL),
-        .rows = study->sites.all_rows,
-        .own_rows = study->rows,
+        .rows = study->rows,
         .start = problem->plugin ? problem->plugin->start : NULL,
     };
     s->resume = study->saved ? NEW(double, n) : NULL;
@@ -99,18 +98,19 @@ static bool write_findings(struct regression *s, struct study *study)
 {
     struct problem *problem = &s->problem;
     struct findings *findings = &study->findings;
-    const struct monitor *monitor = &study->run->monitor;
+    const struct monitor *monitor = &study->solver->monitor;
+    const struct run *run = &study->solver->run;
     struct fitted fitted = problem_fitted(problem);
     fitted.coefficients = s->finish.coefficients;
     fitted.std_errors = s->finish.inference.std_errors;
     fitted.degrees_of_freedom = s->finish.inference.degrees_of_freedom;
     fitted.warnings = &findings->warnings;
     fitted.status = monitor->verdict == VERDICT_CONVERGED ? "converged" : "stopped";
-    fitted.objective = monitor->value;
+    fitted.objective = run->value;
     model_file_write(&fitted, &findings->file);
     findings->fixed_length = monitor->verdict == VERDICT_RAN;
     findings->success = findings->fixed_length || monitor->verdict == VERDICT_CONVERGED;
-    monitor_explain(study->run, &findings->message);
+    monitor_explain(run, &findings->message);
     if (problem->held_out.rows.count)
         predict_rows(&fitted, &problem->held_out, findings->held_out, NULL, NULL);
     return vector_is_finite(SCORE_SUMS, findings->held_out) ||
@@ -124,10 +124,13 @@ static enum outcome fit(struct study *study)
     BEGIN(study->at);
     study->bad_input = false;
     state_task(s, study);
-    AWAIT(study->at, minimize(study->run, &s->task));
+    AWAIT(study->at, minimize(study->solver, &s->task));
     for (size_t i = 0; i < study->schema->warnings.count; i++)
         strings_add(warnings, study->schema->warnings.items[i]);
-    s->finish = (struct finish){.problem = &s->problem, .run = study->run, .warnings = warnings};
+    s->finish = (struct finish){.problem = &s->problem,
+                                .run = &study->solver->run,
+                                .monitor = &study->solver->monitor,
+                                .warnings = warnings};
     AWAIT(study->at, finish_run(&s->finish));
     REQUIRE(write_findings(s, study));
     END(study->at);

@@ -24,14 +24,13 @@ static bool planner_may_take_hessian(const struct run *run)
 /* A lone node never waits, so its clock stands still, and arithmetic is all the time there is. */
 static double us_a_multiplication(const struct run *run)
 {
-    double busy_us = (double)(run->mailbox->readings.busy_us - run->busy_before_us);
-    return run->mailbox->degree && busy_us > 0 && run->work > 0 ? busy_us / run->work : 1e-3;
+    double busy_us = (double)run_busy_us(run);
+    return run->degree && busy_us > 0 && run->work > 0 ? busy_us / run->work : 1e-3;
 }
 
 static double now_us(const struct run *run)
 {
-    return run->mailbox->degree ? (double)trace_clock_us(run)
-                                : run->work * us_a_multiplication(run);
+    return run->degree ? (double)run_clock_us(run) : run->work * us_a_multiplication(run);
 }
 
 uint64_t planner_compute_us(const struct run *run)
@@ -40,7 +39,7 @@ uint64_t planner_compute_us(const struct run *run)
     if (!planner_may_take_hessian(run))
         return 0;
     double work =
-        run->objective->hessian_work + n * n * n / 12 + (run->mailbox->degree ? 40 : 4) * n * n;
+        run->objective->hessian_work + run_factoring_work(run) + (run->degree ? 40 : 4) * n * n;
     return (uint64_t)(work * us_a_multiplication(run));
 }
 
@@ -75,7 +74,7 @@ static double rounds_left(const struct planner *planner, const struct run *run)
     uint64_t span = MIN(planner->iterations, PLANNER_HISTORY) - 1;
     double norm = planner->norms[(planner->iterations - 1) % PLANNER_HISTORY];
     double before = planner->norms[(planner->iterations - 1 - span) % PLANNER_HISTORY];
-    double to_go = log(norm / (fmax(planner->aim, 1e-14 * run->monitor.first_norm)));
+    double to_go = log(norm / (fmax(planner->aim, 1e-14 * run->first_norm)));
     double left = !span ? 0 : before > norm ? to_go * (double)span / log(before / norm) : HUGE_VAL;
     if (!planner->hessians)
         left = fmax(2 * left, FIRST_GUESS_ROUNDS * fmin(to_go / 16, 1));
@@ -85,11 +84,7 @@ static double rounds_left(const struct planner *planner, const struct run *run)
 /* The slowest of the root's links stands for all: up the tree and down again. */
 static double transfer_us(const struct run *run, double bytes)
 {
-    double slowest_us = 0;
-    for (size_t port = 0; port < run->mailbox->degree; port++)
-        if (mailbox_is_child(run->mailbox, port))
-            slowest_us = fmax(slowest_us, run->mailbox->ports[port].us_per_byte);
-    return 2 * bytes * slowest_us;
+    return 2 * bytes * run_us_per_byte(run);
 }
 
 /* A Hessian is taken to halve the rounds that are left. It must save more time than it takes, and
@@ -105,9 +100,9 @@ bool planner_wants_hessian(const struct planner *planner, const struct run *run,
     if (planner->hessians && planner->iterations < LEAST_SPACING)
         return false;
     double saved = rounds_left(planner, run) / 2;
-    double bytes = !run->mailbox->degree ? 0
-                   : planner->hessians   ? planner->hessian_bytes
-                                         : 1.5 * (double)triangle(run->n);
+    double bytes = !run->degree        ? 0
+                   : planner->hessians ? planner->hessian_bytes
+                                       : 1.5 * (double)triangle(run->n);
     double cost_us = planner->hessians
                          ? planner->hessian_us
                          : planner->round_us + (double)compute_us + transfer_us(run, bytes);

@@ -89,7 +89,7 @@ static void offer(struct shared_gradient *shared, struct run *run, double tolera
     shared->step = change->grid.step;
     sum->value = shared->own_value;
     sum->error = snap(change, SUM_CODE_LIMIT, sum->heard);
-    sum->count = run->exchange.round % BYTES_EVERY ? 0 : trace_sent_bytes(run);
+    sum->count = run->exchange.round % BYTES_EVERY ? 0 : run_sent_bytes(run);
     vector_copy(n, sum->heard, change->values);
     add_from_basis(shared, n, shared->sent, sum->heard);
     for (size_t i = 0; i < n && run->tuning->trace; i++)
@@ -132,9 +132,9 @@ static void take(struct shared_gradient *shared, struct run *run)
         fmin(fmax(sum->error / shared->step, fmax(shared->error_per_step / 2, 1)),
              usual_error_per_step(run));
     if (sum->count)
-        run->monitor.wire_bytes = (double)sum->count;
-    run->work += (double)(run->n * (shared->has_factor ? 2 * run->n : 0) +
-                          (run->mailbox->degree ? 20 : 4) * run->n);
+        run_note_wire_bytes(run, sum->count);
+    run->work +=
+        (double)(run->n * (shared->has_factor ? 2 * run->n : 0) + (run->degree ? 20 : 4) * run->n);
 }
 
 enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *run,
@@ -186,7 +186,7 @@ static void factor_hessian(struct shared_gradient *shared, struct run *run, doub
     shared->damping = damping + 2 * more;
     shared->has_factor = !run->thresholds;
     hessian->size = 0;
-    run->work += (double)(n * n * n) / 12;
+    run->work += run_factoring_work(run);
     measure(shared, run);
     shared->error = 0;
     shared->error_per_step = usual_error_per_step(run);

@@ -51,9 +51,8 @@ void proximal_solve(struct proximal *proximal, struct run *run, const double *gr
     double *slopes = proximal->scratch, *target = direction, work = 0;
     vector_copy(n, slopes, gradient);
     vector_copy(n, target, run->x);
-    double most_work = bound_leaves_to_newton(&run->monitor.bound)
-                           ? fmin(MOST_WORK, MOST_SWEEPS * (double)(n * (n + 30)))
-                           : MOST_WORK;
+    double most_work =
+        run->caller_finishes ? fmin(MOST_WORK, MOST_SWEEPS * (double)(n * (n + 30))) : MOST_WORK;
     for (double squares = HUGE_VAL; squares > tolerance * tolerance && work < most_work;) {
         squares = 0;
         for (size_t j = 0; j < n; j++) {

@@ -8,63 +8,73 @@
 #include "base/number.h"
 #include "base/vector.h"
 #include "method/method.h"
-#include "method/solver/run.h"
+#include "method/solver/solver.h"
 #include "model/lasso.h"
 
-enum {
-    VALUE,
-    DISAGREEMENT,
-    WIRE_BYTES,
-    SMOOTHNESS,
-    ERRORS,
-    SCALARS
-}; /* and then the bound's sums */
+/* What a check sums, before the rule's own sums and the gradient. */
+enum { VALUE, DISAGREEMENT, WIRE_BYTES, SMOOTHNESS, ERRORS, SCALARS };
 
-#define UNUSABLE 1e140
-#define ROUNDING_RATIO 1e-13 /* a gradient that has shrunk by this much is rounding error */
-#define INTERCEPT_MARGIN 1.5 /* about what an intercept adds to a bound that leaves it out */
+/* Checks come after an eighth of the iterations so far, so that a fit overshoots by at most that
+ * share, but within these limits. */
+enum { SPACING_SHARE = 8, LEAST_SPACING = 10, GREATEST_SPACING = 200 };
 
-enum { LEAST_SPACING = 10, GREATEST_SPACING = 200, PATIENCE = 200 };
+/* A stretch is at least this many iterations, and this many of the graph's mixing times. */
+enum { STRETCH_ITERATIONS = 200, STRETCH_MIXING_TIMES = 8 };
+
+#define BETTER_NORM 0.99   /* of the best so far: a gradient that counts as progress */
+#define BETTER_VALUE 1e-10 /* of F: a fall that counts as progress, well above its rounding */
+#define CALMER_SWING 0.9   /* of the last stretch's peak: a swing that is dying down */
+#define WORSE_VALUE 1e-6   /* of F: a rise above the start that rounding cannot explain */
+#define UNUSABLE 1e140     /* a sum of such values could not be squared */
 
 static void schedule_next(struct run *run)
 {
     const struct tuning *tuning = run->tuning;
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     uint64_t done = run->k - 1, spacing = tuning->check;
     if (!spacing)
-        spacing = tuning->iterations ? GREATEST_SPACING
-                                     : MIN(MAX(done / 8, LEAST_SPACING), GREATEST_SPACING);
+        spacing = tuning->iterations
+                      ? GREATEST_SPACING
+                      : MIN(MAX(done / SPACING_SHARE, LEAST_SPACING), GREATEST_SPACING);
     if (!tuning->check)
-        spacing = MAX(spacing, monitor->least_spacing);
+        spacing = MAX(spacing, tuning->method->least_check_spacing);
     monitor->due =
         MIN(done + spacing, tuning->iterations ? tuning->iterations : tuning->max_iterations);
 }
 
-bool monitor_is_due(const struct run *run)
+bool run_check_is_due(const struct run *run)
 {
-    return run->k > run->monitor.due || run->trace.held == trace_capacity(run);
+    return run->k > run->solver->monitor.due || run->solver->trace.held == trace_capacity(run);
+}
+
+void run_ask_for_check(struct run *run, bool stuck)
+{
+    run->solver->monitor.due = 0;
+    run->solver->monitor.stuck = stuck;
 }
 
 static double summed_value(const struct run *run)
 {
-    return run->monitor.sums[VALUE] + lasso_value(run->n, run->thresholds, run->monitor.mean);
+    const struct monitor *monitor = &run->solver->monitor;
+    return monitor->sums[VALUE] + lasso_value(run->n, run->thresholds, monitor->mean);
 }
 
-/* Makes the summed gradient the least subgradient, and works out the bound from it. */
+/* Makes the summed gradient the least subgradient, and bounds the errors from it. */
 static void conclude(const void *context, size_t index, double *gradient)
 {
     const struct run *run = context;
-    const struct monitor *monitor = &run->monitor;
+    const struct monitor *monitor = &run->solver->monitor;
+    const struct stopping_rule *rule = monitor->rule;
     (void)index;
     lasso_least_subgradient(run->n, run->thresholds, monitor->mean, gradient);
     monitor->sums[ERRORS] =
-        bound_errors(&monitor->bound, gradient, summed_value(run), monitor->sums + SCALARS);
+        rule ? rule->errors(rule, gradient, summed_value(run), monitor->sums + SCALARS) : UNBOUNDED;
 }
 
 /* Adds up the scalars and the gradient at `mean`, of which only the norm comes back. */
 static enum outcome add_up(struct run *run)
 {
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     return run_sum(run, (struct sum_request){.what = "gradient",
                                              .values = monitor->sums,
                                              .count = monitor->sum_count,
@@ -78,67 +88,67 @@ static enum outcome add_up(struct run *run)
 
 static void measure_here(struct run *run)
 {
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     double distance = vector_distance(run->n, run->x, monitor->mean);
     monitor->sums[VALUE] = run_evaluate(run, monitor->mean, monitor->gradient);
     monitor->sums[DISAGREEMENT] = distance * distance / run->nodes;
-    monitor->sums[WIRE_BYTES] = monitor->own_bytes = (double)trace_sent_bytes(run);
+    monitor->sums[WIRE_BYTES] = monitor->own_bytes = (double)run_sent_bytes(run);
     monitor->sums[SMOOTHNESS] = monitor->sums[ERRORS] = 0;
-    if (monitor->measured) /* nothing is judged at the start */
-        bound_measure(&monitor->bound, run->objective, monitor->mean, monitor->sums + SCALARS);
+    if (monitor->rule && monitor->measured) /* nothing is judged at the start */
+        monitor->rule->measure(monitor->rule, run->objective, monitor->mean,
+                               monitor->sums + SCALARS);
 }
 
 static void read_sums(struct run *run)
 {
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     monitor->measured = true;
-    monitor->value = summed_value(run);
-    monitor->disagreement = sqrt(monitor->sums[DISAGREEMENT]);
+    run->value = summed_value(run);
     monitor->wire_bytes = monitor->sums[WIRE_BYTES];
-    monitor->norm = *monitor->gradient;
+    run->norm = *monitor->gradient;
     monitor->errors = monitor->sums[ERRORS];
-    bound_adopt(&monitor->bound, monitor->sums + SCALARS);
+    if (monitor->rule)
+        monitor->rule->adopt(monitor->rule, monitor->sums + SCALARS);
 }
 
 static void measure_curvature(struct run *run)
 {
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     struct spectrum spectrum = run->objective->curvature(run->objective);
     double smoothness = fmax(spectrum.greatest, -spectrum.least);
     monitor->sums[SMOOTHNESS] = monitor->maxima[0] = smoothness;
     monitor->maxima[1] = -spectrum.least;
     if (run->tuning->delivery == DELIVERY_DEADLINE) {
         run->constants.smoothness = run_block(run, run->topology->nodes, sizeof(double));
-        run->constants.smoothness[run->mailbox->self] = smoothness;
+        run->constants.smoothness[run->self] = smoothness;
     }
 }
 
 enum outcome monitor_begin(struct run *run)
 {
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     struct constants *constants = &run->constants;
     BEGIN(monitor->at);
     monitor->mean = run_vector(run);
     vector_copy(run->n, monitor->mean, run->x);
-    monitor->sum_count = SCALARS + monitor->bound.sum_count + run->n;
+    monitor->sum_count = SCALARS + (monitor->rule ? monitor->rule->sum_count : 0) + run->n;
     monitor->sums = run_block(run, monitor->sum_count, sizeof(double));
     monitor->gradient = monitor->sums + monitor->sum_count - run->n;
-    monitor->least_spacing = run->tuning->method->least_check_spacing;
     measure_here(run);
     REQUIRE(vector_is_finite(monitor->sum_count, monitor->sums) ||
             FAIL(run->error,
                  "%s: the objective is not finite at the start; its values may be too large",
-                 run->mailbox->cluster->names.items[run->mailbox->self]));
+                 run->solver->mailbox->cluster->names.items[run->self]));
     if (!run->tuning->method->same_iterates)
         measure_curvature(run);
     AWAIT(monitor->at, add_up(run));
-    run->busy_before_us = run->mailbox->readings.busy_us;
-    run->work = run->yielded_work = 0;
+    run->solver->busy_before_us = run->solver->mailbox->readings.busy_us;
+    run->work = run->solver->yielded_work = 0;
     if (constants->smoothness)
         AWAIT(monitor->at, run_add(run, "smoothness", constants->smoothness, run->topology->nodes));
     read_sums(run);
-    monitor->first_value = monitor->best_value = monitor->value;
-    monitor->first_norm = monitor->best_norm = monitor->norm;
+    run->first_value = monitor->stall.best_value = run->value;
+    run->first_norm = monitor->stall.best_norm = run->norm;
     constants->sum_smoothness = monitor->sums[SMOOTHNESS] > 0 ? monitor->sums[SMOOTHNESS] : 1;
     constants->max_smoothness = monitor->maxima[0] > 0 ? monitor->maxima[0] : 1;
     constants->least_convexity = -monitor->maxima[1];
@@ -150,64 +160,70 @@ enum outcome monitor_begin(struct run *run)
  * have not died down either. On a graph that mixes slowly, those swings are slow too. */
 static bool has_stalled(struct run *run)
 {
-    struct monitor *monitor = &run->monitor;
+    struct stall_watch *watch = &run->solver->monitor.stall;
     uint64_t done = run->k - 1;
-    if (monitor->norm < 0.99 * monitor->best_norm) {
-        monitor->best_norm = monitor->norm;
-        monitor->improved = true;
+    if (run->norm < BETTER_NORM * watch->best_norm) {
+        watch->best_norm = run->norm;
+        watch->improved = true;
     }
-    if (monitor->value < monitor->best_value - 1e-10 * fabs(monitor->best_value)) {
-        monitor->best_value = monitor->value;
-        monitor->improved = true;
+    if (run->value < watch->best_value - BETTER_VALUE * fabs(watch->best_value)) {
+        watch->best_value = run->value;
+        watch->improved = true;
     }
-    monitor->peak_norm = fmax(monitor->peak_norm, monitor->norm);
-    if (done < monitor->stretch_end)
+    watch->peak_norm = fmax(watch->peak_norm, run->norm);
+    if (done < watch->stretch_end)
         return false;
-    bool stalled = monitor->stretch_end && !monitor->improved &&
-                   monitor->peak_norm > 0.9 * monitor->earlier_peak_norm;
+    bool stalled = watch->stretch_end && !watch->improved &&
+                   watch->peak_norm > CALMER_SWING * watch->earlier_peak_norm;
     double mixing_time = 1 / (1 - matrix_mixing_rate(run_matrix(run))) / run->tuning->probability;
-    monitor->stretch_end = done + MAX(PATIENCE + number_to_count(8 * mixing_time), done / 2);
-    monitor->earlier_peak_norm = monitor->earlier_peak_norm == 0 ? HUGE_VAL : monitor->peak_norm;
-    monitor->peak_norm = 0;
-    monitor->improved = false;
+    uint64_t least = STRETCH_ITERATIONS + number_to_count(STRETCH_MIXING_TIMES * mixing_time);
+    watch->stretch_end = done + MAX(least, done / 2);
+    watch->earlier_peak_norm = watch->earlier_peak_norm == 0 ? HUGE_VAL : watch->peak_norm;
+    watch->peak_norm = 0;
+    watch->improved = false;
     return stalled;
+}
+
+/* The gradient's norm at which the fit ends. */
+static double aim(const struct run *run, double norm, double value, double errors)
+{
+    const struct stopping_rule *rule = run->solver->monitor.rule;
+    return rule ? rule->aim(rule, run->first_norm, norm, value, errors)
+                : tuning_tol(run->tuning) * run->first_norm;
 }
 
 static enum verdict judge(struct run *run)
 {
     const struct tuning *tuning = run->tuning;
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     uint64_t done = run->k - 1;
     if (tuning->iterations)
         return done >= tuning->iterations ? VERDICT_RAN : VERDICT_NONE;
-    const struct bound *bound = &monitor->bound;
-    bool arrived = monitor->norm <= bound_aim(bound, monitor->first_norm, monitor->norm,
-                                              monitor->value, monitor->errors);
+    const struct stopping_rule *rule = monitor->rule;
+    bool arrived = run->norm <= aim(run, run->norm, run->value, monitor->errors);
     bool stalled = !arrived && (monitor->stuck || has_stalled(run));
     if (!arrived && !stalled && done < tuning->max_iterations)
         return VERDICT_NONE;
-    if (monitor->errors <= CERTIFIED_ERRORS)
-        monitor->certified = bound_statement(bound);
-    else if (stalled && bound->by_curvature && !bound->can_finish &&
-             monitor_ratio(monitor) < ROUNDING_RATIO)
+    if (rule && monitor->errors <= CERTIFIED_ERRORS)
+        monitor->certified = rule->statement(rule);
+    else if (stalled && rule && rule->accepts_rounding && run_gradient_ratio(run) < ROUNDING_RATIO)
         monitor->certified = "the gradient is down to rounding error, as near as float64 can tell";
     return arrived || monitor->certified ? VERDICT_CONVERGED
            : stalled                     ? VERDICT_STALLED
                                          : VERDICT_EXHAUSTED;
 }
 
-double monitor_guess_aim(const struct run *run, const double *subgradient, double value)
+double run_guess_aim(const struct run *run, const double *subgradient, double value)
 {
-    const struct bound *bound = &run->monitor.bound;
-    double margin = bound->glm && bound->glm->intercept ? INTERCEPT_MARGIN : 1;
-    return bound_aim(bound, run->monitor.first_norm, vector_norm(run->n, subgradient), value,
-                     margin * bound_errors(bound, subgradient, value, NULL));
+    const struct stopping_rule *rule = run->solver->monitor.rule;
+    return aim(run, vector_norm(run->n, subgradient), value,
+               rule ? rule->errors(rule, subgradient, value, NULL) : UNBOUNDED);
 }
 
 /* New rows can make an old model overflow, which must not fail the job. */
 static void measure_warily(struct run *run, const double *x)
 {
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     vector_copy(run->n, monitor->mean, x);
     measure_here(run);
     monitor->sums[DISAGREEMENT] = 0;
@@ -220,21 +236,21 @@ static void measure_warily(struct run *run, const double *x)
 
 enum outcome monitor_resume(struct run *run, const double *x, const struct figures *before)
 {
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     double *gradient = monitor->gradient;
     BEGIN(monitor->at);
     measure_warily(run, x);
     AWAIT(monitor->at, run_add(run, "gradient", monitor->sums, monitor->sum_count));
     run->barriers++;
-    if (summed_value(run) <= monitor->first_value) {
+    if (summed_value(run) <= run->first_value) {
         run->start_gradient = run_vector(run);
         vector_add(run->n, run->start_gradient, 1 / run->nodes, gradient);
         conclude(run, 0, gradient);
         *gradient = vector_norm(run->n, gradient);
         read_sums(run);
         vector_copy(run->n, run->x, x);
-        run->before = *before;
-        run->k += before->iterations;
+        run->solver->before = *before;
+        run->first_k = run->k += before->iterations;
         monitor->verdict = judge(run);
         schedule_next(run);
     }
@@ -244,12 +260,11 @@ enum outcome monitor_resume(struct run *run, const double *x, const struct figur
 /* A bounded loss cannot blow up: under too long a step it wanders, above where it began. */
 static bool has_diverged(const struct run *run)
 {
-    const struct monitor *monitor = &run->monitor;
+    const struct monitor *monitor = &run->solver->monitor;
     bool gave_up = monitor->verdict == VERDICT_STALLED || monitor->verdict == VERDICT_EXHAUSTED;
-    bool worse = monitor->value > monitor->first_value + 1e-6 * fabs(monitor->first_value);
+    bool worse = run->value > run->first_value + WORSE_VALUE * fabs(run->first_value);
     return (gave_up && worse && !isnan(run->tuning->step.scale)) ||
-           (monitor->first_norm > 0 && monitor->norm > BLOWN_UP * monitor->first_norm &&
-            monitor->norm > 1);
+           (run->first_norm > 0 && run->norm > BLOWN_UP * run->first_norm && run->norm > 1);
 }
 
 /* 52 bits of a hash. Nodes whose greatest and least fingerprints are equal hold the same vector. */
@@ -258,9 +273,9 @@ static double fingerprint(size_t n, const double *x)
     return (double)(XXH3_64bits(x, n * sizeof *x) >> 12);
 }
 
-enum outcome monitor_check(struct run *run, enum check check)
+enum outcome run_check(struct run *run, enum check check)
 {
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = &run->solver->monitor;
     if (check == CHECK_ONLY && run->k <= monitor->due)
         return trace_flush(run);
     BEGIN(monitor->at);
@@ -287,7 +302,7 @@ enum outcome monitor_check(struct run *run, enum check check)
         error_set(run->error,
                   "the fit diverged: after %" PRIu64 " iterations the objective has gone from %.6g "
                   "to %.6g; lower the step, or leave it unset",
-                  run->k - 1, monitor->first_value, monitor->value);
+                  run->k - 1, run->first_value, run->value);
         return OUTCOME_FAILED;
     }
     if (monitor->verdict)
@@ -296,16 +311,11 @@ enum outcome monitor_check(struct run *run, enum check check)
     END(monitor->at);
 }
 
-double monitor_ratio(const struct monitor *monitor)
-{
-    return monitor->first_norm > 0 ? monitor->norm / monitor->first_norm : 0;
-}
-
 void monitor_explain(const struct run *run, struct error *text)
 {
-    const struct monitor *monitor = &run->monitor;
+    const struct monitor *monitor = &run->solver->monitor;
     const struct method *method = run->tuning->method;
-    double ratio = monitor_ratio(monitor);
+    double ratio = run_gradient_ratio(run);
     uint64_t done = run->k - 1;
     if (monitor->certified)
         error_set(text, "%s", monitor->certified);

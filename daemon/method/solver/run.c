@@ -2,59 +2,22 @@
 
 #include <math.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "base/clock.h"
+#include "base/assert.h"
 #include "base/memory.h"
-#include "base/number.h"
 #include "base/vector.h"
-#include "method/method.h"
+#include "method/solver/solver.h"
 
 /* After this many multiplications without a message, the node gets a turn to publish progress. */
-#define BREATH_WORK 2e7
-
-void run_open(struct run *run)
-{
-    const struct tuning *tuning = run->tuning;
-    size_t self = run->mailbox->self;
-    run->n = run->objective->size;
-    run->nodes = (double)run->topology->nodes;
-    run->k = 1;
-    run->x = run_vector(run);
-    run->known_x = run_vector(run);
-    run->known_gradient = run_vector(run);
-    run->known_x[0] = NAN;
-    run->state = run_block(run, 1, tuning->method->state_size);
-    run->codec = tuning->codec.kind == CODEC_AUTO ? tuning->method->codec : tuning->codec;
-    run->batch_random = random_stream(tuning->seed, RANDOM_BATCH, self);
-    run->exchange = (struct exchange){
-        .mailbox = run->mailbox,
-        .error = run->error,
-        .size = run->n,
-        .random = random_stream(tuning->seed, RANDOM_CODEC, self),
-        .closing = tuning->delivery == DELIVERY_DEADLINE ? CLOSE_ON_TIME : CLOSE_WHEN_HEARD,
-        .patience_us =
-            isnan(tuning->deadline_ms) ? 0 : (uint64_t)(tuning->deadline_ms * MILLISECOND_US),
-    };
-    exchange_open(&run->exchange);
-}
-
-void run_close(struct run *run)
-{
-    exchange_close(&run->exchange);
-    for (size_t i = 0; i < run->block_count; i++)
-        free(run->blocks[i]);
-    free(run->blocks);
-    free(run->trace.rows);
-    *run = (struct run){0};
-}
+#define YIELD_WORK 2e7
 
 void *run_block(struct run *run, size_t count, size_t size)
 {
-    run->blocks =
-        memory_reserve(run->blocks, &run->block_capacity, run->block_count + 1, sizeof(void *));
-    return run->blocks[run->block_count++] = memory_new(count, size);
+    struct solver *solver = run->solver;
+    solver->blocks = memory_reserve(solver->blocks, &solver->block_capacity,
+                                    solver->block_count + 1, sizeof(void *));
+    return solver->blocks[solver->block_count++] = memory_new(count, size);
 }
 
 double *run_vector(struct run *run)
@@ -68,23 +31,54 @@ void run_vectors(struct run *run, double **const *vectors)
         **vectors = run_vector(run);
 }
 
-struct figures run_figures(const struct run *run)
+double run_gradient_ratio(const struct run *run)
 {
-    const struct figures *before = &run->before;
-    const struct monitor *monitor = &run->monitor;
-    double unchecked_bytes = run->nodes * ((double)trace_sent_bytes(run) - monitor->own_bytes);
-    return (struct figures){
-        .objective = monitor->value,
-        .gradient_ratio = monitor_ratio(monitor),
-        .iterations = run->k - 1,
-        .rounds = before->rounds + run->exchange.round,
-        .barriers = before->barriers + run->barriers,
-        .gradient_evaluations = before->gradient_evaluations + run->evaluations,
-        .wire_bytes = before->wire_bytes + number_to_count(monitor->wire_bytes + unchecked_bytes),
-        .solve_us = before->solve_us + trace_clock_us(run),
-        .digits = before->digits + run->exchange.digits,
-        .measured = monitor->measured,
-    };
+    return run->first_norm > 0 ? run->norm / run->first_norm : 0;
+}
+
+/* It takes n^3 / 6, which run about twice as fast as those of a gradient. */
+double run_factoring_work(const struct run *run)
+{
+    double n = (double)run->n;
+    return n * n * n / 12;
+}
+
+/* The network */
+
+size_t run_neighbour(const struct run *run, size_t port)
+{
+    ASSERT(port < run->degree);
+    return run->solver->mailbox->ports[port].node;
+}
+
+uint64_t run_clock_us(const struct run *run)
+{
+    return run->solver->mailbox->readings.clock_us - run->solver->trace.paused_us;
+}
+
+uint64_t run_sent_bytes(const struct run *run)
+{
+    return run->solver->mailbox->readings.sent_bytes - run->solver->trace.paused_bytes;
+}
+
+uint64_t run_busy_us(const struct run *run)
+{
+    return run->solver->mailbox->readings.busy_us - run->solver->busy_before_us;
+}
+
+double run_us_per_byte(const struct run *run)
+{
+    const struct mailbox *mailbox = run->solver->mailbox;
+    double slowest_us = 0;
+    for (size_t port = 0; port < mailbox->degree; port++)
+        if (mailbox_is_child(mailbox, port))
+            slowest_us = fmax(slowest_us, mailbox->ports[port].us_per_byte);
+    return slowest_us;
+}
+
+void run_note_wire_bytes(struct run *run, uint64_t bytes)
+{
+    run->solver->monitor.wire_bytes = (double)bytes;
 }
 
 const struct matrix *run_matrix(const struct run *run)
@@ -102,18 +96,19 @@ bool run_is_noisy(const struct run *run)
 /* A barrier often evaluates the very point that the method asks for next, or has just asked for. */
 double run_evaluate(struct run *run, const double *x, double *gradient)
 {
-    if (memcmp(x, run->known_x, run->n * sizeof *x) != 0) {
-        run->known_value = run->objective->evaluate(run->objective, x, run->known_gradient);
-        vector_copy(run->n, run->known_x, x);
+    struct solver *solver = run->solver;
+    if (memcmp(x, solver->known_x, run->n * sizeof *x) != 0) {
+        solver->known_value = run->objective->evaluate(run->objective, x, solver->known_gradient);
+        vector_copy(run->n, solver->known_x, x);
         run->work += run->objective->gradient_work;
     }
-    vector_copy(run->n, gradient, run->known_gradient);
-    return run->known_value;
+    vector_copy(run->n, gradient, solver->known_gradient);
+    return solver->known_value;
 }
 
 double run_gradient(struct run *run, const double *x, double *gradient)
 {
-    run->evaluations++;
+    run->solver->evaluations++;
     return run_evaluate(run, x, gradient);
 }
 
@@ -124,12 +119,13 @@ static bool samples(const struct run *run, size_t size)
 
 void run_draw_batch(struct run *run, size_t size)
 {
+    struct solver *solver = run->solver;
     if (!samples(run, size))
         return;
-    if (!run->batch)
-        run->batch = run_block(run, size, sizeof(size_t));
+    if (!solver->batch)
+        solver->batch = run_block(run, size, sizeof(size_t));
     for (size_t i = 0; i < size; i++)
-        run->batch[i] = random_below(&run->batch_random, run->objective->rows);
+        solver->batch[i] = random_below(&solver->batch_random, run->objective->rows);
 }
 
 void run_batch_gradient(struct run *run, size_t size, const double *x, double *gradient)
@@ -138,9 +134,9 @@ void run_batch_gradient(struct run *run, size_t size, const double *x, double *g
         run_gradient(run, x, gradient);
         return;
     }
-    run->evaluations++;
+    run->solver->evaluations++;
     run->work += run->objective->gradient_work * (double)size / (double)run->objective->rows;
-    run->objective->sample(run->objective, x, run->batch, size, gradient);
+    run->objective->sample(run->objective, x, run->solver->batch, size, gradient);
 }
 
 double run_step_at(const struct run *run, double automatic, uint64_t k)
@@ -168,13 +164,13 @@ void run_plan_step(struct run *run, double automatic)
 
 enum outcome run_sum(struct run *run, struct sum_request request)
 {
-    request.rows = run->own_rows;
-    return gate_sum(run->gate, request);
+    request.rows = run->solver->rows;
+    return gate_sum(run->solver->gate, request);
 }
 
 enum outcome run_add(struct run *run, const char *what, double *values, size_t count)
 {
-    return gate_add(run->gate, what, run->own_rows, values, count);
+    return gate_add(run->solver->gate, what, run->solver->rows, values, count);
 }
 
 enum outcome run_greatest(struct run *run, const char *what, double *values, size_t count)
@@ -192,37 +188,38 @@ const double *run_sent(const struct run *run, unsigned slot)
 enum outcome run_exchange(struct run *run, const struct parcel *parcels, size_t count)
 {
     struct codec codec = codec_at(&run->codec, run->k);
-    enum outcome outcome = gate_exchange(run->gate, "iterate or gradient", run->own_rows,
-                                         &run->exchange, &codec, parcels, count);
+    enum outcome outcome = gate_exchange(run->solver->gate, "iterate or gradient",
+                                         run->solver->rows, &run->exchange, &codec, parcels, count);
     if (outcome == OUTCOME_DONE)
-        run->work += (double)(4 * run->n * count * (run->mailbox->degree + 1));
+        run->work += (double)(4 * run->n * count * (run->degree + 1));
     return outcome;
 }
 
 const double *run_add_noise(struct run *run, const double *values, unsigned slot, size_t sender,
                             size_t receiver, double most_norm)
 {
+    struct solver *solver = run->solver;
     const struct channel_noise *noise = &run->tuning->noise;
     if (!noise->kind)
         return values;
-    if (!run->noisy)
-        run->noisy = run_vector(run);
+    if (!solver->noisy)
+        solver->noisy = run_vector(run);
     uint64_t draw =
         ((run->exchange.round * SLOT_COUNT + slot) * MAX_NODES + sender) * MAX_NODES + receiver;
     struct random random = random_stream(run->tuning->seed, RANDOM_NOISE, draw);
     for (size_t i = 0; i < run->n; i++)
-        run->noisy[i] = random_normal(&random);
-    double norm = vector_norm(run->n, run->noisy);
+        solver->noisy[i] = random_normal(&random);
+    double norm = vector_norm(run->n, solver->noisy);
     double wanted =
         fmin(noise->kind == NOISE_BOUNDED ? noise->size : noise->size * norm, most_norm);
-    vector_blend(run->n, run->noisy, norm > 0 ? wanted / norm : 0, run->noisy, 1, values);
-    return run->noisy;
+    vector_blend(run->n, solver->noisy, norm > 0 ? wanted / norm : 0, solver->noisy, 1, values);
+    return solver->noisy;
 }
 
 const double *run_heard(struct run *run, unsigned slot, size_t port)
 {
     return run_add_noise(run, exchange_heard(&run->exchange, slot, port), slot,
-                         run->mailbox->ports[port].node, run->mailbox->self, INFINITY);
+                         run_neighbour(run, port), run->self, INFINITY);
 }
 
 /* A lost value would take its share of a conserved sum with it. So the running sum of the values
@@ -234,40 +231,42 @@ static bool uses_running_sum(const struct run *run, const struct mix *mix)
 
 static void add_to_running_sums(struct run *run, const struct mix *mixes, size_t count)
 {
+    struct solver *solver = run->solver;
     for (const struct mix *mix = mixes; mix < mixes + count; mix++) {
         if (!uses_running_sum(run, mix))
             continue;
-        if (!run->running[mix->slot]) {
-            run->running[mix->slot] = run_vector(run);
-            run->used[mix->slot] = run_block(run, run->n * run->mailbox->degree, sizeof(double));
+        if (!solver->running[mix->slot]) {
+            solver->running[mix->slot] = run_vector(run);
+            solver->used[mix->slot] = run_block(run, run->n * run->degree, sizeof(double));
         }
-        vector_add(run->n, run->running[mix->slot], 1, mix->values);
+        vector_add(run->n, solver->running[mix->slot], 1, mix->values);
     }
 }
 
 static enum outcome exchange_mixes(struct run *run, const struct mix *mixes, size_t count)
 {
     struct parcel parcels[MAX_MIXES];
+    ASSERT(count <= MAX_MIXES);
     for (size_t i = 0; i < count; i++)
         parcels[i] = (struct parcel){mixes[i].slot, uses_running_sum(run, &mixes[i])
-                                                        ? run->running[mixes[i].slot]
+                                                        ? run->solver->running[mixes[i].slot]
                                                         : mixes[i].values};
     return run_exchange(run, parcels, count);
 }
 
 static void combine(struct run *run, const struct mix *mix)
 {
-    size_t n = run->n, degree = run->mailbox->degree;
+    size_t n = run->n, degree = run->degree;
     const struct matrix *matrix = mix->matrix ? mix->matrix : run_matrix(run);
     double share = 1 - mix->laziness;
-    const double *weights = matrix->weights + run->topology->start[run->mailbox->self];
+    const double *weights = matrix->weights + run->topology->start[run->self];
     if (mix->own_coded)
         vector_copy(n, mix->values, run_sent(run, mix->slot));
     vector_scale(n, mix->values, 1 - share * vector_sum(degree, weights));
     for (size_t port = 0; port < degree; port++) {
         const double *heard = run_heard(run, mix->slot, port);
         if (uses_running_sum(run, mix)) {
-            double *used = run->used[mix->slot] + port * n;
+            double *used = run->solver->used[mix->slot] + port * n;
             vector_blend(n, used, 1, heard, -1, used);
             vector_add(n, mix->values, share * weights[port], used);
             vector_copy(n, used, heard);
@@ -279,14 +278,15 @@ static void combine(struct run *run, const struct mix *mix)
 
 enum outcome run_mix(struct run *run, const struct mix *mixes, size_t count, uint64_t times)
 {
-    BEGIN(run->inner_at);
-    for (run->mixed = 0; count && run->mixed < times; run->mixed++) {
+    struct solver *solver = run->solver;
+    BEGIN(solver->step_at);
+    for (solver->mixed = 0; count && solver->mixed < times; solver->mixed++) {
         add_to_running_sums(run, mixes, count);
-        AWAIT(run->inner_at, exchange_mixes(run, mixes, count));
+        AWAIT(solver->step_at, exchange_mixes(run, mixes, count));
         for (size_t i = 0; i < count; i++)
             combine(run, &mixes[i]);
     }
-    END(run->inner_at);
+    END(solver->step_at);
 }
 
 /* Iterations */
@@ -299,25 +299,28 @@ void run_count(struct run *run)
 
 void run_rewind(struct run *run, uint64_t k)
 {
+    ASSERT(k >= run->first_k && k <= run->k);
     trace_forget(run, run->k - k);
     run->k = k;
 }
 
-enum outcome run_breathe(struct run *run)
+enum outcome run_yield(struct run *run)
 {
-    if (run->work - run->yielded_work < BREATH_WORK)
+    struct solver *solver = run->solver;
+    if (run->work - solver->yielded_work < YIELD_WORK)
         return OUTCOME_DONE;
-    run->yielded_work = run->work;
-    mailbox_expect(run->mailbox, LANE_EXCHANGE);
+    solver->yielded_work = run->work;
+    mailbox_expect(solver->mailbox, LANE_EXCHANGE);
     return OUTCOME_PENDING;
 }
 
 enum outcome run_next(struct run *run)
 {
-    BEGIN(run->inner_at);
+    struct solver *solver = run->solver;
+    BEGIN(solver->step_at);
     run_count(run);
-    if (monitor_is_due(run))
-        AWAIT(run->inner_at, monitor_check(run, CHECK_ONLY));
-    AWAIT(run->inner_at, run_breathe(run));
-    END(run->inner_at);
+    if (run_check_is_due(run))
+        AWAIT(solver->step_at, run_check(run, CHECK_ONLY));
+    AWAIT(solver->step_at, run_yield(run));
+    END(solver->step_at);
 }

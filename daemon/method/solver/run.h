@@ -1,15 +1,13 @@
-/* What a method works with. It can take a gradient, exchange with its neighbours, or meet them all
- * at a barrier; it never sees a packet.
+/* All that a method sees. It can take a gradient, exchange with its neighbours, or sum over all
+ * nodes; it knows nothing of the model, the job or the packets.
  *
  * A method is a resumable function (base/resume.h) that loops for ever. The call that ends an
- * iteration unwinds it, with OUTCOME_FINISHED, when the fit is over. */
+ * iteration unwinds it, with OUTCOME_FINISHED, when the fit is over. Every function here that
+ * returns an outcome is resumable too, and all nodes must call those in the same order. */
 #ifndef MESHFIT_METHOD_SOLVER_RUN_H
 #define MESHFIT_METHOD_SOLVER_RUN_H
 
 #include "mesh/gate.h"
-#include "method/solver/figures.h"
-#include "method/solver/monitor.h"
-#include "method/solver/trace.h"
 #include "method/tuning.h"
 #include "model/objective.h"
 
@@ -34,52 +32,39 @@ struct mix {
 
 enum { MAX_MIXES = 4 };
 
+struct solver;
+
 struct run {
+    /* The problem, which a method only reads. */
     const struct tuning *tuning;
+    struct objective *objective; /* f_i; F is the sum of all nodes' */
+    const double *thresholds;    /* of the l1 penalty, as in model/lasso.h; or NULL */
+    size_t n;                    /* the size of x */
     const struct topology *topology;
-    struct objective *objective;
-    const double *thresholds; /* of the l1 penalty, as in model/lasso.h */
-    struct mailbox *mailbox;
-    struct gate *gate;
-    struct error *error;
-    uint64_t rows;     /* of all nodes */
-    uint64_t own_rows; /* that stand behind what this node sends */
-    size_t n;          /* the size of x */
-    double nodes;      /* N */
-
-    resume_point at; /* the method's */
-    void *state;     /* the method's, zeroed */
-    double *x;
-    uint64_t k; /* the iteration under way, from 1 */
-    struct codec codec;
+    double nodes;        /* N */
+    size_t self, degree; /* this node's number, and how many neighbours it has */
     struct constants constants;
-    struct figures before;  /* of the fit that this run resumes */
+    bool caller_finishes;           /* exact steps will do whatever the method leaves undone */
+    double first_value, first_norm; /* F and its gradient's norm at the usual start */
+    uint64_t first_k;               /* more than 1 if the run resumes a fit */
     double *start_gradient; /* the mean of all nodes' gradients at x, unless x is the usual start */
-    char plan[200];         /* for `status`: what the method has chosen */
 
+    /* The method's own. */
+    resume_point at;
+    void *state; /* zeroed */
+    double *x;
+    uint64_t k; /* the iteration under way, from 1; run_next counts it up */
+    double value,
+        norm; /* F and its gradient's norm, as of the last check or the method's own sums */
+    struct codec codec;
     struct exchange exchange;
-    struct monitor monitor;
-    struct trace trace;
-    uint64_t barriers, evaluations;
-    double work, yielded_work; /* multiplications so far, and when the loop last had a turn */
+    char plan[200];      /* for `status`: what the method has chosen */
+    double work;         /* multiplications so far; a method adds what it does beside gradients */
+    uint64_t barriers;   /* so far; a method adds its own */
+    struct error *error; /* for OUTCOME_FAILED */
 
-    uint64_t busy_before_us; /* the node's reading when `work` was 0 */
-
-    bool begun; /* it has its starting point, and so figures and a trace */
-    resume_point minimize_at, inner_at;
-    uint64_t mixed;
-    double *running[SLOT_COUNT], *used[SLOT_COUNT]; /* for conserved mixes */
-    double *noisy;
-    double *known_x, *known_gradient, known_value; /* the last exact evaluation */
-    struct random batch_random;
-    size_t *batch;
-    void **blocks;
-    size_t block_count, block_capacity;
+    struct solver *solver; /* behind the functions below */
 };
-
-/* The caller sets the fields above `n` first. */
-void run_open(struct run *run);
-void run_close(struct run *run);
 
 /* Zeroed memory that lasts as long as the run. */
 void *run_block(struct run *run, size_t count, size_t size);
@@ -88,8 +73,27 @@ double *run_vector(struct run *run);
 /* A new vector for each pointer, up to a NULL. */
 void run_vectors(struct run *run, double **const *vectors);
 
-/* So far, with those from before a resumption. Bytes since the last check are estimated. */
-struct figures run_figures(const struct run *run);
+/* The gradient's norm over its norm at the start. */
+double run_gradient_ratio(const struct run *run);
+
+/* The multiplications that a Cholesky factor of side n is worth. */
+double run_factoring_work(const struct run *run);
+
+/* The node behind one of the `degree` ports. */
+size_t run_neighbour(const struct run *run, size_t port);
+
+/* This node's own readings, which differ between nodes. They leave out what tracing has cost. */
+uint64_t run_clock_us(const struct run *run);
+uint64_t run_sent_bytes(const struct run *run);
+
+/* The time that this node has computed for, since `work` was 0. */
+uint64_t run_busy_us(const struct run *run);
+
+/* What a long message takes on the slowest link from this node down the tree. */
+double run_us_per_byte(const struct run *run);
+
+/* For `status`: the sum of all nodes' run_sent_bytes, if a method has it between checks. */
+void run_note_wire_bytes(struct run *run, uint64_t bytes);
 
 /* W */
 const struct matrix *run_matrix(const struct run *run);
@@ -137,9 +141,31 @@ enum outcome run_mix(struct run *run, const struct mix *mixes, size_t count, uin
 /* Ends an iteration, and tests the stopping rule at a barrier when that is due. */
 enum outcome run_next(struct run *run);
 
-/* The parts of run_next, for a method that calls its own barriers. */
+/* The parts of run_next, for a method that calls its own barriers. run_count ends the iteration,
+ * and run_yield gives the node a turn if the method has computed for long. */
 void run_count(struct run *run);
-enum outcome run_breathe(struct run *run);
+bool run_check_is_due(const struct run *run);
+enum outcome run_yield(struct run *run);
+
+enum check {
+    CHECK_ONLY,    /* the iterates stay as they are */
+    CHECK_AVERAGE, /* they become their mean */
+};
+
+/* One check. It gives OUTCOME_FINISHED when the fit is over, and fails if it has diverged. If a
+ * CHECK_ONLY is due for the trace's sake alone, the stopping rule is left out, so that tracing does
+ * not change the run. */
+enum outcome run_check(struct run *run, enum check check);
+
+/* A fit has diverged if its gradient grows by this factor. */
+#define BLOWN_UP 1e8
+
+/* Makes a check due at the end of this iteration. If the method is `stuck`, the fit ends there. */
+void run_ask_for_check(struct run *run, bool stuck);
+
+/* The gradient's norm at which a check is likely to end the fit, from a method's own subgradient at
+ * a point where F is `value`. */
+double run_guess_aim(const struct run *run, const double *subgradient, double value);
 
 /* Takes back the iterations from k on. */
 void run_rewind(struct run *run, uint64_t k);

@@ -2,11 +2,12 @@
 
 #include <math.h>
 
+#include "base/assert.h"
 #include "base/clock.h"
 #include "base/memory.h"
 #include "base/number.h"
 #include "base/vector.h"
-#include "method/solver/run.h"
+#include "method/solver/solver.h"
 #include "model/lasso.h"
 
 enum { HELD_VALUES = 1 << 16, MOST_HELD = 1000 };
@@ -37,19 +38,9 @@ size_t trace_capacity(const struct run *run)
     return MIN(MAX(HELD_VALUES / run->n, 2), MOST_HELD);
 }
 
-uint64_t trace_sent_bytes(const struct run *run)
-{
-    return run->mailbox->readings.sent_bytes - run->trace.paused_bytes;
-}
-
-uint64_t trace_clock_us(const struct run *run)
-{
-    return run->mailbox->readings.clock_us - run->trace.paused_us;
-}
-
 void trace_record(struct run *run)
 {
-    struct trace *trace = &run->trace;
+    struct trace *trace = &run->solver->trace;
     size_t capacity = trace_capacity(run), n = run->n;
     if (!run->tuning->trace)
         return;
@@ -60,28 +51,31 @@ void trace_record(struct run *run)
         trace->sums = run_block(run, capacity * (SUMS + n), sizeof(double));
         trace->maxima = run_block(run, capacity * MAXIMA, sizeof(double));
     }
+    ASSERT(trace->held < capacity);
     vector_copy(n, trace->iterates + trace->held * n, run->x);
-    struct figures now = run_figures(run);
+    struct figures now = solver_figures(run->solver);
     trace->own[trace->held++] = (struct trace_row){{
         [TRACE_ITERATION] = (double)run->k,
         [TRACE_ROUNDS] = (double)now.rounds,
         [TRACE_BARRIERS] = (double)now.barriers,
         [TRACE_GRADIENTS] = (double)now.gradient_evaluations,
         [TRACE_DIGITS] = now.digits,
-        [TRACE_BYTES] = (double)trace_sent_bytes(run),
+        [TRACE_BYTES] = (double)run_sent_bytes(run),
         [TRACE_SECONDS] = (double)(now.solve_us - trace->start_us) / SECOND_US,
     }};
 }
 
 void trace_forget(struct run *run, size_t count)
 {
-    if (run->tuning->trace)
-        run->trace.held -= count;
+    if (!run->tuning->trace)
+        return;
+    ASSERT(count <= run->solver->trace.held);
+    run->solver->trace.held -= count;
 }
 
 static void measure_held(struct run *run)
 {
-    struct trace *trace = &run->trace;
+    struct trace *trace = &run->solver->trace;
     size_t n = run->n;
     vector_scale(trace->held * n, trace->means, 1 / run->nodes);
     for (size_t i = 0; i < trace->held; i++) {
@@ -100,7 +94,7 @@ static void measure_held(struct run *run)
 
 static void finish_rows(struct run *run)
 {
-    struct trace *trace = &run->trace;
+    struct trace *trace = &run->solver->trace;
     trace->rows = memory_reserve(trace->rows, &trace->row_capacity, trace->row_count + trace->held,
                                  sizeof(struct trace_row));
     for (size_t i = 0; i < trace->held; i++) {
@@ -113,7 +107,7 @@ static void finish_rows(struct run *run)
         row.values[TRACE_ROUNDS] = maxima[ROUNDS];
         row.values[TRACE_GRADIENTS] = maxima[GRADIENTS];
         row.values[TRACE_DIGITS] = sums[DIGITS] / run->nodes;
-        row.values[TRACE_BYTES] = (double)run->before.wire_bytes + sums[BYTES];
+        row.values[TRACE_BYTES] = (double)run->solver->before.wire_bytes + sums[BYTES];
         row.values[TRACE_SECONDS] = maxima[SECONDS];
         row.values[TRACE_COST] = run->tuning->digit_cost * row.values[TRACE_DIGITS] +
                                  run->tuning->gradient_cost * row.values[TRACE_GRADIENTS];
@@ -126,14 +120,14 @@ static void finish_rows(struct run *run)
 static void to_subgradient(const void *context, size_t index, double *gradient)
 {
     const struct run *run = context;
-    lasso_least_subgradient(run->n, run->thresholds, run->trace.iterates + index * run->n,
+    lasso_least_subgradient(run->n, run->thresholds, run->solver->trace.iterates + index * run->n,
                             gradient);
 }
 
 enum outcome trace_flush(struct run *run)
 {
-    struct trace *trace = &run->trace;
-    const struct readings *readings = &run->mailbox->readings;
+    struct trace *trace = &run->solver->trace;
+    const struct readings *readings = &run->solver->mailbox->readings;
     size_t n = run->n, held = trace->held;
     if (!held)
         return OUTCOME_DONE;

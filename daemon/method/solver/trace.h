@@ -48,14 +48,16 @@ struct trace {
 
 struct run;
 
-/* How many iterations can be held. */
+/* How many iterations can be held before a flush. */
 size_t trace_capacity(const struct run *run);
-void trace_record(struct run *run);
-void trace_forget(struct run *run, size_t count);
-enum outcome trace_flush(struct run *run);
 
-/* The node's readings, less what tracing has added to them. */
-uint64_t trace_sent_bytes(const struct run *run);
-uint64_t trace_clock_us(const struct run *run);
+/* Holds the iteration that has just ended, if the job traces. */
+void trace_record(struct run *run);
+
+/* Drops the last `count` that are held. */
+void trace_forget(struct run *run, size_t count);
+
+/* Resumable. Works out the rows of those that are held, with all nodes, and appends them. */
+enum outcome trace_flush(struct run *run);
 
 #endif

@@ -7,9 +7,9 @@
 #define TIE 1e-11 /* of the penalty's slope: a gradient this near it is no steeper */
 
 void active_set_open(struct active_set *active, struct run *run, const struct basis *basis,
-                     const double *point)
+                     double l1, const double *point)
 {
-    *active = (struct active_set){run_vector(run), run->monitor.bound.settings->l1};
+    *active = (struct active_set){run_vector(run), l1};
     for (size_t p = basis->intercepts; p < basis->n; p++)
         active->slopes[p] = point[p] != 0 ? copysign(active->l1, point[p]) : 0;
 }

@@ -12,7 +12,7 @@ struct active_set {
 };
 
 void active_set_open(struct active_set *active, struct run *run, const struct basis *basis,
-                     const double *point);
+                     double l1, const double *point);
 
 /* Holds the zeros. */
 void active_set_hold(const struct active_set *active, struct basis *basis);

@@ -18,7 +18,7 @@ enum { MOST_STEPS = 20 };
 /* Where F is nearly 0 at its minimum, a share of how far it has fallen. */
 static double size_of(const struct differences *s, double least_share)
 {
-    return fmax(fabs(s->value), least_share * fabs(s->run->monitor.first_value - s->value));
+    return fmax(fabs(s->value), least_share * fabs(s->run->first_value - s->value));
 }
 
 static double span(const struct differences *s)
@@ -34,8 +34,8 @@ static void start(struct differences *s)
     s->axes = run_block(run, n * n, sizeof(double));
     s->sums = run_block(run, n + triangle(n), sizeof(double));
     s->factor = run_block(run, triangle(n), sizeof(double));
-    s->value = run->monitor.value;
-    vector_copy(n, s->point, run->monitor.mean);
+    s->value = run->value;
+    vector_copy(n, s->point, s->start);
     for (size_t p = 0; p < n; p++)
         s->axes[p * n + p] = FIRST_SPAN * fmax(fabs(s->point[p]), 1) / span(s);
 }
@@ -138,7 +138,7 @@ static void move(struct differences *s)
             break;
         }
     }
-    s->lowered = s->value < s->run->monitor.value - 1000 * noise;
+    s->lowered = s->value < s->run->value - 1000 * noise;
     s->steps++;
 }
 

@@ -12,6 +12,7 @@ enum { MOST_DIFFERENCED = 100, DIFFERENCE_LENGTHS = 8 };
 
 struct differences {
     struct run *run;
+    const double *start; /* where the method has stopped */
 
     bool exact;   /* the point is a minimum, and F is within 1e-12 of itself from the least there */
     bool lowered; /* F is clearly lower at the point than at the method's */

@@ -32,26 +32,28 @@ static bool wants_inference(const struct problem *problem)
 }
 
 /* The papers' methods must bring the gradient down themselves, or they have not converged. */
-static bool has_arrived(const struct run *run)
+static bool has_arrived(const struct finish *finish)
 {
-    const struct monitor *monitor = &run->monitor;
+    const struct run *run = finish->run;
+    const struct monitor *monitor = finish->monitor;
     return monitor->verdict == VERDICT_CONVERGED ||
-           monitor_ratio(monitor) <= tuning_tol(run->tuning) ||
+           run_gradient_ratio(run) <= tuning_tol(run->tuning) ||
            (monitor->verdict == VERDICT_STALLED && run->tuning->method->same_iterates);
 }
 
-static bool needs_newton_steps(const struct run *run)
+static bool needs_newton_steps(const struct finish *finish)
 {
-    const struct settings *settings = run->monitor.bound.settings;
-    return run->monitor.bound.can_finish && has_arrived(run) &&
+    const struct settings *settings = finish->problem->settings;
+    return finish->problem->bound.can_finish && has_arrived(finish) &&
            (isnan(settings->delta) ||
-            (tuning_certifies(&settings->tuning) && !run->monitor.certified));
+            (tuning_certifies(&settings->tuning) && !finish->monitor->certified));
 }
 
-static bool needs_differences(const struct run *run)
+static bool needs_differences(const struct finish *finish)
 {
-    return tuning_certifies(run->tuning) && has_arrived(run) && run->n <= MOST_DIFFERENCED &&
-           run->tuning->hessian.kind != HESSIAN_NEVER && run->monitor.bound.settings->l1 == 0;
+    const struct run *run = finish->run;
+    return tuning_certifies(run->tuning) && has_arrived(finish) && run->n <= MOST_DIFFERENCED &&
+           run->tuning->hessian.kind != HESSIAN_NEVER && finish->problem->settings->l1 == 0;
 }
 
 static bool is_tiny(double size)
@@ -98,6 +100,7 @@ static void open_rows(struct finish *finish)
     finish->separation = (struct separation){.run = run,
                                              .precise = &finish->precise,
                                              .schema = finish->problem->schema,
+                                             .ignored = finish->problem->settings->ignore,
                                              .penalised = is_penalised(finish->problem)};
     run->barriers++;
     precise_from_methods(&finish->precise, finish->coefficients, finish->point);
@@ -124,16 +127,17 @@ static enum outcome solve(struct finish *finish)
     struct glm_terms *glm = &finish->problem->glm;
     BEGIN(finish->solve_at);
     open_rows(finish);
-    *newton = (struct newton){
-        .run = finish->run, .precise = &finish->precise, .separation = &finish->separation};
+    *newton = (struct newton){.run = finish->run,
+                              .problem = finish->problem,
+                              .precise = &finish->precise,
+                              .separation = &finish->separation};
     newton_open(newton, finish->point);
-    finish->delta =
-        (struct huber_delta){.run = finish->run,
-                             .precise = &finish->precise,
-                             .delta = glm->delta,
-                             .settled = !isnan(finish->run->monitor.bound.settings->delta)};
+    finish->delta = (struct huber_delta){.run = finish->run,
+                                         .precise = &finish->precise,
+                                         .delta = glm->delta,
+                                         .settled = !isnan(finish->problem->settings->delta)};
     do {
-        finish->precise.glm->terms.delta = glm->delta = finish->delta.delta;
+        glm->delta = finish->delta.delta;
         AWAIT(finish->solve_at, newton_run(newton));
         if (newton->end == NEWTON_EXACT && !finish->delta.settled) {
             precise_set_point(&finish->precise, newton->system.high, newton->system.low);
@@ -164,7 +168,7 @@ static const char *statement(const struct inference *inference)
 static void give_verdict(struct finish *finish)
 {
     struct run *run = finish->run;
-    struct monitor *monitor = &run->monitor;
+    struct monitor *monitor = finish->monitor;
     bool exact = finish->newton.end == NEWTON_EXACT && finish->delta.settled;
     note_steps(run, finish->newton.steps, "exact");
     monitor->verdict = exact ? VERDICT_CONVERGED : VERDICT_STALLED;
@@ -195,7 +199,7 @@ static bool take_solution(struct finish *finish)
     if (finish->steps_count)
         vector_copy(run->n, finish->point, newton->system.high);
     bool has_errors = wants_inference(problem) && problem->glm.classes == 1 &&
-                      (finish->steps_count || run->monitor.verdict == VERDICT_CONVERGED);
+                      (finish->steps_count || finish->monitor->verdict == VERDICT_CONVERGED);
     if (has_errors && newton->end == NEWTON_EXACT)
         finish->inference = inference_make(newton, finish->point, finish->warnings);
     else if (has_errors && !finish->steps_count)
@@ -218,7 +222,7 @@ static bool judge_without_hessian(struct finish *finish)
     const struct glm_terms *glm = &finish->problem->glm;
     struct error text;
     if (model_classifies(glm->model) && !*finish->problem->settings->weights &&
-        finish->run->monitor.value * glm->total < M_LN2)
+        finish->run->value * glm->total < M_LN2)
         separation_blame(&finish->separation, finish->point);
     error_set(&text,
               "with more than %d coefficients there are no standard errors, and no check for "
@@ -239,12 +243,13 @@ static void take_differences(struct finish *finish)
         return;
     vector_copy(run->n, finish->coefficients, differences->point);
     note_steps(run, differences->steps, "numerical");
-    run->monitor.verdict = differences->exact ? VERDICT_CONVERGED : VERDICT_STALLED;
+    finish->monitor->verdict = differences->exact ? VERDICT_CONVERGED : VERDICT_STALLED;
     if (differences->exact)
-        run->monitor.certified = "the objective is within 1e-12 of its own size from a minimum";
+        finish->monitor->certified = "the objective is within 1e-12 of its own size from a minimum";
     else
-        run->monitor.obstacle = "the gradient is small, but Newton steps still lower the objective "
-                                "and do not settle; centre and scale the columns, or give --tol";
+        finish->monitor->obstacle =
+            "the gradient is small, but Newton steps still lower the objective "
+            "and do not settle; centre and scale the columns, or give --tol";
 }
 
 static void warn_of_light_weights(const struct finish *finish)
@@ -256,9 +261,9 @@ static void warn_of_light_weights(const struct finish *finish)
               "weights count as rows, and these sum to %.6g over %" PRIu64
               " rows, which sets the %s; "
               "if they are shares, scale them to sum to the number of rows",
-              problem->glm.total, finish->run->rows, sets_l2 ? "default l2" : "standard errors");
+              problem->glm.total, problem->glm.rows, sets_l2 ? "default l2" : "standard errors");
     if ((sets_l2 || wants_inference(problem)) &&
-        problem->glm.total < LIGHT_WEIGHTS * (double)finish->run->rows)
+        problem->glm.total < LIGHT_WEIGHTS * (double)problem->glm.rows)
         strings_add(finish->warnings, text.text);
 }
 
@@ -268,7 +273,7 @@ static enum outcome finish_losses(struct finish *finish)
     struct run *run = finish->run;
     BEGIN(finish->losses_at);
     warn_of_light_weights(finish);
-    finish->steps_count = needs_newton_steps(run);
+    finish->steps_count = needs_newton_steps(finish);
     if (finish->steps_count || (wants_inference(problem) && run->n <= MAX_HESSIAN_SIDE)) {
         AWAIT(finish->losses_at, solve(finish));
         REQUIRE(take_solution(finish));
@@ -279,8 +284,9 @@ static enum outcome finish_losses(struct finish *finish)
         REQUIRE(judge_without_hessian(finish));
     }
     centre_classes(problem, finish->coefficients);
-    finish->moved =
-        finish->newton.end || stored_objective_is_needed(problem, run, finish->coefficients);
+    finish->moved = finish->newton.end ||
+                    stored_objective_is_needed(problem, run->value, finish->monitor->certified,
+                                               finish->coefficients);
     if (finish->moved)
         open_rows(finish);
     END(finish->losses_at);
@@ -292,23 +298,25 @@ enum outcome finish_run(struct finish *finish)
     struct run *run = finish->run;
     BEGIN(finish->at);
     finish->coefficients = run_vector(run);
-    glm_unscale(&problem->glm, problem->schema->features, run->monitor.mean, finish->coefficients);
+    glm_unscale(&problem->glm, problem->schema->features, finish->monitor->mean,
+                finish->coefficients);
     REQUIRE(vector_is_finite(run->n, finish->coefficients) || FAIL(run->error, DIVERGED));
     if (problem->glm.model->loss) {
         AWAIT(finish->at, finish_losses(finish));
-    } else if (needs_differences(run)) {
-        finish->differences.run = run;
+    } else if (needs_differences(finish)) {
+        finish->differences = (struct differences){.run = run, .start = finish->monitor->mean};
         AWAIT(finish->at, differences_run(&finish->differences));
         take_differences(finish);
     }
     finish->stored = (struct stored_objective){.problem = problem,
                                                .run = run,
+                                               .x = finish->monitor->mean,
                                                .precise = &finish->precise,
                                                .coefficients = finish->coefficients,
                                                .warnings = finish->warnings};
     if (finish->moved || finish->steps_count)
         AWAIT(finish->at, stored_objective_sum(&finish->stored));
     if (finish->steps_count)
-        run->monitor.norm = finish->stored.norm;
+        run->norm = finish->stored.norm;
     END(finish->at);
 }

@@ -10,7 +10,8 @@
 
 struct finish {
     struct problem *problem;
-    struct run *run; /* its monitor has a verdict, and is brought up to date */
+    struct run *run;
+    struct monitor *monitor; /* has a verdict, and is brought up to date */
     struct strings *warnings;
 
     /* In the user's units and x's layout. */

@@ -71,7 +71,7 @@ static bool is_near_enough(const struct huber_delta *search)
  * and kept between the deltas that are known to be too small and too large. */
 static void choose_next(struct huber_delta *search)
 {
-    double least = fmax(LEAST_DELTA * search->precise->glm->terms.scaling->target_size, SMALLEST);
+    double least = fmax(LEAST_DELTA * search->precise->glm->terms->scaling->target_size, SMALLEST);
     struct delta_trial now = {search->delta, fmax(estimate(search, 0), least) - search->delta};
     *(now.change > 0 ? &search->too_small : &search->too_large) = now.delta;
     double low = search->too_small, high = search->too_large > 0 ? search->too_large : HUGE_VAL;

@@ -37,11 +37,11 @@ static void report_perfect_fit(struct inference *inference, const struct newton 
 static void explain_few_rows(const struct newton *newton, size_t rank, struct strings *warnings)
 {
     struct error text;
-    if (*newton->run->monitor.bound.settings->weights && newton->run->rows > rank)
+    if (*newton->problem->settings->weights && newton->problem->glm.rows > rank)
         error_set(&text,
                   "there are no standard errors: weights count as rows, and these sum to %.6g, "
                   "which is no more than the %zu coefficients",
-                  newton->precise->glm->terms.total, rank);
+                  newton->precise->glm->terms->total, rank);
     else
         error_set(&text,
                   "there are no standard errors, since there are no more rows than coefficients");
@@ -69,7 +69,7 @@ static bool is_finished(const struct newton *newton, const double *point, const 
 struct inference inference_make(const struct newton *newton, double *point,
                                 struct strings *warnings)
 {
-    const struct glm_terms *glm = &newton->precise->glm->terms;
+    const struct glm_terms *glm = newton->precise->glm->terms;
     size_t n = newton->system.basis.n, rank = n - newton->system.basis.counts[AXIS_HELD];
     struct inference inference = {0};
     double spread = 1;

@@ -9,7 +9,7 @@
 struct named names_choose(const struct precise *precise, const double *direction, size_t size,
                           double least_share, double least_part)
 {
-    const double *scale = precise->glm->terms.scaling->scale;
+    const double *scale = precise->glm->terms->scaling->scale;
     size_t features = precise->glm->design.width;
     double *parts = NEW(double, features);
     for (size_t p = precise->intercepts; p < size; p++) {

@@ -23,7 +23,7 @@ enum {
 
 static const struct model *model_of(const struct newton *newton)
 {
-    return newton->precise->glm->terms.model;
+    return newton->precise->glm->terms->model;
 }
 
 static bool may_run_off(const struct newton *newton)
@@ -34,7 +34,8 @@ static bool may_run_off(const struct newton *newton)
 void newton_open(struct newton *newton, double *start)
 {
     run_vectors(newton->run, (double **[]){&newton->deviations, &newton->step, NULL});
-    newton_system_open(&newton->system, newton->run, newton->precise, start);
+    newton_system_open(&newton->system, newton->run, newton->precise, newton->problem->settings->l1,
+                       start);
 }
 
 static void measure(struct newton *newton)
@@ -86,7 +87,7 @@ static void aim(struct newton *newton)
     const struct newton_system *system = &newton->system;
     const struct basis *basis = &system->basis;
     double decrement = vector_norm(basis->n, basis->slopes);
-    double unit = bound_unit(&newton->run->monitor.bound, *system->sums.value);
+    double unit = bound_unit(&newton->problem->bound, *system->sums.value);
     if (model_of(newton)->target != TARGET_NUMBER)
         newton->precise->faded_slope = FADED * *system->sums.curvature;
     basis_step(basis, newton->step);
@@ -206,7 +207,7 @@ enum outcome newton_run(struct newton *newton)
             newton->end = NEWTON_SEPARABLE;
         else if (!newton->end && newton->passes >= most_passes(newton))
             newton->end = NEWTON_GAVE_UP;
-        AWAIT(newton->at, run_breathe(newton->run));
+        AWAIT(newton->at, run_yield(newton->run));
     }
     END(newton->at);
 }

@@ -9,12 +9,14 @@
 #include "analysis/regression/finish/separation.h"
 #include "analysis/regression/finish/step_length.h"
 #include "analysis/regression/finish/system.h"
+#include "analysis/regression/problem.h"
 
 enum newton_end { NEWTON_GOING, NEWTON_EXACT, NEWTON_SEPARABLE, NEWTON_GAVE_UP };
 
 /* Vectors have the layout of model/precise.h. */
 struct newton {
     struct run *run;
+    const struct problem *problem;
     struct precise *precise;
     struct separation *separation;
 

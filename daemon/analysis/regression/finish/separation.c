@@ -27,7 +27,7 @@ static const struct rows *design_of(const struct separation *separation)
 
 static enum target target_of(const struct precise *precise)
 {
-    return precise->glm->terms.model->target;
+    return precise->glm->terms->model->target;
 }
 
 void separation_blame(struct separation *separation, const double *direction)
@@ -170,7 +170,7 @@ bool separation_is_complete_here(const struct precise *precise)
 static void drop_rounding(const struct separation *separation, const double *step)
 {
     const struct precise *precise = separation->precise;
-    const double *sizes = precise->glm->terms.scaling->sizes;
+    const double *sizes = precise->glm->terms->scaling->sizes;
     double *parts = separation->direction;
     for (size_t p = 0; p < precise->n; p++)
         parts[p] =

@@ -11,7 +11,8 @@ struct separation {
     struct run *run;
     struct precise *precise;
     const struct schema *schema;
-    bool penalised; /* then only the intercept can run off */
+    const char *ignored; /* the job's `ignore`, for the advice */
+    bool penalised;      /* then only the intercept can run off */
 
     bool found;
     struct error message; /* names what separates, and what to do about it */

@@ -45,7 +45,7 @@ static void print_ignored(const struct blame *blame, const char *already, struct
 
 static void explain(struct separation *separation, struct blame *blame)
 {
-    const struct glm_terms *terms = &separation->precise->glm->terms;
+    const struct glm_terms *terms = separation->precise->glm->terms;
     struct buffer advice = {0};
     buffer_print(&advice, "add a penalty such as --l2 %.2g", 1 / terms->total);
     if (blame->levels && blame->levels == blame->count)
@@ -54,7 +54,7 @@ static void explain(struct separation *separation, struct blame *blame)
     if (blame->columns.count && blame->columns.count <= MOST_NAMED) {
         buffer_print(&advice, " or leave %s out with --ignore ",
                      blame->columns.count > 1 ? "the columns" : "the column");
-        print_ignored(blame, separation->run->monitor.bound.settings->ignore, &advice);
+        print_ignored(blame, separation->ignored, &advice);
     }
     error_set(
         &separation->message, "%s by %s, so the coefficients would grow without end; %s",
@@ -83,7 +83,7 @@ void separation_explain_terms(struct separation *separation, const bool *separat
     if (separates[separation_intercept_term(schema)]) {
         error_set(&separation->message,
                   "%s, so the intercept would grow without end; check the target and any weights",
-                  separation->precise->glm->terms.model->target == TARGET_COUNT
+                  separation->precise->glm->terms->model->target == TARGET_COUNT
                       ? "every count is 0"
                       : "all the rows of one class have a weight of 0");
         return;

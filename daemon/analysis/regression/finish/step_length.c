@@ -25,7 +25,7 @@ enum { MOST_TRIES = 14 };
 
 static const struct model *model_of(const struct step_length *search)
 {
-    return search->precise->glm->terms.model;
+    return search->precise->glm->terms->model;
 }
 
 /* A row's curvature; or where a piecewise loss is straight, a number that tells its sides apart. */
@@ -43,7 +43,7 @@ static double leverage(const struct step_length *search, size_t row, double curv
     if (!(curvature > 0))
         return 0;
     double reach = precise_magnitude(precise, row, search->deviations);
-    double share = rows_weight(&precise->glm->design, row) / precise->glm->terms.total *
+    double share = rows_weight(&precise->glm->design, row) / precise->glm->terms->total *
                    (double)precise->classes * curvature * reach * reach;
     return share < 1 ? share : 1;
 }
@@ -55,7 +55,7 @@ static double row_drift(const struct step_length *search, size_t row, double bef
     const struct precise *precise = search->precise;
     double move = vector_peak(precise->classes, precise->moves + row * precise->classes);
     if (model_of(search)->piecewise)
-        return before != after && move > SMALL_CROSSING * precise->glm->terms.delta;
+        return before != after && move > SMALL_CROSSING * precise->glm->terms->delta;
     return move <= SMALL_MOVE ? 0 : leverage(search, row, fmax(before, after));
 }
 

@@ -19,21 +19,21 @@ static bool has_default_delta(const struct problem *problem)
 }
 
 /* Rounding is in proportion to a score's terms. Centring a softmax's classes lowers its penalty. */
-bool stored_objective_is_needed(const struct problem *problem, const struct run *run,
+bool stored_objective_is_needed(const struct problem *problem, double value, bool certified,
                                 const double *coefficients)
 {
     const struct glm_terms *glm = &problem->glm;
-    const struct bound *bound = &run->monitor.bound;
+    const struct bound *bound = &problem->bound;
     const double *sizes = glm->scaling->sizes ? glm->scaling->sizes : glm->scaling->centre;
     double squares = 0;
-    for (size_t i = 0; i < run->n; i++) {
+    for (size_t i = 0; i < bound->n; i++) {
         size_t j = i / glm->classes;
         double term = coefficients[i] * (j == problem->schema->features ? 1 : sizes ? sizes[j] : 0);
         squares += term * term;
     }
-    double spread = bound_unit(bound, run->monitor.value) * sqrt(bound->rows);
+    double spread = bound_unit(bound, value) * sqrt(bound->rows);
     return DBL_EPSILON * sqrt(squares) > SLIGHT_ROUNDING * spread || has_default_delta(problem) ||
-           (glm->classes > 1 && glm->l2 > 0 && !run->monitor.certified);
+           (glm->classes > 1 && glm->l2 > 0 && !certified);
 }
 
 static void measure(struct stored_objective *stored)
@@ -42,7 +42,7 @@ static void measure(struct stored_objective *stored)
     struct precise *precise = stored->precise;
     const struct glm_terms *glm = &stored->problem->glm;
     double *sums = stored->sums = run_block(run, SCALARS + run->n, sizeof(double));
-    glm_scale(glm, stored->problem->schema->features, stored->coefficients, run->monitor.mean);
+    glm_scale(glm, stored->problem->schema->features, stored->coefficients, stored->x);
     if (!glm->model->loss) {
         sums[VALUE] = run_evaluate(run, stored->coefficients, sums + SCALARS);
         return;
@@ -61,9 +61,10 @@ static void measure(struct stored_objective *stored)
 
 static void to_subgradient(const void *context, size_t index, double *gradient)
 {
-    const struct run *run = context;
+    const struct stored_objective *stored = context;
+    const struct run *run = stored->run;
     (void)index;
-    lasso_least_subgradient(run->n, run->thresholds, run->monitor.mean, gradient);
+    lasso_least_subgradient(run->n, run->thresholds, stored->x, gradient);
 }
 
 static void judge_delta(const struct stored_objective *stored)
@@ -91,9 +92,8 @@ enum outcome stored_objective_sum(struct stored_objective *stored)
                                                         .vectors = 1,
                                                         .width = run->n,
                                                         .adjust = to_subgradient,
-                                                        .context = run}));
-    run->monitor.value =
-        stored->sums[VALUE] + lasso_value(run->n, run->thresholds, run->monitor.mean);
+                                                        .context = stored}));
+    run->value = stored->sums[VALUE] + lasso_value(run->n, run->thresholds, stored->x);
     stored->norm = stored->sums[SCALARS];
     if (has_default_delta(stored->problem))
         judge_delta(stored);

@@ -9,6 +9,7 @@
 struct stored_objective {
     const struct problem *problem;
     struct run *run;
+    double *x;                  /* gets the coefficients in the method's units */
     struct precise *precise;    /* open, unless the model has no loss */
     const double *coefficients; /* in the user's units and x's layout */
     struct strings *warnings;   /* gets one if Huber's default delta does not suit the residuals */
@@ -21,7 +22,7 @@ struct stored_objective {
 
 /* Whether the monitor's F may not be that of these coefficients, or there is a warning to look for.
  */
-bool stored_objective_is_needed(const struct problem *problem, const struct run *run,
+bool stored_objective_is_needed(const struct problem *problem, double value, bool certified,
                                 const double *coefficients);
 
 /* The caller sets the first five fields. It moves the monitor's mean and value there. */

@@ -18,8 +18,7 @@ enum { MOST_UNRESOLVED_PASSES = 12 }; /* each gains about 14 digits */
  * held. */
 static bool has_spare_class(const struct newton_system *system, size_t p)
 {
-    return system->basis.classes > 1 &&
-           (p < system->basis.intercepts || system->run->monitor.bound.settings->l1 == 0);
+    return system->basis.classes > 1 && (p < system->basis.intercepts || system->l1 == 0);
 }
 
 void newton_system_choose_columns(struct newton_system *system)
@@ -34,31 +33,31 @@ void newton_system_choose_columns(struct newton_system *system)
 }
 
 void newton_system_open(struct newton_system *system, struct run *run, struct precise *precise,
-                        double *start)
+                        double l1, double *start)
 {
     size_t n = run->n, classes = precise->classes;
     double *block = run_block(run, SCALARS + VECTORS * n + triangle(n), sizeof(double));
-    *system = (struct newton_system){
-        .run = run,
-        .precise = precise,
-        .high = run_vector(run),
-        .low = run_vector(run),
-        .start = start,
-        .aliases = run_block(run, n, sizeof(struct alias)),
-        .ridge = {precise->glm->terms.l2, classes > 1 && run->monitor.bound.settings->l1 == 0},
-        .sums = {.value = block + VALUE,
-                 .curvature = block + CURVATURE,
-                 .gradient = block + SCALARS + GRADIENT * n,
-                 .magnitudes = block + SCALARS + MAGNITUDES * n,
-                 .squares = block + SCALARS + SQUARES * n,
-                 .hessian = block + SCALARS + VECTORS * n},
-        .block = block};
+    *system = (struct newton_system){.run = run,
+                                     .precise = precise,
+                                     .l1 = l1,
+                                     .high = run_vector(run),
+                                     .low = run_vector(run),
+                                     .start = start,
+                                     .aliases = run_block(run, n, sizeof(struct alias)),
+                                     .ridge = {precise->glm->terms->l2, classes > 1 && l1 == 0},
+                                     .sums = {.value = block + VALUE,
+                                              .curvature = block + CURVATURE,
+                                              .gradient = block + SCALARS + GRADIENT * n,
+                                              .magnitudes = block + SCALARS + MAGNITUDES * n,
+                                              .squares = block + SCALARS + SQUARES * n,
+                                              .hessian = block + SCALARS + VECTORS * n},
+                                     .block = block};
     basis_open(&system->basis, run, precise);
     for (size_t p = 0; p < n; p++)
         if (has_spare_class(system, p))
             start[p] -= start[p - p % classes + classes - 1];
     vector_copy(n, system->high, start);
-    active_set_open(&system->active, run, &system->basis, start);
+    active_set_open(&system->active, run, &system->basis, l1, start);
     newton_system_choose_columns(system);
 }
 
@@ -167,7 +166,7 @@ enum outcome newton_system_add_up(struct newton_system *system, double *also)
 enum system_state newton_system_read(struct newton_system *system)
 {
     struct basis *basis = &system->basis;
-    bool least_squares = model_is_least_squares(system->precise->glm->terms.model);
+    bool least_squares = model_is_least_squares(system->precise->glm->terms->model);
     bool even = system->ranking || least_squares, known = system->rank_known;
     basis_unpack(basis, system->sums.hessian);
     ridge_add_penalty(&system->ridge, basis, system->high, &system->sums);

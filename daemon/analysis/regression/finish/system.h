@@ -18,6 +18,7 @@ enum system_state {
 struct newton_system {
     struct run *run;
     struct precise *precise;
+    double l1;
     double *high, *low;    /* the point is their sum */
     double *start;         /* the caller's: it keeps its predictions, but gets the aliases' zeros */
     struct alias *aliases; /* of each place */
@@ -34,7 +35,7 @@ struct newton_system {
 };
 
 void newton_system_open(struct newton_system *system, struct run *run, struct precise *precise,
-                        double *start);
+                        double l1, double *start);
 
 /* One sum: this node's share, the pass, and what the total says. The pass also takes the greatest
  * of `also`. */

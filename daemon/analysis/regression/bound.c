@@ -1,8 +1,9 @@
-#include "method/solver/bound.h"
+#include "analysis/regression/bound.h"
 
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/bounds.h"
 #include "base/cholesky.h"
 #include "base/memory.h"
@@ -15,29 +16,19 @@ enum { FEW_COEFFICIENTS = 32 }; /* their Hessian costs about as much as a round 
 #define MOST_ROWS 1e18         /* past this, a standard error is lost in a coefficient's rounding */
 #define LEAST_SPREAD 1e-16     /* of the residuals, over the target's size */
 #define WITHIN_REACH 1e-10     /* a gradient ratio that a method reaches sooner than Newton steps */
-#define LEAST_RATIO 1e-13      /* and the least that it can reach at all */
 #define SETTLED_INTERCEPT 1e-3 /* a step within which the rows' curvature can be trusted */
-#define UNBOUNDED 1e100
-#define WITHIN "each coefficient is within 1e-3 nominal standard errors of the exact fit"
+#define LEAST_PIVOT 1e-14      /* of its diagonal entry: any less is rounding */
+#define INTERCEPT_MARGIN 1.5   /* about what an intercept adds to a bound that leaves it out */
 
-struct bound bound_for(const struct settings *settings, const struct glm_terms *glm, size_t n,
-                       double rows)
-{
-    struct bound bound = {.settings = settings, .n = n};
-    if (!glm->model->loss)
-        return bound;
-    bound.glm = glm;
-    bound.rows = fmin(fmax(glm->total, rows), MOST_ROWS);
-    bound.can_finish =
-        n <= MAX_HESSIAN_SIDE && (settings->tuning.hessian.kind != HESSIAN_NEVER ||
-                                  settings_infers(settings, glm->l2) || isnan(settings->delta));
-    bound.by_curvature = tuning_certifies(&settings->tuning) &&
-                         (!bound.can_finish || (glm->l2 > 0 && n > FEW_COEFFICIENTS));
-    if (bound.by_curvature && (glm->intercept || !bound.can_finish))
-        bound.sum_count = INTERCEPT_HESSIAN + triangle(glm->classes);
-    bound.curvature = glm->model->curvature > 0 ? glm->model->curvature : glm->scaling->target_size;
-    return bound;
-}
+/* A gradient that meets the bound by this factor need not shrink by tol as well. */
+#define AMPLE_MARGIN 1000
+
+/* In standard errors: a gradient from which Newton steps finish at once, and under l1 one at which
+ * the method has found the zeros. */
+#define NEGLIGIBLE_ERRORS 1e-9
+#define ZEROS_MARGIN 100
+
+#define WITHIN "each coefficient is within 1e-3 nominal standard errors of the exact fit"
 
 double bound_unit(const struct bound *bound, double value)
 {
@@ -50,13 +41,13 @@ double bound_unit(const struct bound *bound, double value)
     return spread / sqrt(bound->rows);
 }
 
-void bound_measure(const struct bound *bound, struct objective *objective, const double *x,
-                   double *sums)
+static void measure(const struct stopping_rule *rule, struct objective *objective, const double *x,
+                    double *sums)
 {
-    if (!bound->sum_count)
+    if (!rule->sum_count)
         return;
     glm_curvature_sums(objective, x, sums);
-    for (size_t i = 0; i < bound->sum_count; i++)
+    for (size_t i = 0; i < rule->sum_count; i++)
         sums[i] = fabs(sums[i]) < UNBOUNDED ? sums[i] : UNBOUNDED;
 }
 
@@ -68,9 +59,10 @@ static double mean_curvature(const struct bound *bound, const double *sums)
     return trace / (double)bound->glm->classes;
 }
 
-void bound_adopt(struct bound *bound, const double *sums)
+static void adopt(struct stopping_rule *rule, const double *sums)
 {
-    if (bound->sum_count && mean_curvature(bound, sums) > 0)
+    struct bound *bound = (struct bound *)rule;
+    if (rule->sum_count && mean_curvature(bound, sums) > 0)
         bound->curvature = mean_curvature(bound, sums);
 }
 
@@ -89,7 +81,7 @@ static double intercept_decrement(const struct bound *bound, const double *gradi
         return 0;
     double *factor = NEW(double, triangle(side)), *step = memory_copy(gradient, side, sizeof *step);
     double decrement = UNBOUNDED;
-    if (cholesky_factor(side, 0, hessian, 0, 1e-14, factor) == side) {
+    if (cholesky_factor(side, 0, hessian, 0, LEAST_PIVOT, factor) == side) {
         cholesky_solve(side, factor, step);
         decrement = vector_norm(side, step);
         cholesky_solve_transposed(side, factor, step);
@@ -104,15 +96,16 @@ static double intercept_decrement(const struct bound *bound, const double *gradi
 
 /* With the intercepts eliminated, what is left of H is at least the least curvature, and the
  * gradient gains at most sqrt(trace) times their own decrement (Cauchy and Schwarz). */
-double bound_errors(const struct bound *bound, const double *subgradient, double value,
-                    const double *sums)
+static double most_errors(const struct stopping_rule *rule, const double *subgradient, double value,
+                          const double *sums)
 {
+    const struct bound *bound = (const struct bound *)rule;
     if (!bound->by_curvature)
         return UNBOUNDED;
     const struct glm_terms *glm = bound->glm;
     const double *scale = glm->scaling->scale;
     size_t classes = glm->classes, weights = weight_count(bound);
-    double curvature = sums && bound->sum_count ? mean_curvature(bound, sums) : bound->curvature;
+    double curvature = sums && rule->sum_count ? mean_curvature(bound, sums) : bound->curvature;
     double assumed = bound->can_finish ? 0 : ASSUMED_CURVATURE * curvature;
     double squares =
         scale ? 0 : vector_dot(weights, subgradient, subgradient) / fmax(glm->l2, assumed);
@@ -129,33 +122,61 @@ double bound_errors(const struct bound *bound, const double *subgradient, double
     }
     if (vector_peak(bound->n, subgradient) == 0)
         return 0;
-    return decrement / unit < UNBOUNDED ? decrement / unit : UNBOUNDED;
+    double errors = decrement / unit < UNBOUNDED ? decrement / unit : UNBOUNDED;
+    return !sums && glm->intercept ? INTERCEPT_MARGIN * errors : errors;
 }
 
 /* A start that is already the optimum has a gradient of rounding errors, which cannot shrink. */
-double bound_aim(const struct bound *bound, double first_norm, double norm, double value,
-                 double errors)
+static double aim(const struct stopping_rule *rule, double first_norm, double norm, double value,
+                  double errors)
 {
+    const struct bound *bound = (const struct bound *)rule;
     double usual = tuning_tol(&bound->settings->tuning) * first_norm;
-    if (!bound->glm || !tuning_certifies(&bound->settings->tuning))
+    if (!tuning_certifies(&bound->settings->tuning))
         return usual;
     double needed = errors > 0 ? norm * (CERTIFIED_ERRORS / errors) : usual;
     if (!bound->can_finish || (bound->by_curvature && needed >= WITHIN_REACH * first_norm))
-        return fmin(fmax(usual, needed / 1000), needed);
+        return fmin(fmax(usual, needed / AMPLE_MARGIN), needed);
 
     /* Newton steps change the set of zeros one at a time, so under l1 the method should find it. */
     double unit = bound_unit(bound, value);
     if (bound->settings->l1 > 0)
-        usual = fmin(usual, fmax(unit / 100, LEAST_RATIO * first_norm));
-    return fmax(usual, 1e-9 * unit);
+        usual = fmin(usual, fmax(unit / ZEROS_MARGIN, ROUNDING_RATIO * first_norm));
+    return fmax(usual, NEGLIGIBLE_ERRORS * unit);
 }
 
-const char *bound_statement(const struct bound *bound)
+static const char *statement(const struct stopping_rule *rule)
 {
+    const struct bound *bound = (const struct bound *)rule;
     const struct glm_terms *glm = bound->glm;
     const double *scale = glm->scaling->scale;
     double widest = scale ? vector_peak(weight_count(bound) / glm->classes, scale) : 1;
     return bound->can_finish || glm->l2 / widest / widest >= ASSUMED_CURVATURE * bound->curvature
                ? WITHIN ", by the penalty's curvature"
                : WITHIN ", unless columns are collinear to within 1e-5 of their size";
+}
+
+struct bound bound_for(const struct settings *settings, const struct glm_terms *glm, size_t n)
+{
+    bool certifies = tuning_certifies(&settings->tuning);
+    struct bound bound = {.rule = {.measure = measure,
+                                   .adopt = adopt,
+                                   .errors = most_errors,
+                                   .aim = aim,
+                                   .statement = statement},
+                          .glm = glm,
+                          .settings = settings,
+                          .n = n};
+    ASSERT(glm->model->loss);
+    bound.rows = fmin(fmax(glm->total, (double)glm->rows), MOST_ROWS);
+    bound.can_finish =
+        n <= MAX_HESSIAN_SIDE && (settings->tuning.hessian.kind != HESSIAN_NEVER ||
+                                  settings_infers(settings, glm->l2) || isnan(settings->delta));
+    bound.by_curvature = certifies && (!bound.can_finish || (glm->l2 > 0 && n > FEW_COEFFICIENTS));
+    bound.curvature = glm->model->curvature > 0 ? glm->model->curvature : glm->scaling->target_size;
+    if (bound.by_curvature && (glm->intercept || !bound.can_finish))
+        bound.rule.sum_count = INTERCEPT_HESSIAN + triangle(glm->classes);
+    bound.rule.caller_finishes = bound.can_finish && certifies;
+    bound.rule.accepts_rounding = bound.by_curvature && !bound.can_finish;
+    return bound;
 }

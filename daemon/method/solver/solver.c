@@ -1,0 +1,135 @@
+#include "method/solver/solver.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/assert.h"
+#include "base/clock.h"
+#include "base/number.h"
+#include "base/vector.h"
+#include "method/method.h"
+
+/* Multiplications that take about a millisecond: one at a time, and in blocked products. */
+#define LIGHT_GRADIENT_WORK 1e6
+#define LIGHT_HESSIAN_WORK 1e7
+
+void solver_open(struct solver *solver, struct gate *gate)
+{
+    *solver = (struct solver){.run = {.solver = solver, .error = gate_error(gate), .k = 1},
+                              .gate = gate,
+                              .mailbox = gate_mailbox(gate)};
+}
+
+void solver_close(struct solver *solver)
+{
+    exchange_close(&solver->run.exchange);
+    for (size_t i = 0; i < solver->block_count; i++)
+        free(solver->blocks[i]);
+    free(solver->blocks);
+    free(solver->trace.rows);
+    *solver = (struct solver){0};
+}
+
+static void state_problem(struct run *run, const struct mailbox *mailbox,
+                          const struct minimization *task)
+{
+    const struct tuning *tuning = task->tuning;
+    ASSERT(task->objective->size > 0 && (!task->thresholds || tuning->method->takes_l1));
+    run->tuning = tuning;
+    run->objective = task->objective;
+    run->thresholds = task->thresholds;
+    run->n = task->objective->size;
+    run->topology = &mailbox->cluster->topology;
+    run->nodes = (double)run->topology->nodes;
+    run->self = mailbox->self;
+    run->degree = mailbox->degree;
+    run->constants.known_convexity = task->known_convexity;
+    run->caller_finishes = task->rule && task->rule->caller_finishes;
+    run->codec = tuning->codec.kind == CODEC_AUTO ? tuning->method->codec : tuning->codec;
+}
+
+static void start(struct solver *solver, const struct minimization *task)
+{
+    const struct tuning *tuning = task->tuning;
+    struct run *run = &solver->run;
+    ASSERT(!run->x);
+    state_problem(run, solver->mailbox, task);
+    run_vectors(run, (double **[]){&run->x, &solver->known_x, &solver->known_gradient, NULL});
+    if (task->start)
+        vector_copy(run->n, run->x, task->start);
+    run->first_k = run->k;
+    run->state = run_block(run, 1, tuning->method->state_size);
+    run->barriers = 1; /* all that comes before the first iteration counts as one */
+    run->exchange = (struct exchange){
+        .mailbox = solver->mailbox,
+        .error = run->error,
+        .size = run->n,
+        .random = random_stream(tuning->seed, RANDOM_CODEC, run->self),
+        .closing = tuning->delivery == DELIVERY_DEADLINE ? CLOSE_ON_TIME : CLOSE_WHEN_HEARD,
+        .patience_us =
+            isnan(tuning->deadline_ms) ? 0 : (uint64_t)(tuning->deadline_ms * MILLISECOND_US),
+    };
+    exchange_open(&run->exchange);
+    solver->rows = task->rows;
+    solver->known_x[0] = NAN;
+    solver->batch_random = random_stream(tuning->seed, RANDOM_BATCH, run->self);
+    solver->monitor.rule = task->rule;
+    solver->trace.start_us = solver->mailbox->readings.clock_us;
+}
+
+static enum outcome iterate(struct run *run)
+{
+    enum outcome outcome = run->tuning->method->run(run);
+    ASSERT(outcome != OUTCOME_DONE); /* a method loops until a check unwinds it */
+    return outcome == OUTCOME_FINISHED ? OUTCOME_DONE : outcome;
+}
+
+enum outcome minimize(struct solver *solver, const struct minimization *task)
+{
+    struct run *run = &solver->run;
+    BEGIN(solver->at);
+    start(solver, task);
+    AWAIT(solver->at, monitor_begin(run));
+    if (task->resume)
+        AWAIT(solver->at, monitor_resume(run, task->resume, &task->before));
+    solver->begun = true;
+    if (!solver->monitor.verdict)
+        AWAIT(solver->at, iterate(run));
+    ASSERT(solver->monitor.verdict);
+    END(solver->at);
+}
+
+struct figures solver_figures(const struct solver *solver)
+{
+    const struct run *run = &solver->run;
+    const struct figures *before = &solver->before;
+    const struct monitor *monitor = &solver->monitor;
+    double unchecked_bytes = run->nodes * ((double)run_sent_bytes(run) - monitor->own_bytes);
+    return (struct figures){
+        .objective = run->value,
+        .gradient_ratio = run_gradient_ratio(run),
+        .iterations = run->k - 1,
+        .rounds = before->rounds + run->exchange.round,
+        .barriers = before->barriers + run->barriers,
+        .gradient_evaluations = before->gradient_evaluations + solver->evaluations,
+        .wire_bytes = before->wire_bytes + number_to_count(monitor->wire_bytes + unchecked_bytes),
+        .solve_us = before->solve_us + run_clock_us(run),
+        .digits = before->digits + run->exchange.digits,
+        .measured = monitor->measured,
+    };
+}
+
+bool solver_started_warm(const struct solver *solver)
+{
+    return solver->run.start_gradient && !solver->before.iterations;
+}
+
+bool solver_is_light(const struct solver *solver)
+{
+    const struct run *run = &solver->run;
+    if (!solver->begun || run->tuning->trace || run->thresholds || !run->degree ||
+        run->objective->opaque)
+        return false;
+    return run->objective->gradient_work * (double)run->tuning->gradients < LIGHT_GRADIENT_WORK &&
+           run->objective->hessian_work + run_factoring_work(run) < LIGHT_HESSIAN_WORK;
+}
