@@ -17,7 +17,6 @@ struct findings {
     struct error message;    /* one sentence for the summary */
     bool success;            /* it did what was asked: the status is `converged` */
     bool fixed_length;       /* what was asked was so many iterations: the status is `stopped` */
-    double held_out[SCORE_SUMS]; /* the scores on held-out rows, if it has any */
 };
 
 /* A point from which a fit can go on, after a crash or on changed rows. */
@@ -58,6 +57,12 @@ struct study {
     resume_point at; /* for the `prepare` and `run` hooks */
     void *state;     /* the analysis's own, zeroed */
     struct findings findings;
+
+    /* If the analysis has scored held-out rows at this site. The job sums the scores. */
+    struct {
+        uint64_t rows;
+        double scores[SCORE_SUMS];
+    } held_out;
 
     struct error *error;    /* why it failed; all sites are told, unless there is a `shareable` */
     struct error shareable; /* what the other sites are told instead, if it is not empty */

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "base/vector.h"
 
 void ending_free(struct ending *ending)
 {
@@ -29,7 +28,7 @@ static void write_own_report(struct ending *ending)
     report->wire_bytes = run_sent_bytes(&study->solver->run);
     report->gradient_evaluations = study->solver->evaluations;
     report->solve_us = run_clock_us(&study->solver->run);
-    vector_copy(SCORE_SUMS, report->held_out, study->findings.held_out);
+    report->has_held_out = study->held_out.rows > 0;
     struct final_report_entry *own = &report->entries[study->sites.self];
     *own = (struct final_report_entry){
         .present = true,
@@ -60,7 +59,8 @@ static void put_figures(const struct ending *ending, Checkpoint__Result *result)
     const struct final_report *report = &ending->final_report;
     struct figures figures = solver_figures(solver);
     COPY_FIGURES(result, &figures);
-    result->barriers = solver->begun ? figures.barriers + 1 : ending->study->gate->barrier.passes;
+    result->barriers = solver->begun ? figures.barriers + 1 + report->has_held_out
+                                     : ending->study->gate->barrier.passes;
     result->gradient_evaluations =
         solver->before.gradient_evaluations + report->gradient_evaluations;
     result->wire_bytes = solver->before.wire_bytes + report->wire_bytes;
@@ -75,7 +75,7 @@ static void put_figures(const struct ending *ending, Checkpoint__Result *result)
 static bool write_record(struct ending *ending, struct record *record)
 {
     struct findings *findings = &ending->study->findings;
-    double *held_out = ending->final_report.held_out;
+    double *held_out = ending->study->held_out.scores;
     struct buffer packed = {0};
     for (size_t i = 0; i < findings->warnings.count; i++)
         strings_add(ending->warnings, findings->warnings.items[i]);
@@ -110,6 +110,14 @@ enum outcome ending_run(struct ending *ending, struct record *record)
                                  &ending->final_report));
     REQUIRE(final_report_check(&ending->final_report, gate_mailbox(study->gate)->cluster,
                                study->error));
+    if (ending->final_report.has_held_out)
+        AWAIT(ending->at,
+              gate_sum(study->gate,
+                       (struct sum_request){.what = "held-out scores",
+                                            .rows = study->held_out.rows,
+                                            .values = study->held_out.scores,
+                                            .count = SCORE_SUMS,
+                                            .if_not_finite = "the held-out rows' loss overflows"}));
     REQUIRE(write_record(ending, record));
     END(ending->at);
 }

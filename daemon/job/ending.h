@@ -1,4 +1,5 @@
-/* From an analysis's findings to the job's record, by way of the final report. */
+/* From an analysis's findings to the job's record, by way of the final report and the sum of any
+ * held-out scores. */
 #ifndef MESHFIT_JOB_ENDING_H
 #define MESHFIT_JOB_ENDING_H
 

@@ -4,11 +4,10 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "base/vector.h"
 
 static struct message *pack_final_report(void *value, struct mailbox *mailbox, struct error *error)
 {
-    struct final_report *final_report = value;
+    struct final_report *report = value;
     size_t nodes = mailbox->cluster->names.count;
     Peer__FinalReport out = PEER__FINAL_REPORT__INIT;
     Peer__FinalReport__Entry *entries = NEW(Peer__FinalReport__Entry, nodes);
@@ -16,7 +15,7 @@ static struct message *pack_final_report(void *value, struct mailbox *mailbox, s
     (void)error;
     out.entries = NEW(Peer__FinalReport__Entry *, nodes);
     for (uint32_t i = 0; i < nodes; i++) {
-        struct final_report_entry *entry = &final_report->entries[i];
+        struct final_report_entry *entry = &report->entries[i];
         if (!entry->present)
             continue;
         peer__final_report__entry__init(&entries[i]);
@@ -29,11 +28,10 @@ static struct message *pack_final_report(void *value, struct mailbox *mailbox, s
         previous = entry->model_sha256;
         out.entries[out.n_entries++] = &entries[i];
     }
-    out.wire_bytes = final_report->wire_bytes;
-    out.gradient_evaluations = final_report->gradient_evaluations;
-    out.solve_us = final_report->solve_us;
-    out.n_held_out = vector_peak(SCORE_SUMS, final_report->held_out) > 0 ? SCORE_SUMS : 0;
-    out.held_out = final_report->held_out;
+    out.wire_bytes = report->wire_bytes;
+    out.gradient_evaluations = report->gradient_evaluations;
+    out.solve_us = report->solve_us;
+    out.has_held_out = report->has_held_out;
     struct message *message = message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
     free(out.entries);
     free(entries);
@@ -43,11 +41,11 @@ static struct message *pack_final_report(void *value, struct mailbox *mailbox, s
 static bool merge_final_report(void *value, struct mailbox *mailbox, const struct message *message,
                                const char *from, struct error *error)
 {
-    struct final_report *final_report = value;
+    struct final_report *report = value;
     const Peer__FinalReport *in =
         message_unpack(message, &mailbox->arena, &peer__final_report__descriptor);
     const uint8_t *digest = NULL;
-    if (!in || !vector_is_finite(in->n_held_out, in->held_out))
+    if (!in)
         return barrier_refuse(from, error);
     for (size_t i = 0; i < in->n_entries; i++) {
         const Peer__FinalReport__Entry *entry = in->entries[i];
@@ -55,39 +53,37 @@ static bool merge_final_report(void *value, struct mailbox *mailbox, const struc
             digest = entry->model_sha256.len == DIGEST_BYTES ? entry->model_sha256.data : NULL;
         if (!digest || entry->node >= mailbox->cluster->names.count)
             return barrier_refuse(from, error);
-        final_report->entries[entry->node] =
+        report->entries[entry->node] =
             (struct final_report_entry){.present = true,
                                         .peak_rss_bytes = entry->peak_rss_bytes,
                                         .dropped_rows = entry->dropped_rows,
                                         .data_hash = entry->data};
-        memcpy(final_report->entries[entry->node].model_sha256, digest, DIGEST_BYTES);
+        memcpy(report->entries[entry->node].model_sha256, digest, DIGEST_BYTES);
     }
-    vector_add(MIN(in->n_held_out, SCORE_SUMS), final_report->held_out, 1, in->held_out);
-    final_report->wire_bytes += in->wire_bytes;
-    final_report->gradient_evaluations =
-        MAX(final_report->gradient_evaluations, in->gradient_evaluations);
-    final_report->solve_us = MIN(final_report->solve_us, in->solve_us);
+    report->has_held_out |= in->has_held_out;
+    report->wire_bytes += in->wire_bytes;
+    report->gradient_evaluations = MAX(report->gradient_evaluations, in->gradient_evaluations);
+    report->solve_us = MIN(report->solve_us, in->solve_us);
     return true;
 }
 
 static bool adopt_final_report(void *value, struct mailbox *mailbox, const struct message *message,
                                const char *from, struct error *error)
 {
-    struct final_report *final_report = value;
-    final_report->wire_bytes = 0;
-    vector_zero(SCORE_SUMS, final_report->held_out);
+    struct final_report *report = value;
+    report->wire_bytes = 0;
     return merge_final_report(value, mailbox, message, from, error);
 }
 
 const struct reducer final_report_reducer = {LANE_BARRIER, merge_final_report, NULL,
                                              pack_final_report, adopt_final_report};
 
-bool final_report_check(const struct final_report *final_report, const struct cluster *cluster,
+bool final_report_check(const struct final_report *report, const struct cluster *cluster,
                         struct error *error)
 {
     for (size_t i = 0; i < cluster->names.count; i++)
-        if (!final_report->entries[i].present ||
-            memcmp(final_report->entries[i].model_sha256, final_report->entries[0].model_sha256,
+        if (!report->entries[i].present ||
+            memcmp(report->entries[i].model_sha256, report->entries[0].model_sha256,
                    DIGEST_BYTES) != 0)
             return FAIL(
                 error,

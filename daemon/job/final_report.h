@@ -1,9 +1,9 @@
-/* The last barrier: every node reports the model that it ended with, and what the job cost. */
+/* The barrier after an analysis: every node reports a hash of the result file that it ended with,
+ * and what the job cost it. Of its rows it reports only their hash, and how many it dropped. */
 #ifndef MESHFIT_JOB_FINAL_REPORT_H
 #define MESHFIT_JOB_FINAL_REPORT_H
 
 #include "mesh/barrier.h"
-#include "model/predict.h"
 
 struct final_report_entry {
     bool present;
@@ -13,10 +13,13 @@ struct final_report_entry {
 
 struct final_report {
     struct final_report_entry *entries; /* of each node */
-    uint64_t wire_bytes, gradient_evaluations, solve_us;
-    double held_out[SCORE_SUMS];
+    uint64_t wire_bytes;                /* the sum over the nodes */
+    uint64_t gradient_evaluations;      /* the greatest */
+    uint64_t solve_us;                  /* the least, which is that of the last node to be ready */
+    bool has_held_out;                  /* some node has held-out rows */
 };
 
+/* The value is a `struct final_report`. */
 extern const struct reducer final_report_reducer;
 
 /* Fails unless every node holds the same model file. */

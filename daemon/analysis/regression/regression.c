@@ -111,9 +111,10 @@ static bool write_findings(struct regression *s, struct study *study)
     findings->fixed_length = monitor->verdict == VERDICT_RAN;
     findings->success = findings->fixed_length || monitor->verdict == VERDICT_CONVERGED;
     monitor_explain(run, &findings->message);
-    if (problem->held_out.rows.count)
-        predict_rows(&fitted, &problem->held_out, findings->held_out, NULL, NULL);
-    return vector_is_finite(SCORE_SUMS, findings->held_out) ||
+    study->held_out.rows = problem->held_out.rows.count;
+    if (study->held_out.rows)
+        predict_rows(&fitted, &problem->held_out, study->held_out.scores, NULL, NULL);
+    return vector_is_finite(SCORE_SUMS, study->held_out.scores) ||
            FAIL(study->error, "%s: the held-out rows' loss overflows", problem->held_out.path);
 }
 
