@@ -44,16 +44,20 @@ static bool load_code(struct problem *problem, struct error *error)
     char *version =
         text_format("plugin-version=%s", problem->code->version ? problem->code->version : "");
     strings_add(problem->study->agreed, version);
+    problem->study->extras_hash = text_hash(0, version);
     free(version);
     return true;
 }
 
 bool problem_load(struct problem *problem, struct study *study)
 {
+    const struct resources *resources = study->resources;
     enum target target = study->settings->model->target;
     problem->study = study;
     problem->settings = study->settings;
     problem->schema = study->schema;
+    if (study->settings->model->loss && resources->held_out_hash)
+        study->extras_hash = resources->held_out_hash(resources->context, study->settings->data);
     return (target != TARGET_QUADRATIC || check_square(&study->table, study->error)) &&
            (target != TARGET_PLUGIN || load_code(problem, study->error));
 }
