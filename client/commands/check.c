@@ -8,6 +8,7 @@
 #include "data/design.h"
 #include "data/min_rows.h"
 #include "data/review.h"
+#include "job/check.h"
 #include "runtime/library.h"
 #include "summary.h"
 #include "trial/options.h"
@@ -100,6 +101,7 @@ static bool inspect_config(struct inspection *inspection, struct error *error)
     const struct resource *data, *plugin = NULL;
     inspection->settings = &config->job;
     if (!config_read(inspection->options.config, config, error) ||
+        !job_check_keys(&config->job, error) ||
         !(data = config_resource(config, RESOURCE_DATA, config->job.data, error)))
         return false;
     if (config->job.model && config->job.model->target == TARGET_PLUGIN &&
@@ -115,6 +117,8 @@ static bool inspect(struct inspection *inspection, struct error *error)
     if (options->config)
         return inspect_config(inspection, error);
     inspection->settings = &options->settings;
+    if (!job_check_keys(&options->settings, error))
+        return false;
     for (size_t i = 0; i < options->data.count; i++)
         if (!inspect_file(inspection, options->data.items[i], &options->dialect, options->min_rows,
                           error))

@@ -11,7 +11,7 @@ static bool takes_key(const struct analysis *analysis, const struct setting_info
            text_choice(key->name, analysis->keys) != NOT_FOUND;
 }
 
-static bool check_analysis(const struct settings *settings, struct error *error)
+bool job_check_keys(const struct settings *settings, struct error *error)
 {
     const struct analysis *analysis = settings->analysis;
     const struct setting_info *info;
@@ -19,7 +19,7 @@ static bool check_analysis(const struct settings *settings, struct error *error)
         if (!settings_is_default(settings, i) && !takes_key(analysis, info))
             return FAIL(error, "%s does not apply to analysis %s; leave it out", info->name,
                         analysis->name);
-    return !analysis->check || analysis->check(settings, error);
+    return true;
 }
 
 static bool check_method(const struct settings *settings, const struct topology *topology,
@@ -48,8 +48,10 @@ static bool check_method(const struct settings *settings, const struct topology 
 bool job_check(const struct settings *settings, const struct topology *topology,
                struct error *error)
 {
-    return check_analysis(settings, error) &&
-           (!settings->analysis->minimizes || check_method(settings, topology, error));
+    const struct analysis *analysis = settings->analysis;
+    return job_check_keys(settings, error) &&
+           (!analysis->check || analysis->check(settings, error)) &&
+           (!analysis->minimizes || check_method(settings, topology, error));
 }
 
 struct job_labels job_labels(const struct settings *settings)

@@ -5,6 +5,9 @@
 #include "analysis/settings.h"
 #include "mesh/topology.h"
 
+/* Whether its analysis takes every key that is set. That much can be said of part of a job. */
+bool job_check_keys(const struct settings *settings, struct error *error);
+
 /* Whether the job as a whole can run on this topology. */
 bool job_check(const struct settings *settings, const struct topology *topology,
                struct error *error);

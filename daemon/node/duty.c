@@ -30,9 +30,10 @@ static void read_settings(struct node *node, const Checkpoint__Order *order)
         refusal->text[0] = 0;
     else
         error_wrap(refusal, "%s cannot run this job", node->name);
-    node->settings = !order->n_settings              ? node->setup.job.settings
-                     : parsed && node->ordered.model ? &node->ordered
-                                                     : NULL;
+    node->settings = !order->n_settings ? node->setup.job.settings
+                     : parsed && (node->ordered.model || !node->ordered.analysis->minimizes)
+                         ? &node->ordered
+                         : NULL;
 }
 
 static void take_up(struct node *node)

@@ -9,12 +9,16 @@
 #include "base/memory.h"
 #include "base/number.h"
 
-/* A count costs about a byte, and twice as many bins find one more bit of a value in a round. */
+/* A count costs about a byte, and twice as many bins find one more bit of a value in a round. Most
+ * columns have few digits, and are done before the bins have grown to the most. */
 enum {
     COARSE_BINS = 8,
+    BINS_GROWTH = 4, /* from one round to the next */
+    LEAST_BINS = 32,
     MOST_BINS = 256,
-    BINS_PER_ROUND = 1 << 15, /* over all brackets, unless that leaves each fewer than coarse */
-    MOST_THRESHOLDS = MOST_BINS + 2, /* a grid may overhang its range; and one is next to `high` */
+    BINS_PER_ROUND = 1 << 15, /* over all brackets, unless that leaves each fewer than the least */
+    SPARE_THRESHOLDS = 2,     /* a grid may overhang its range, and one is next to `high` */
+    MOST_THRESHOLDS = MOST_BINS + SPARE_THRESHOLDS,
 };
 
 /* Decimal thresholds find short decimals early. With more digits than this, few bits are left. */
@@ -167,12 +171,14 @@ static size_t bin_of(const struct thresholds *thresholds, double value)
 static void count_values(struct quantile_search *search)
 {
     struct thresholds thresholds;
-    search->most_bins = MAX(COARSE_BINS, MIN(BINS_PER_ROUND / search->open_count, MOST_BINS));
+    size_t share = MAX(LEAST_BINS, MIN(BINS_PER_ROUND / search->open_count, MOST_BINS));
+    search->most_bins = search->round ? MIN(BINS_GROWTH * search->most_bins, share) : COARSE_BINS;
     free(search->counts);
-    double *counts = search->counts = NEW(double, search->open_count *(search->most_bins + 3) + 1);
+    size_t room = search->most_bins + SPARE_THRESHOLDS + 1;
+    double *counts = search->counts = NEW(double, search->open_count *room + 1);
     for (const struct bracket *b = search->open; b < search->open + search->open_count; b++) {
         choose_thresholds(search, b, &thresholds);
-        ASSERT(thresholds.count && thresholds.count <= search->most_bins + 2);
+        ASSERT(thresholds.count && thresholds.count < room);
         for (size_t i = 0; i < b->own; i++)
             counts[bin_of(&thresholds, b->values[i])]++;
         counts += thresholds.count + 1;
@@ -309,7 +315,6 @@ enum outcome pooled_quantiles(struct quantile_search *search)
 {
     BEGIN(search->at);
     search->rows = variables_fewest_rows(search->variables, search->count);
-    search->coarse = true; /* until it is known that no site minds */
     open_brackets(search);
     while (search->open_count) {
         count_values(search);
