@@ -7,8 +7,8 @@ BUILD_PACKAGES=(gcc libc6-dev make cmake pkg-config protobuf-c-compiler libproto
 DEBIAN_PACKAGES=(build-essential dpkg-dev debhelper)
 CROSS_PACKAGES=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user mmdebstrap gpg)
 DEPLOY_PACKAGES=(git debootstrap chromium fonts-dejavu-core)
-TEST_PACKAGES=(libcmocka-dev python3 python3-numpy procps liblinear-tools iproute2 nftables ethtool
-    mount man-db)
+TEST_PACKAGES=(libcmocka-dev python3 python3-numpy python3-pandas procps liblinear-tools iproute2
+    nftables ethtool mount man-db)
 FUZZ_PACKAGES=(clang libclang-rt-dev)
 BENCH_PACKAGES=(libopenmpi-dev openmpi-bin iproute2 nftables ethtool vde-switch vde-wirefilter)
 LINT_PACKAGES=(clang-format clang-tidy shellcheck pyflakes3 libopenmpi-dev)
