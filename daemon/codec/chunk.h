@@ -26,7 +26,7 @@ struct coded_vector {
 };
 
 /* Writes as many values from `*offset` on as fit, moves `*offset` past them, and returns the size.
- * `room` is between half of MAX_PIECE_BYTES and all of it. */
+ * `room` is between a third of MAX_PIECE_BYTES and all of it. */
 size_t chunk_write(const struct coded_vector *vector, size_t *offset, uint8_t *out, size_t room);
 
 static inline unsigned chunk_slot(const uint8_t *chunk)

@@ -5,26 +5,35 @@
 
 #include "mesh/mailbox.h"
 
-/* What is being reduced. `from` is the name of the neighbour that sent the message. */
+/* How a value is reduced. `from` is the name of the neighbour that sent the message, which may be
+ * malformed. A function that fails, with false or NULL, sets the error. */
 struct reducer {
     enum lane lane;
+
+    /* Folds in a child's message, which stays readable until `pack` has returned. */
     bool (*merge)(void *value, struct mailbox *mailbox, const struct message *message,
                   const char *from, struct error *error);
     void (*conclude)(void *value); /* at the root, after the last merge; optional */
+
+    /* A new message from the mailbox's pool: for the parent, or at the root for all. */
     struct message *(*pack)(void *value, struct mailbox *mailbox, struct error *error);
+
+    /* Replaces the value by the root's. It is not called at the root. */
     bool (*adopt)(void *value, struct mailbox *mailbox, const struct message *message,
                   const char *from, struct error *error);
 };
 
+/* The owner sets the first two fields, and zeroes the rest. */
 struct barrier {
     struct mailbox *mailbox;
     struct error *error;
-    resume_point at;
-    uint64_t passes;
-    uint64_t
-        verdict; /* a hash of the last pass's result, by which tests hold nodes to one result */
+    resume_point at;               /* 0 between passes */
+    const struct reducer *reducer; /* of the pass that is under way */
+    uint64_t passes;               /* whose result this node has */
+    uint64_t verdict; /* a hash of the last result, by which tests hold all nodes to the same one */
 };
 
+/* Resumable. After a failure the barrier is of no more use. Outside mesh/, use the gate. */
 enum outcome barrier_pass(struct barrier *barrier, const struct reducer *reducer, void *value);
 
 /* For reducers: returns false, with an error that blames the sender. */
@@ -44,8 +53,6 @@ struct tally {
 };
 
 enum outcome barrier_tally(struct barrier *barrier, struct tally tally);
-enum outcome barrier_tally_twofold(struct barrier *barrier, struct tally tally, double *lows,
-                                   const char *if_not_finite);
 
 #define DIVERGED "the fit diverged: a value is no longer finite; lower the step, or leave it unset"
 

@@ -5,6 +5,7 @@
 
 #include "base/assert.h"
 #include "base/memory.h"
+#include "mesh/exact_sum.h"
 
 void gate_open(struct gate *gate, struct mailbox *mailbox, struct error *error, uint64_t min_rows)
 {
@@ -62,15 +63,10 @@ enum outcome gate_sum(struct gate *gate, struct sum_request request)
 {
     if (request.quantized)
         return sum_quantized(gate, &request);
-    ASSERT(request.vectors * request.width <= request.count && !(request.vectors && request.lows));
     if (!gate->barrier.at)
         REQUIRE(admit(gate, request.what, DISCLOSE_EXACT_SUM, request.rows,
                       request.count + request.max_count));
-    return barrier_tally_twofold(&gate->barrier,
-                                 (struct tally){request.values, request.maxima, request.count,
-                                                request.max_count, request.vectors, request.width,
-                                                request.adjust, request.context},
-                                 request.lows, request.if_not_finite);
+    return exact_sum_pass(&gate->barrier, &request);
 }
 
 enum outcome gate_add(struct gate *gate, const char *what, uint64_t rows, double *values,
@@ -82,7 +78,7 @@ enum outcome gate_add(struct gate *gate, const char *what, uint64_t rows, double
 
 enum outcome gate_meet(struct gate *gate)
 {
-    return barrier_tally(&gate->barrier, (struct tally){0});
+    return exact_sum_pass(&gate->barrier, &(struct sum_request){0});
 }
 
 enum outcome gate_share(struct gate *gate, const char *what, uint64_t rows,

@@ -13,6 +13,7 @@ void mailbox_open(struct mailbox *mailbox, const struct cluster *cluster, size_t
                                 .self = self,
                                 .ports = NEW(struct port, degree),
                                 .degree = degree,
+                                .cursors = NEW(struct cursor, degree),
                                 .pool = pool};
     for (size_t i = 0; i < degree; i++)
         mailbox->ports[i].node = topology->neighbours[topology->start[self] + i];
@@ -26,6 +27,7 @@ void mailbox_close(struct mailbox *mailbox)
     for (size_t i = 0; i < mailbox->post_count; i++)
         message_release(mailbox->posts[i].message);
     free(mailbox->ports);
+    free(mailbox->cursors);
     free(mailbox->posts);
     arena_free(&mailbox->arena);
     *mailbox = (struct mailbox){0};

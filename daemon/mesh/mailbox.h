@@ -5,6 +5,7 @@
 #ifndef MESHFIT_MESH_MAILBOX_H
 #define MESHFIT_MESH_MAILBOX_H
 
+#include "base/bytes.h"
 #include "base/resume.h"
 #include "base/wire.h"
 #include "mesh/cluster.h"
@@ -39,7 +40,8 @@ struct mailbox {
     struct port *ports;
     size_t degree;
     struct message_pool *pool;
-    struct arena arena;
+    struct arena arena;     /* for a reducer to unpack a message into */
+    struct cursor *cursors; /* `degree` of them, for one that reads messages side by side */
     struct readings readings;
 
     struct post *posts;

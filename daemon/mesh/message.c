@@ -76,31 +76,52 @@ void message_resize(struct message *message, size_t count)
     message->count = count;
 }
 
+size_t message_size(const struct message *message)
+{
+    size_t size = 0;
+    for (size_t i = 0; i < message->count; i++)
+        size += message->sizes[i];
+    return size;
+}
+
 /* A zero byte ends the content, since no piece may be empty. */
+void message_cut(struct message *message, size_t size)
+{
+    message_resize(message, size / MAX_PIECE_BYTES + 1);
+    message->bytes[size] = 0;
+    for (size_t i = 0; i < message->count; i++)
+        message->sizes[i] = (uint16_t)MIN(size + 1 - i * MAX_PIECE_BYTES, MAX_PIECE_BYTES);
+}
+
+struct cursor message_content(const struct message *message)
+{
+    struct cursor none = {message->bytes, message->bytes, true};
+    size_t size = 0;
+    for (size_t i = 0; i < message->count; i++) {
+        if (!message->sizes[i] || size != i * MAX_PIECE_BYTES)
+            return none;
+        size += message->sizes[i];
+    }
+    return size ? (struct cursor){message->bytes, message->bytes + size - 1, false} : none;
+}
+
 struct message *message_pack(struct message_pool *pool, Peer__Kind kind,
                              const ProtobufCMessage *content)
 {
     struct message *message = message_take(pool, kind);
-    size_t size = content ? protobuf_c_message_get_packed_size(content) : 0;
-    message_resize(message, size / MAX_PIECE_BYTES + 1);
+    message_cut(message, content ? protobuf_c_message_get_packed_size(content) : 0);
     if (content)
         protobuf_c_message_pack(content, message->bytes);
-    message->bytes[size] = 0;
-    for (size_t i = 0; i < message->count; i++)
-        message->sizes[i] = (uint16_t)MIN(size + 1 - i * MAX_PIECE_BYTES, MAX_PIECE_BYTES);
     return message;
 }
 
 void *message_unpack(const struct message *message, struct arena *arena,
                      const ProtobufCMessageDescriptor *type)
 {
-    size_t size = 0;
-    for (size_t i = 0; i < message->count; i++) {
-        if (!message->sizes[i] || size != i * MAX_PIECE_BYTES)
-            return NULL;
-        size += message->sizes[i];
-    }
-    return size ? wire_unpack(arena, type, message->bytes, size - 1) : NULL;
+    struct cursor content = message_content(message);
+    return content.overrun
+               ? NULL
+               : wire_unpack(arena, type, content.at, (size_t)(content.end - content.at));
 }
 
 void message_push(struct message_queue *queue, struct message *message)

@@ -11,6 +11,7 @@
 #include <stdint.h>
 
 #include "base/bounds.h"
+#include "base/bytes.h"
 #include "peer.pb-c.h"
 
 struct message {
@@ -45,13 +46,22 @@ static inline uint8_t *message_piece(const struct message *message, size_t index
     return message->bytes + index * MAX_PIECE_BYTES;
 }
 
-/* A message that holds one protobuf, cut into full pieces and a last one. */
+/* The bytes of all pieces together. */
+size_t message_size(const struct message *message);
+
+/* Makes the first `size` of `bytes` the message's content, in full pieces and a last one. */
+void message_cut(struct message *message, size_t size);
+
+/* The reverse. The cursor is overrun if the pieces were not cut that way. */
+struct cursor message_content(const struct message *message);
+
+/* A new message whose content is one protobuf, or nothing if that is NULL. */
 struct message *message_pack(struct message_pool *pool, Peer__Kind kind,
                              const ProtobufCMessage *content);
 
 struct arena;
 
-/* The reverse. Returns NULL if the message is malformed. */
+/* The reverse. The result lasts until the arena's next use, and is NULL for a malformed message. */
 void *message_unpack(const struct message *message, struct arena *arena,
                      const ProtobufCMessageDescriptor *type);
 

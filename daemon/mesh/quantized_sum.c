@@ -2,60 +2,107 @@
 
 #include <math.h>
 
+#include "base/assert.h"
 #include "base/bytes.h"
 #include "base/vector.h"
+#include "codec/exact.h"
 #include "mesh/exchange.h"
 
-/* The error goes as the top two bytes of a float64, after the sign, rounded up. */
+enum {
+    RIDERS = 4,       /* value, error, count and note */
+    ROUGH_SHIFT = 47, /* an error keeps the two bytes of a float64 that follow its sign */
+    ROUGH_BYTES = 2,
+};
+
+/* Errors go up in units of the grid's step, and within this factor of it, so that their squares
+ * are always doubles. */
+#define ERROR_RANGE 0x1p400
+
+_Static_assert(2 * (EXACT_MAX_BYTES + VARINT_MAX_BYTES) < 2 * MAX_PIECE_BYTES / 3,
+               "the riders leave a chunk the room that it needs");
+
+/* Rounds up. */
 static uint64_t roughen(double error)
 {
     uint64_t bits;
     memcpy(&bits, &error, sizeof bits);
-    return (bits + (UINT64_C(1) << 47) - 1) >> 47;
+    return (bits + (UINT64_C(1) << ROUGH_SHIFT) - 1) >> ROUGH_SHIFT;
 }
 
 static double from_rough(uint64_t rough)
 {
     double error;
-    rough <<= 47;
+    rough <<= ROUGH_SHIFT;
     memcpy(&error, &rough, sizeof error);
     return error;
 }
 
-static size_t size_of(const struct message *message)
+/* Writing */
+
+static bool check_finite(const struct quantized_sum *sum, struct error *error)
 {
-    size_t size = 0;
-    for (size_t i = 0; i < message->count; i++)
-        size += message->sizes[i];
-    return size;
+    return (isfinite(sum->value) && isfinite(sum->error)) || FAIL(error, DIVERGED);
 }
 
-static struct message *pack_sum(void *value, struct mailbox *mailbox, struct error *error)
+static void add_own_riders(struct quantized_sum *sum)
 {
-    struct quantized_sum *sum = value;
-    struct message *message = message_take(mailbox->pool, PEER__KIND__EXCHANGE);
+    double steps = fmin(fmax(sum->error / sum->vectors[0].grid.step, 1 / ERROR_RANGE), ERROR_RANGE);
+    steps = sum->error > 0 ? from_rough(roughen(steps)) : 0;
+    wide_add(&sum->values, sum->value);
+    wide_add(&sum->squared_errors, steps * steps);
+}
+
+static bool conclude_quantized(struct quantized_sum *sum, struct error *error)
+{
+    sum->value = wide_take(&sum->values);
+    sum->error = sqrt(wide_take(&sum->squared_errors)) * sum->vectors[0].grid.step;
+    wide_clear(&sum->values);
+    wide_clear(&sum->squared_errors);
+    if (!check_finite(sum, error))
+        return false;
+    if (sum->decide)
+        sum->decide(sum->context);
     sum->error = from_rough(roughen(sum->error)); /* the root must go on with what the others get */
-    if (!isfinite(sum->value) || !isfinite(sum->error)) {
-        message_release(message);
-        error_set(error, DIVERGED);
-        return NULL;
-    }
-    message_resize(message, 1);
-    uint8_t *at = bytes_put(bytes_put_double(message->bytes, sum->value), roughen(sum->error), 2);
-    size_t head =
-        (size_t)(bytes_put_varint(bytes_put_varint(at, sum->count), sum->note) - message->bytes);
-    message->sizes[0] = (uint16_t)head;
-    for (unsigned slot = 0; slot < SUM_VECTORS && mailbox->degree; slot++) {
+    return check_finite(sum, error);
+}
+
+static void write_vectors(struct quantized_sum *sum, struct message *message)
+{
+    for (unsigned slot = 0; slot < SUM_VECTORS; slot++) {
         const struct summand *vector = &sum->vectors[slot];
         for (size_t i = 0; i < vector->size; i++)
             sum->codes[i] = grid_nearest(&vector->grid, vector->values[i]);
-        exchange_write(message, slot ? 0 : head,
+        exchange_write(message, slot ? 0 : message->sizes[0],
                        &(struct coded_vector){slot, vector->size, vector->grid, sum->codes,
                                               vector->values, NULL});
     }
-    sum->bytes = size_of(message);
+}
+
+static struct message *pack_quantized(void *value, struct mailbox *mailbox, struct error *error)
+{
+    struct quantized_sum *sum = value;
+    bool root = mailbox_parent(mailbox) == NOT_FOUND;
+    if (!check_finite(sum, error))
+        return NULL;
+    add_own_riders(sum);
+    if (root && !conclude_quantized(sum, error))
+        return NULL;
+    struct message *message = message_take(mailbox->pool, PEER__KIND__EXCHANGE);
+    message_resize(message, 1);
+    uint8_t *at = message->bytes;
+    if (root)
+        at = bytes_put(exact_put(at, sum->value), roughen(sum->error), ROUGH_BYTES);
+    else
+        at = exact_put_wide(exact_put_wide(at, &sum->values), &sum->squared_errors);
+    at = bytes_put_varint(bytes_put_varint(at, sum->count), sum->note);
+    message->sizes[0] = (uint16_t)(at - message->bytes);
+    if (mailbox->degree)
+        write_vectors(sum, message);
+    sum->bytes = message_size(message);
     return message;
 }
+
+/* Reading */
 
 static bool add_vectors(struct quantized_sum *sum, const struct message *message, size_t head)
 {
@@ -76,48 +123,55 @@ static bool add_vectors(struct quantized_sum *sum, const struct message *message
     return piece == message->count;
 }
 
-static bool merge_sum(void *value, struct mailbox *mailbox, const struct message *message,
-                      const char *from, struct error *error)
+static struct cursor first_piece(const struct message *message)
 {
-    struct quantized_sum *sum = value;
-    struct cursor cursor = {message->bytes, message->bytes + message->sizes[0], false};
-    double other_value = cursor_take_double(&cursor),
-           other_error = from_rough(cursor_take(&cursor, 2));
-    uint64_t count = cursor_take_varint(&cursor), note = cursor_take_varint(&cursor);
-    (void)mailbox;
-    if (cursor.overrun || !isfinite(other_value) || !isfinite(other_error) ||
-        !add_vectors(sum, message, (size_t)(cursor.at - message->bytes)))
+    return (struct cursor){message->bytes, message->bytes + message->sizes[0], false};
+}
+
+/* What follows the value and the error, which is the same on the way up and down. */
+static bool add_rest(struct quantized_sum *sum, const struct message *message,
+                     struct cursor *cursor, const char *from, struct error *error)
+{
+    uint64_t count = cursor_take_varint(cursor), note = cursor_take_varint(cursor);
+    if (cursor->overrun || !add_vectors(sum, message, (size_t)(cursor->at - message->bytes)))
         return FAIL(error, "%s sent a malformed exchange", from);
-    sum->value += other_value;
-    sum->error = sum->error > 0 ? vector_norm(2, (double[]){sum->error, other_error}) : other_error;
     sum->count += count;
     sum->note = note > sum->note ? note : sum->note;
     return true;
 }
 
-static bool adopt_sum(void *value, struct mailbox *mailbox, const struct message *message,
-                      const char *from, struct error *error)
+static bool merge_quantized(void *value, struct mailbox *mailbox, const struct message *message,
+                            const char *from, struct error *error)
 {
     struct quantized_sum *sum = value;
+    struct cursor cursor = first_piece(message);
+    (void)mailbox;
+    exact_take_into(&cursor, &sum->values);
+    exact_take_into(&cursor, &sum->squared_errors);
+    cursor.overrun |= wide_normalize(&sum->squared_errors).negative;
+    return add_rest(sum, message, &cursor, from, error);
+}
+
+static bool adopt_quantized(void *value, struct mailbox *mailbox, const struct message *message,
+                            const char *from, struct error *error)
+{
+    struct quantized_sum *sum = value;
+    struct cursor cursor = first_piece(message);
+    (void)mailbox;
     for (size_t slot = 0; slot < SUM_VECTORS; slot++)
         if (sum->vectors[slot].size)
             vector_zero(sum->vectors[slot].size, sum->vectors[slot].values);
-    sum->value = sum->error = 0;
     sum->count = sum->note = 0;
-    sum->bytes = size_of(message);
-    return merge_sum(value, mailbox, message, from, error);
-}
-
-static void conclude_sum(void *value)
-{
-    struct quantized_sum *sum = value;
-    if (sum->decide)
-        sum->decide(sum->context);
+    sum->bytes = message_size(message);
+    exact_take(&cursor, 1, &sum->value);
+    sum->error = from_rough(cursor_take(&cursor, ROUGH_BYTES));
+    cursor.overrun |= !isfinite(sum->error);
+    return add_rest(sum, message, &cursor, from, error);
 }
 
 size_t quantized_sum_numbers(const struct quantized_sum *sum)
 {
-    size_t numbers = 4; /* value, error, count and note */
+    size_t numbers = RIDERS;
     for (size_t slot = 0; slot < SUM_VECTORS; slot++)
         numbers += sum->vectors[slot].size;
     return numbers;
@@ -125,7 +179,8 @@ size_t quantized_sum_numbers(const struct quantized_sum *sum)
 
 enum outcome sum_round(struct barrier *barrier, struct quantized_sum *sum)
 {
-    static const struct reducer reducer = {LANE_EXCHANGE, merge_sum, conclude_sum, pack_sum,
-                                           adopt_sum};
+    static const struct reducer reducer = {LANE_EXCHANGE, merge_quantized, NULL, pack_quantized,
+                                           adopt_quantized};
+    ASSERT(sum->vectors[0].size && sum->vectors[0].grid.form == FORM_BINARY);
     return barrier_pass(barrier, &reducer, sum);
 }

@@ -1,11 +1,13 @@
-/* A round that adds up vectors along the spanning tree, by datagram. Their values are multiples of
- * a power of two that all nodes know, so they add exactly, and cost few bits on every hop.
+/* A pass that adds up vectors by datagram. Their values are multiples of a power of two that all
+ * nodes know, so they add exactly, and cost few bits on every hop. A few numbers ride along, and
+ * their totals do not depend on the order of adding either.
  *
- * A message's first piece starts with the sum's few numbers, and the vectors' chunks follow. */
+ * A message's first piece starts with those numbers, and the vectors' chunks follow. */
 #ifndef MESHFIT_MESH_QUANTIZED_SUM_H
 #define MESHFIT_MESH_QUANTIZED_SUM_H
 
 #include "codec/chunk.h"
+#include "codec/wide.h"
 #include "mesh/barrier.h"
 
 /* A node's own codes stay below this, so that no sum of them overflows. */
@@ -14,30 +16,36 @@
 enum { SUM_VECTORS = 2 };
 
 struct summand {
-    size_t size; /* 0 if it is not in this round */
-    struct grid grid;
-    double *values; /* on the grid; they become the sum */
+    size_t size;      /* 0 if it is not in this round; the first always is */
+    struct grid grid; /* binary, and the same at every node */
+    double *values;   /* on the grid; they become the sum */
 };
 
+/* It starts zeroed, and may serve for one sum after another. The caller owns the arrays. */
 struct quantized_sum {
     struct summand vectors[SUM_VECTORS];
-    double value;   /* added up */
-    double error;   /* added up in squares, and sent roughly */
+    double value;   /* added up exactly */
+    double error;   /* of the first vector; rounded up by a few percent, and added up in squares */
     uint64_t count; /* added up */
     uint64_t note;  /* the greatest goes up the tree; what `decide` leaves comes down */
 
-    void (*decide)(void *context); /* at the root, once it has the sums; optional */
+    /* Optional, and called at the root once it has the totals. It may change them, and the grids.
+     */
+    void (*decide)(void *context);
     void *context;
 
-    /* Room for the largest vector. */
+    /* Scratch, with room for the largest vector. */
     int64_t *codes;
     double *heard;
-    size_t bytes; /* of the last message that this node sent or adopted */
+
+    size_t bytes;                       /* of the last message that this node sent or adopted */
+    struct wide values, squared_errors; /* of the children, while a pass is under way */
 };
 
 /* How many numbers a node sends in the round as it is now set up. */
 size_t quantized_sum_numbers(const struct quantized_sum *sum);
 
+/* Resumable. Outside mesh/, use gate_sum. */
 enum outcome sum_round(struct barrier *barrier, struct quantized_sum *sum);
 
 #endif

@@ -13,17 +13,17 @@ typedef void target(struct cursor input);
 
 static target *choose_target(void)
 {
-    static target *const targets[] = {fuzz_codecs,     fuzz_csv,      fuzz_libsvm, fuzz_config,
-                                      fuzz_model,      fuzz_datagram, fuzz_stream, fuzz_messages,
-                                      fuzz_checkpoint, fuzz_control};
+    static target *const targets[] = {fuzz_codecs,   fuzz_sums,       fuzz_csv,      fuzz_libsvm,
+                                      fuzz_config,   fuzz_model,      fuzz_datagram, fuzz_stream,
+                                      fuzz_messages, fuzz_checkpoint, fuzz_control};
     const char *name = getenv("MESHFIT_FUZZ");
     unsigned choice;
     struct error error;
     if (!system_start(&error) ||
         !text_parse_choice(
             name ? name : "",
-            "codecs|csv|libsvm|config|model|datagram|stream|messages|checkpoint|control", &choice,
-            &error)) {
+            "codecs|sums|csv|libsvm|config|model|datagram|stream|messages|checkpoint|control",
+            &choice, &error)) {
         fprintf(stderr, "MESHFIT_FUZZ: %s\n", error.text);
         abort();
     }

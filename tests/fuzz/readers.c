@@ -1,9 +1,10 @@
-/* Targets for what is read from files, and for coded vectors. */
+/* Targets for what is read from files, and for coded numbers. */
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "base/vector.h"
 #include "codec/chunk.h"
+#include "codec/exact.h"
 #include "config/cluster_file.h"
 #include "config/config.h"
 #include "data/spelling.h"
@@ -26,6 +27,33 @@ void fuzz_codecs(struct cursor input)
         (offset > size || !vector_is_finite(size, values)))
         abort();
     free(values);
+}
+
+/* The input is two children's numbers. Their totals must be the same if a relay adds them first. */
+void fuzz_sums(struct cursor input)
+{
+    enum { MOST_NUMBERS = 8 };
+    size_t count = 1 + cursor_take(&input, 1) % MOST_NUMBERS, split = cursor_take(&input, 2),
+           done = 0;
+    const uint8_t *middle = input.at + MIN(split, input_left(&input));
+    struct cursor children[] = {{input.at, middle, false}, {middle, input.end, false}};
+    struct cursor again[] = {children[0], children[1]}, alone = children[0];
+    double direct[EXACT_WORDS][MOST_NUMBERS] = {0}, relayed[EXACT_WORDS][MOST_NUMBERS] = {0};
+    uint8_t bytes[MOST_NUMBERS * EXACT_MAX_BYTES];
+
+    exact_take(&alone, count, direct[0]);
+    if (!vector_is_finite(count, direct[0]))
+        abort();
+    size_t size = exact_put_sums(&(struct exact_terms){count, {direct[0]}, again, 2}, &done, bytes,
+                                 sizeof bytes);
+    struct cursor relay = {bytes, bytes + size, false};
+    exact_round_sums(&(struct exact_terms){count, {direct[0], direct[1], direct[2]}, children, 2});
+    exact_round_sums(&(struct exact_terms){count, {relayed[0], relayed[1], relayed[2]}, &relay, 1});
+    for (size_t i = 0; i < count * EXACT_WORDS; i++)
+        if (done != count ||
+            (relay.overrun ? vector_is_finite(count, direct[0])
+                           : direct[i / count][i % count] != relayed[i / count][i % count]))
+            abort();
 }
 
 /* As two sites, whose spellings must come to one schema that has a place for every label. */

@@ -16,6 +16,8 @@ AS_PEOPLE_HAVE_THEM = [
     "x;kind;y\n1.234;Köln;1\n8.599,47;KÖLN;0\n1\u00a0200;Köln.;1\n".encode("cp1252"),
     gzip.compress(CSV.encode()) + gzip.compress(b"4,A,1\n") + b"\0\0" + b"5,a,0\n",
 ]
+# In the forms of daemon/codec/exact.h: 0, 3, a usual double, the least, a vast one, and one of 64 bits.
+NUMBERS = [b"\0", b"\x0c", b"\x01\x23\x45\x67\x89\xab\xcd\x3f", b"\x0a\xd3\x10\x01", b"\x0e\xa0\x10\x01", b"\x42\0" + b"\xff" * 8]
 
 
 def as_saved(text):
@@ -45,6 +47,7 @@ def seeds(scratch):
         + [bytes([0x43, more]) + text for more in (4, 6) for text in AS_PEOPLE_HAVE_THEM],
         "libsvm": [b"\x43\x04" + text for text in as_saved(LIBSVM + ". 1:1\n1 1:-999 2:.\n")],
         "codecs": [b"\x02\x00" + bytes([tag]) + struct.pack("<3d", 1, 2, 3) for tag in range(256)],
+        "sums": [b"\0" + struct.pack("<H", len(first)) + first + second for first in NUMBERS for second in NUMBERS],
         "datagram": records,
         "stream": records,
         "messages": [bytes([job, restart, at, 0, 3, 0, 0, 1]) for job in range(6) for restart in (0, 81) for at in (0, 4, 8, 20)],

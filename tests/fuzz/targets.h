@@ -5,6 +5,7 @@
 #include "base/bytes.h"
 
 void fuzz_codecs(struct cursor input);
+void fuzz_sums(struct cursor input);
 void fuzz_csv(struct cursor input);
 void fuzz_libsvm(struct cursor input);
 void fuzz_config(struct cursor input);

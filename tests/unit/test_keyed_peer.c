@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "check.h"
+#include "codec/exact.h"
 
 static void garble(struct rig *rig, const struct host *host, struct message *message)
 {
@@ -49,18 +50,19 @@ static void a_malformed_datagram_is_counted_against_its_sender_and_the_job_goes_
     rig_stop(&rig);
 }
 
-/* A tally of two maxima and no sums is intsync's, and ends with their bytes. */
+/* A sum of two maxima and no values is intsync's. */
 static void call_for_a_false_step(struct rig *rig, const struct host *host, struct message *message)
 {
-    struct arena arena = {0};
-    const Peer__Tally *tally = message->kind == PEER__KIND__BARRIER
-                                   ? message_unpack(message, &arena, &peer__tally__descriptor)
-                                   : NULL;
-    double lie = 1e300;
+    struct cursor content = message_content(message);
+    double maxima[2];
     (void)rig;
-    if (host->index == 2 && tally && !tally->n_sums && tally->n_maxima == 2)
-        memcpy(message_piece(message, 0) + message->sizes[0] - 2 * sizeof lie, &lie, sizeof lie);
-    arena_free(&arena);
+    cursor_take_varint(&content);
+    if (host->index != 2 || message->kind != PEER__KIND__BARRIER || cursor_take_varint(&content))
+        return;
+    uint8_t *at = message->bytes + (content.at - message->bytes);
+    exact_take(&content, 2, maxima);
+    if (!content.overrun && content.at == content.end)
+        message_cut(message, (size_t)(exact_put(exact_put(at, 1e300), maxima[1]) - message->bytes));
 }
 
 static void a_roll_back_to_a_step_that_was_never_taken_is_refused(void **state)

@@ -1,0 +1,185 @@
+#include "mesh/exact_sum.h"
+
+#include "base/assert.h"
+#include "base/memory.h"
+#include "base/vector.h"
+#include "codec/exact.h"
+
+/* It lasts for one call, since the barrier merges and packs without a wait in between. */
+struct exact_sum {
+    const struct sum_request *request;
+    uint64_t pass;
+    struct exact_terms terms; /* `others` are at the values of the children's messages */
+};
+
+static size_t count_down(const struct sum_request *request)
+{
+    return request->count - request->vectors * request->width + request->vectors;
+}
+
+/* Reading */
+
+static struct cursor read_head(const struct exact_sum *sum, const struct message *message)
+{
+    struct cursor cursor = message_content(message);
+    uint64_t pass = cursor_take_varint(&cursor), count = cursor_take_varint(&cursor);
+    cursor.overrun |= pass != sum->pass || count != sum->request->count;
+    return cursor;
+}
+
+static bool was_sound(const struct cursor *cursor)
+{
+    return !cursor->overrun && cursor->at == cursor->end;
+}
+
+static bool merge_exact(void *value, struct mailbox *mailbox, const struct message *message,
+                        const char *from, struct error *error)
+{
+    struct exact_sum *sum = value;
+    const struct sum_request *request = sum->request;
+    struct cursor cursor = read_head(sum, message);
+    for (size_t i = 0; i < request->max_count && !cursor.overrun; i++) {
+        double other;
+        exact_take(&cursor, 1, &other);
+        if (other > request->maxima[i])
+            request->maxima[i] = other;
+    }
+    ASSERT(sum->terms.other_count < mailbox->degree);
+    sum->terms.others[sum->terms.other_count++] = cursor;
+    return !cursor.overrun || barrier_refuse(from, error);
+}
+
+static bool check_children(const struct exact_sum *sum, const struct mailbox *mailbox,
+                           struct error *error)
+{
+    const struct cursor *cursor = sum->terms.others;
+    for (size_t port = 0; port < mailbox->degree; port++)
+        if (mailbox_is_child(mailbox, port) && !was_sound(cursor++))
+            return barrier_refuse(mailbox_name(mailbox, port), error);
+    return true;
+}
+
+static bool adopt_exact(void *value, struct mailbox *mailbox, const struct message *message,
+                        const char *from, struct error *error)
+{
+    struct exact_sum *sum = value;
+    struct cursor cursor = read_head(sum, message);
+    (void)mailbox;
+    exact_take(&cursor, sum->request->max_count, sum->request->maxima);
+    for (size_t word = 0; word < EXACT_WORDS && sum->terms.words[word]; word++)
+        exact_take(&cursor, count_down(sum->request), sum->terms.words[word]);
+    return was_sound(&cursor) || barrier_refuse(from, error);
+}
+
+/* Writing */
+
+struct writer {
+    struct message *message;
+    size_t size;
+    bool too_long;
+};
+
+/* The message first grows by what usual numbers need, and again only if they need more. */
+static void write_sums(struct writer *writer, const struct exact_terms *terms)
+{
+    for (size_t done = 0; done < terms->count && !writer->too_long;) {
+        size_t wanted = writer->size + (terms->count - done) * sizeof(double) + EXACT_MAX_BYTES;
+        size_t pieces = MIN(wanted / MAX_PIECE_BYTES + 1, MAX_MESSAGE_PIECES), before = done;
+        message_resize(writer->message, pieces);
+        writer->size += exact_put_sums(terms, &done, writer->message->bytes + writer->size,
+                                       pieces * MAX_PIECE_BYTES - writer->size);
+        writer->too_long = done == before;
+    }
+}
+
+static void write_doubles(struct writer *writer, size_t count, double *values)
+{
+    write_sums(writer, &(struct exact_terms){.count = count, .words = {values}});
+}
+
+static struct writer write_head(const struct exact_sum *sum, struct mailbox *mailbox)
+{
+    struct message *message = message_take(mailbox->pool, PEER__KIND__BARRIER);
+    message_resize(message, 1);
+    uint8_t *at =
+        bytes_put_varint(bytes_put_varint(message->bytes, sum->pass), sum->request->count);
+    struct writer writer = {message, (size_t)(at - message->bytes), false};
+    write_doubles(&writer, sum->request->max_count, sum->request->maxima);
+    return writer;
+}
+
+static bool check_finite(const struct exact_sum *sum, size_t count, struct error *error)
+{
+    const struct sum_request *request = sum->request;
+    bool finite = vector_is_finite(request->max_count, request->maxima);
+    for (size_t word = 0; word < EXACT_WORDS && sum->terms.words[word]; word++)
+        finite = finite && vector_is_finite(count, sum->terms.words[word]);
+    return finite || FAIL(error, "%s", request->if_not_finite ? request->if_not_finite : DIVERGED);
+}
+
+static void take_norms(const struct sum_request *request)
+{
+    size_t first = request->count - request->vectors * request->width;
+    for (size_t i = 0; i < request->vectors; i++) {
+        double *vector = request->values + first + i * request->width;
+        if (request->adjust)
+            request->adjust(request->context, i, vector);
+        request->values[first + i] = vector_norm(request->width, vector);
+    }
+}
+
+/* The root must go on with the bits that the others read, and a zero travels without its sign. */
+static void drop_signs_of_zeros(size_t count, double *values)
+{
+    for (size_t i = 0; i < count; i++)
+        values[i] += 0.0;
+}
+
+static bool conclude_exact(struct exact_sum *sum, struct mailbox *mailbox, struct error *error)
+{
+    const struct sum_request *request = sum->request;
+    if (sum->terms.other_count || request->lows)
+        exact_round_sums(&sum->terms);
+    if (!check_children(sum, mailbox, error))
+        return false;
+    take_norms(request);
+    drop_signs_of_zeros(count_down(request), request->values);
+    drop_signs_of_zeros(request->max_count, request->maxima);
+    return check_finite(sum, count_down(request), error);
+}
+
+static struct message *pack_exact(void *value, struct mailbox *mailbox, struct error *error)
+{
+    struct exact_sum *sum = value;
+    bool root = mailbox_parent(mailbox) == NOT_FOUND;
+    if (!check_finite(sum, sum->request->count, error) ||
+        (root && !conclude_exact(sum, mailbox, error)))
+        return NULL;
+    struct writer writer = write_head(sum, mailbox);
+    if (!root)
+        write_sums(&writer, &sum->terms);
+    for (size_t word = 0; root && word < EXACT_WORDS && sum->terms.words[word]; word++)
+        write_doubles(&writer, count_down(sum->request), sum->terms.words[word]);
+    if (writer.too_long)
+        error_set(error, "a sum of %zu numbers is too long for one message", sum->request->count);
+    if (writer.too_long || !check_children(sum, mailbox, error)) {
+        message_release(writer.message);
+        return NULL;
+    }
+    message_cut(writer.message, writer.size);
+    return writer.message;
+}
+
+enum outcome exact_sum_pass(struct barrier *barrier, const struct sum_request *request)
+{
+    static const struct reducer reducer = {LANE_BARRIER, merge_exact, NULL, pack_exact,
+                                           adopt_exact};
+    ASSERT(request->vectors * request->width <= request->count);
+    ASSERT(request->lows ? !request->vectors : !request->lowest);
+    struct exact_sum sum = {request,
+                            barrier->passes,
+                            {.count = request->count,
+                             .words = {request->values, request->lows, request->lowest},
+                             .others = barrier->mailbox->cursors}};
+    return barrier_pass(barrier, &reducer, &sum);
+}
