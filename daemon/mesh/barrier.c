@@ -3,7 +3,6 @@
 #include <xxhash.h>
 
 #include "base/assert.h"
-#include "mesh/exact_sum.h"
 
 bool barrier_refuse(const char *from, struct error *error)
 {
@@ -85,16 +84,4 @@ enum outcome barrier_pass(struct barrier *barrier, const struct reducer *reducer
     REQUIRE(relay(barrier, reducer, value));
     AWAIT(barrier->at, mailbox_flush(mailbox));
     END(barrier->at);
-}
-
-enum outcome barrier_tally(struct barrier *barrier, struct tally tally)
-{
-    return exact_sum_pass(barrier, &(struct sum_request){.values = tally.sums,
-                                                         .count = tally.sum_count,
-                                                         .maxima = tally.maxima,
-                                                         .max_count = tally.max_count,
-                                                         .vectors = tally.vectors,
-                                                         .width = tally.width,
-                                                         .adjust = tally.adjust,
-                                                         .context = tally.context});
 }

@@ -39,21 +39,7 @@ enum outcome barrier_pass(struct barrier *barrier, const struct reducer *reducer
 /* For reducers: returns false, with an error that blames the sender. */
 bool barrier_refuse(const char *from, struct error *error);
 
-/* The usual reduction, in float64. The last `vectors` runs of `width` sums are not wanted in
- * themselves: the root replaces them by their norms, one number each, which keeps the way down
- * short. A value that is not finite fails the pass. */
-struct tally {
-    double *sums, *maxima;
-    size_t sum_count, max_count;
-    size_t vectors, width;
-
-    /* Optional: the root may change each of those vectors before taking its norm. */
-    void (*adjust)(const void *context, size_t index, double *vector);
-    const void *context;
-};
-
-enum outcome barrier_tally(struct barrier *barrier, struct tally tally);
-
+/* The error for a number that is about to leave and is not finite. */
 #define DIVERGED "the fit diverged: a value is no longer finite; lower the step, or leave it unset"
 
 #endif

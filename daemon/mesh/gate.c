@@ -56,7 +56,7 @@ static enum outcome sum_quantized(struct gate *gate, const struct sum_request *r
     if (!gate->barrier.at)
         REQUIRE(admit(gate, request->what, DISCLOSE_QUANTIZED_SUM, request->rows,
                       quantized_sum_numbers(request->quantized)));
-    return sum_round(&gate->barrier, request->quantized);
+    return quantized_sum_pass(&gate->barrier, request->quantized);
 }
 
 enum outcome gate_sum(struct gate *gate, struct sum_request request)

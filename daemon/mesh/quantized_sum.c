@@ -177,7 +177,7 @@ size_t quantized_sum_numbers(const struct quantized_sum *sum)
     return numbers;
 }
 
-enum outcome sum_round(struct barrier *barrier, struct quantized_sum *sum)
+enum outcome quantized_sum_pass(struct barrier *barrier, struct quantized_sum *sum)
 {
     static const struct reducer reducer = {LANE_EXCHANGE, merge_quantized, NULL, pack_quantized,
                                            adopt_quantized};

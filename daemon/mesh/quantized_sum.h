@@ -46,6 +46,6 @@ struct quantized_sum {
 size_t quantized_sum_numbers(const struct quantized_sum *sum);
 
 /* Resumable. Outside mesh/, use gate_sum. */
-enum outcome sum_round(struct barrier *barrier, struct quantized_sum *sum);
+enum outcome quantized_sum_pass(struct barrier *barrier, struct quantized_sum *sum);
 
 #endif
