@@ -1,14 +1,79 @@
+/* Sites add up the weights, the values and the squares of each feature. The spread is a difference
+ * of those sums, which cancels 30 digits for values near 1e15 that differ by 1. So the sums are
+ * kept in three doubles, or 48 digits, and the difference is taken exactly. */
 #include "data/moments.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "base/vector.h"
 
-#define MOST_SQUARES 1e300
+/* A run of each in `words`, with an entry for each feature and a last one for the target. */
+enum { WEIGHTS, VALUES, SQUARES, GAPS, RUNS };
 
-/* Sums are taken about each feature's first value, so that a large offset costs no precision. */
+#define MOST_TARGET_SQUARES 1e300 /* MAX_NODES times this is still finite */
+
+/* Of the sum of squares. Three words round it by 2^-159, while among 2^40 rows a single one that
+ * differs in its last bit makes a spread of 2^-146. */
+#define LEAST_SPREAD 0x1p-152
+
+/* What products that underflow can lose, over MAX_NODES sites. */
+#define UNDERFLOW_SPREAD (0x1p16 * DBL_TRUE_MIN)
+
+#define NEARLY_ALWAYS 0.9 /* a feature that is nonzero in this share of rows is not sparse */
+
+#define TOO_LARGE "are too large to square; give them in larger units"
+
+static size_t place_of(const struct moments *moments, size_t run, size_t entry)
+{
+    return run * (moments->size + 1) + entry;
+}
+
+/* Exact arithmetic */
+
+struct exact_value {
+    struct wide wide;
+    bool overflowed;
+};
+
+static void add_product(struct exact_value *sum, double a, double b)
+{
+    double product = a * b;
+    sum->overflowed |= !isfinite(product);
+    if (sum->overflowed || product == 0)
+        return;
+    wide_add(&sum->wide, product);
+    wide_add(&sum->wide, fma(a, b, -product));
+}
+
+static void add_triple_product(struct exact_value *sum, double a, double b, double c)
+{
+    add_product(sum, a * b, c);
+    add_product(sum, fma(a, b, -(a * b)), c);
+}
+
+/* Rounds the sum to `count` words, or to infinities if it has overflowed, and makes it 0 again. */
+static void take_words(struct exact_value *sum, size_t count, double *const *words, size_t place)
+{
+    for (size_t word = 0; word < count; word++)
+        words[word][place] = sum->overflowed ? HUGE_VAL : wide_take(&sum->wide);
+    wide_clear(&sum->wide);
+    sum->overflowed = false;
+}
+
+static double take_double(struct exact_value *sum)
+{
+    double value;
+    take_words(sum, 1, (double *[]){&value}, 0);
+    return value;
+}
+
+/* This site's sums */
+
+/* Sums are taken about a pivot, each feature's first value, so that a large offset costs no
+ * precision. They gather where the mean and the spread will be. */
 static void add_row(struct moments *moments, const struct row *row, double weight,
                     const uint32_t *entry_of, double *pivots)
 {
@@ -30,92 +95,163 @@ static void add_row(struct moments *moments, const struct row *row, double weigh
     }
 }
 
-/* Targets so large that sums of their squares could overflow are left unmeasured. */
-static void measure_targets(struct moments *moments, const struct rows *design)
+/* Returns the pivot. Targets so large that their squares could overflow are left unmeasured. */
+static double measure_targets(struct moments *moments, const struct rows *design)
 {
-    double pivot = design->count ? design->targets[0] : 0, sum = 0, spread = 0;
+    size_t entry = moments->size;
+    double first = design->count ? design->targets[0] : 0, total = moments->count[entry];
+    double sum = 0, squares = 0;
     for (size_t i = 0; i < design->count; i++)
-        sum += rows_weight(design, i) * (design->targets[i] - pivot);
-    double mean = pivot + sum / moments->total;
-    for (size_t i = 0; i < design->count; i++)
-        spread +=
-            rows_weight(design, i) * (design->targets[i] - mean) * (design->targets[i] - mean);
-    if (spread + moments->total * mean * mean < MOST_SQUARES) {
-        moments->target_mean = mean;
-        moments->target_spread = spread;
+        sum += rows_weight(design, i) * (design->targets[i] - first);
+    double pivot = first + sum / total;
+    sum = 0;
+    for (size_t i = 0; i < design->count; i++) {
+        double value = design->targets[i] - pivot;
+        sum += rows_weight(design, i) * value;
+        squares += rows_weight(design, i) * value * value;
     }
+    if (!(squares + total * pivot * pivot < MOST_TARGET_SQUARES))
+        return 0;
+    moments->mean[entry] = sum;
+    moments->spread[entry] = squares;
+    return pivot;
+}
+
+/* Turns an entry's sums about the pivot into sums about 0, which all sites can add. */
+static void remove_pivot(struct moments *moments, size_t entry, double pivot,
+                         struct exact_value *sum)
+{
+    double weight = moments->count[entry], values = moments->mean[entry];
+    add_product(sum, weight, pivot);
+    add_product(sum, values, 1);
+    take_words(sum, EXACT_WORDS, moments->words, place_of(moments, VALUES, entry));
+    add_triple_product(sum, weight, pivot, pivot);
+    add_product(sum, values, 2 * pivot);
+    add_product(sum, moments->spread[entry], 1);
+    take_words(sum, EXACT_WORDS, moments->words, place_of(moments, SQUARES, entry));
 }
 
 void moments_measure(struct moments *moments, const struct rows *design, uint32_t *features,
                      size_t size)
 {
-    *moments = (struct moments){.size = size,
-                                .features = features,
-                                .count = NEW(double, size),
-                                .mean = NEW(double, size),
-                                .spread = NEW(double, size),
-                                .missing = NEW(double, size)};
+    *moments = (struct moments){.size = size, .features = features};
+    for (size_t word = 0; word < EXACT_WORDS; word++)
+        moments->words[word] = NEW(double, place_of(moments, RUNS, 0));
+    moments->count = moments->words[0] + place_of(moments, WEIGHTS, 0);
+    moments->mean = moments->words[0] + place_of(moments, VALUES, 0);
+    moments->spread = moments->words[0] + place_of(moments, SQUARES, 0);
+    moments->missing = moments->words[0] + place_of(moments, GAPS, 0);
+
     uint32_t *entry_of = NEW(uint32_t, design->width); /* from 1 */
-    double *pivots = NEW(double, size);
+    double *pivots = NEW(double, size + 1);
     for (size_t i = 0; i < size; i++)
         entry_of[features[i]] = (uint32_t)i + 1;
     for (size_t i = 0; i < design->count; i++) {
         struct row row = rows_at(design, i);
-        moments->total += rows_weight(design, i);
+        moments->count[size] += rows_weight(design, i);
         if (rows_weight(design, i) > 0)
             add_row(moments, &row, rows_weight(design, i), entry_of, pivots);
     }
-    for (size_t i = 0; i < size; i++) {
-        double offset = moments->count[i] > 0 ? moments->mean[i] / moments->count[i] : 0;
-        moments->spread[i] = fabs(moments->spread[i] - offset * moments->mean[i]);
-        moments->mean[i] = pivots[i] + offset;
-    }
-    measure_targets(moments, design);
+    pivots[size] = measure_targets(moments, design);
+    struct exact_value sum = {0};
+    for (size_t entry = 0; entry <= size; entry++)
+        remove_pivot(moments, entry, pivots[entry], &sum);
     free(entry_of);
     free(pivots);
 }
 
-/* Chan, Golub and LeVeque's update. */
-static void pool(double *count, double *mean, double *spread, double other_count, double other_mean,
-                 double other_spread)
+/* All sites' statistics */
+
+/* Turns an entry's totals into its mean and spread, by way of sums about a pivot near the mean. */
+static void conclude_entry(struct moments *moments, size_t entry, struct exact_value *sum)
 {
-    if (other_count <= 0)
+    double weight = moments->count[entry], pivot = moments->mean[entry] / weight;
+    double least = LEAST_SPREAD * moments->spread[entry] + UNDERFLOW_SPREAD;
+    double weights[EXACT_WORDS], values[EXACT_WORDS], squares[EXACT_WORDS];
+    if (!(weight > 0)) {
+        moments->mean[entry] = moments->spread[entry] = 0;
         return;
-    double share = other_count / (*count + other_count), gap = other_mean - *mean;
-    *spread += other_spread + gap * share * *count * gap;
-    *mean += gap * share;
-    *count += other_count;
+    }
+    for (size_t word = 0; word < EXACT_WORDS; word++) {
+        weights[word] = moments->words[word][place_of(moments, WEIGHTS, entry)];
+        values[word] = moments->words[word][place_of(moments, VALUES, entry)];
+        squares[word] = moments->words[word][place_of(moments, SQUARES, entry)];
+    }
+
+    /* The first pivot may be off in its last bit, which can be far more than the deviation. */
+    double offset = 0;
+    for (int round = 0; round < 2; round++) {
+        pivot += offset;
+        for (size_t word = 0; word < EXACT_WORDS; word++) {
+            add_product(sum, values[word], 1);
+            add_product(sum, weights[word], -pivot);
+        }
+        offset = take_double(sum) / weight;
+    }
+    for (size_t word = 0; word < EXACT_WORDS; word++) {
+        add_product(sum, squares[word], 1);
+        add_product(sum, values[word], -pivot); /* twice, since 2 pivot could make it overflow */
+        add_product(sum, values[word], -pivot);
+        add_triple_product(sum, weights[word], pivot, pivot);
+    }
+    double spread = fabs(take_double(sum) - weight * offset * offset);
+    moments->mean[entry] = pivot;
+    moments->spread[entry] = spread <= least ? 0 : spread;
 }
 
-void moments_merge(struct moments *moments, size_t i, double count, double mean, double spread)
+static void conclude(struct moments *moments)
 {
-    pool(&moments->count[i], &moments->mean[i], &moments->spread[i], count, mean, spread);
+    struct exact_value sum = {0};
+    for (size_t entry = 0; entry <= moments->size; entry++)
+        conclude_entry(moments, entry, &sum);
+    moments->total = moments->count[moments->size];
+    moments->target_mean = moments->mean[moments->size];
+    moments->target_spread = moments->spread[moments->size];
+    for (size_t word = 1; word < EXACT_WORDS; word++) {
+        free(moments->words[word]);
+        moments->words[word] = NULL;
+    }
 }
 
-void moments_merge_rows(struct moments *moments, double total, double target_mean,
-                        double target_spread)
-{
-    pool(&moments->total, &moments->target_mean, &moments->target_spread, total, target_mean,
-         target_spread);
-}
-
-bool moments_have_gaps(const struct moments *moments)
+static bool check_finite(const struct moments *moments, struct error *error)
 {
     for (size_t i = 0; i < moments->size; i++)
-        if (moments->missing[i] > 0)
-            return true;
-    return false;
+        if (!isfinite(moments->count[i]) || !isfinite(moments->mean[i]) ||
+            !isfinite(moments->spread[i]))
+            return FAIL(error, "the values of feature number %u " TOO_LARGE,
+                        moments->features[i] + 1);
+    return isfinite(moments->target_mean + moments->target_spread) ||
+           FAIL(error, "the targets " TOO_LARGE);
+}
+
+enum outcome moments_add_up(struct moments *moments, struct gate *gate, uint64_t rows)
+{
+    BEGIN(moments->at);
+    REQUIRE(check_finite(moments, gate_error(gate)));
+    AWAIT(moments->at,
+          gate_sum(gate,
+                   (struct sum_request){
+                       .what = "moments",
+                       .rows = rows,
+                       .values = moments->words[0],
+                       .lows = moments->words[1],
+                       .lowest = moments->words[2],
+                       .count = place_of(moments, RUNS, 0),
+                       .if_not_finite = "the values of a feature, or the weights, " TOO_LARGE}));
+    conclude(moments);
+    REQUIRE(check_finite(moments, gate_error(gate)));
+    END(moments->at);
 }
 
 void moments_free(struct moments *moments)
 {
     free(moments->features);
-    free(moments->count);
-    free(moments->mean);
-    free(moments->spread);
-    free(moments->missing);
+    for (size_t word = 0; word < EXACT_WORDS; word++)
+        free(moments->words[word]);
     *moments = (struct moments){0};
 }
+
+/* Scaling */
 
 /* The size of a feature's values, not of its curvature: a rare indicator keeps a scale of 1. Only
  * a feature that is nearly always there is measured from its centre. The penalty sets a floor,
@@ -127,8 +263,9 @@ static double choose_scale(const struct moments *moments, size_t i, double prese
     if (count <= 0)
         return 1;
     double share = fmin(count / present, 1), within = moments->spread[i] / count;
-    double size = centred && share >= 0.9 && within > 0 ? sqrt(within + (1 - share) * mean * mean)
-                                                        : fabs(mean) + sqrt(within);
+    double size = centred && share >= NEARLY_ALWAYS && within > 0
+                      ? sqrt(within + (1 - share) * mean * mean)
+                      : fabs(mean) + sqrt(within);
     size = fmax(size, least);
     return isnormal(size) ? ldexp(1, ilogb(size * M_SQRT2)) : 1;
 }

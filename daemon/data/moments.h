@@ -2,27 +2,31 @@
 #ifndef MESHFIT_DATA_MOMENTS_H
 #define MESHFIT_DATA_MOMENTS_H
 
+#include "codec/exact.h"
 #include "data/rows.h"
+#include "mesh/gate.h"
 
-/* Of the nonzero values of each of `features`. Rows count by their weights. */
+/* Of the nonzero values of each of `features`, over all sites. Rows count by their weights. The
+ * statistics are there once moments_add_up is done. */
 struct moments {
     size_t size;
     uint32_t *features;
-    double *count, *mean, *spread, *missing;
-    double total;
-    double target_mean, target_spread; /* of all rows; both 0 if they would overflow */
+    double *count, *mean, *missing;
+    double *spread;                    /* the sum of squared distances from the mean */
+    double total;                      /* of all rows */
+    double target_mean, target_spread; /* a site whose squares would overflow counts as all 0 */
+
+    resume_point at;
+    double *words[EXACT_WORDS]; /* the sums that travel; the arrays above lie in the first */
 };
 
-/* Takes over `features`. */
+/* Passes over this site's rows. Takes over `features`. */
 void moments_measure(struct moments *moments, const struct rows *design, uint32_t *features,
                      size_t size);
 
-/* Adds in another node's statistics of entry i. */
-void moments_merge(struct moments *moments, size_t i, double count, double mean, double spread);
-/* And those of its rows as a whole. */
-void moments_merge_rows(struct moments *moments, double total, double target_mean,
-                        double target_spread);
-bool moments_have_gaps(const struct moments *moments);
+/* Resumable: one exact sum, with `rows` of this site behind it. It fails if the squares of a
+ * feature's values add up to more than a double holds. */
+enum outcome moments_add_up(struct moments *moments, struct gate *gate, uint64_t rows);
 void moments_free(struct moments *moments);
 
 /* A method works on u, where w = u / scale and b = (u's intercept) + offset - w . centre. */

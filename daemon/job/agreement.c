@@ -1,11 +1,9 @@
 #include "job/agreement.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "base/vector.h"
 
 void agreement_free(struct agreement *agreement)
 {
@@ -239,67 +237,3 @@ static bool adopt_agreement(void *value, struct mailbox *mailbox, const struct m
 
 const struct reducer agreement_reducer = {LANE_BARRIER, merge_agreement, NULL, pack_agreement,
                                           adopt_agreement};
-
-/* Moments */
-
-static struct message *pack_moments(void *value, struct mailbox *mailbox, struct error *error)
-{
-    const struct moments *moments = value;
-    size_t n = moments->size;
-    for (size_t i = 0; i < n; i++) {
-        if (!isfinite(moments->count[i] + moments->mean[i] * moments->mean[i] +
-                      moments->spread[i])) {
-            error_set(error,
-                      "the values of feature number %u are too large to square; give them in "
-                      "larger units",
-                      moments->features[i] + 1);
-            return NULL;
-        }
-    }
-    Peer__Moments out = PEER__MOMENTS__INIT;
-    out.n_count = out.n_mean = out.n_spread = n;
-    out.n_missing = moments_have_gaps(moments) ? n : 0;
-    out.count = moments->count;
-    out.mean = moments->mean;
-    out.spread = moments->spread;
-    out.missing = moments->missing;
-    out.total = moments->total;
-    out.target_mean = moments->target_mean;
-    out.target_spread = moments->target_spread;
-    return message_pack(mailbox->pool, PEER__KIND__BARRIER, &out.base);
-}
-
-static bool merge_moments(void *value, struct mailbox *mailbox, const struct message *message,
-                          const char *from, struct error *error)
-{
-    struct moments *moments = value;
-    size_t n = moments->size;
-    const Peer__Moments *in = message_unpack(message, &mailbox->arena, &peer__moments__descriptor);
-    if (!in || in->n_count != n || in->n_mean != n || in->n_spread != n ||
-        (in->n_missing && in->n_missing != n) || !vector_is_finite(n, in->count) ||
-        !vector_is_finite(n, in->mean) || !vector_is_finite(n, in->spread) ||
-        !vector_is_finite(in->n_missing, in->missing) || !isfinite(in->total) || in->total < 0 ||
-        !isfinite(in->target_mean) || !isfinite(in->target_spread) || in->target_spread < 0)
-        return barrier_refuse(from, error);
-    for (size_t i = 0; i < n; i++)
-        moments_merge(moments, i, in->count[i], in->mean[i], in->spread[i]);
-    vector_add(in->n_missing, moments->missing, 1, in->missing);
-    moments_merge_rows(moments, in->total, in->target_mean, in->target_spread);
-    return true;
-}
-
-/* Merging into nothing copies exactly. */
-static bool adopt_moments(void *value, struct mailbox *mailbox, const struct message *message,
-                          const char *from, struct error *error)
-{
-    struct moments *moments = value;
-    vector_zero(moments->size, moments->count);
-    vector_zero(moments->size, moments->mean);
-    vector_zero(moments->size, moments->spread);
-    vector_zero(moments->size, moments->missing);
-    moments->total = moments->target_mean = moments->target_spread = 0;
-    return merge_moments(value, mailbox, message, from, error);
-}
-
-const struct reducer moments_reducer = {LANE_BARRIER, merge_moments, NULL, pack_moments,
-                                        adopt_moments};

@@ -1,8 +1,7 @@
-/* The first barriers: the nodes agree on the job, on the schema and on the features' statistics. */
+/* The first barrier: the nodes agree on the job and on the schema. */
 #ifndef MESHFIT_JOB_AGREEMENT_H
 #define MESHFIT_JOB_AGREEMENT_H
 
-#include "data/moments.h"
 #include "data/schema.h"
 #include "mesh/barrier.h"
 
@@ -15,9 +14,6 @@ struct agreement {
 
 /* The value is a `struct agreement`. */
 extern const struct reducer agreement_reducer;
-
-/* The value is a `struct moments`. */
-extern const struct reducer moments_reducer;
 
 void agreement_free(struct agreement *agreement);
 

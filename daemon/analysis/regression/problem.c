@@ -209,8 +209,7 @@ enum outcome problem_build(struct problem *problem)
     if (problem->glm.model->target != TARGET_QUADRATIC) {
         uint32_t *features = schema_notable(problem->schema, &count);
         moments_measure(&problem->moments, &problem->design, features, count);
-        AWAIT(problem->at,
-              gate_share(study->gate, "moments", study->rows, &moments_reducer, &problem->moments));
+        AWAIT(problem->at, moments_add_up(&problem->moments, study->gate, study->rows));
     }
     REQUIRE(build_objective(problem, study->error));
     if (problem->plugin) {
