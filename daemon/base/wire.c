@@ -65,13 +65,7 @@ void wire_pack(const ProtobufCMessage *message, struct buffer *out)
 void wire_pack_framed(const ProtobufCMessage *message, struct buffer *out)
 {
     size_t size = protobuf_c_message_get_packed_size(message);
-    uint8_t *prefix = buffer_extend(out, WIRE_PREFIX_BYTES);
-    for (int i = 0; i < WIRE_PREFIX_BYTES; i++)
-        prefix[i] = (uint8_t)(size >> (24 - 8 * i));
+    wire_put_frame_size(buffer_extend(out, WIRE_PREFIX_BYTES), size);
     wire_pack(message, out);
 }
 
-size_t wire_frame_size(const uint8_t prefix[WIRE_PREFIX_BYTES])
-{
-    return (size_t)prefix[0] << 24 | (size_t)prefix[1] << 16 | (size_t)prefix[2] << 8 | prefix[3];
-}

@@ -26,7 +26,21 @@ void wire_pack(const ProtobufCMessage *message, struct buffer *out);
 /* The same behind its length in four bytes, big-endian: a frame of the control protocol. */
 void wire_pack_framed(const ProtobufCMessage *message, struct buffer *out);
 
-enum { CONTROL_VERSION = 1, WIRE_PREFIX_BYTES = 4 };
-size_t wire_frame_size(const uint8_t prefix[WIRE_PREFIX_BYTES]);
+/* A request has the lower version unless it names a job, so that an older daemon refuses only what
+ * it would get wrong. */
+enum { CONTROL_VERSION = 2, CONTROL_VERSION_WITHOUT_NAMES = 1 };
+
+enum { WIRE_PREFIX_BYTES = 4 };
+
+static inline size_t wire_frame_size(const uint8_t prefix[WIRE_PREFIX_BYTES])
+{
+    return (size_t)prefix[0] << 24 | (size_t)prefix[1] << 16 | (size_t)prefix[2] << 8 | prefix[3];
+}
+
+static inline void wire_put_frame_size(uint8_t prefix[WIRE_PREFIX_BYTES], size_t size)
+{
+    for (int i = 0; i < WIRE_PREFIX_BYTES; i++)
+        prefix[i] = (uint8_t)(size >> (24 - 8 * i));
+}
 
 #endif

@@ -1,20 +1,9 @@
-/* INI files, read through inih, with errors that name the file and line. */
+/* INI files, with errors that name the file and line. */
 #ifndef MESHFIT_CONFIG_INI_H
 #define MESHFIT_CONFIG_INI_H
 
-#include <stddef.h>
-
 #include "base/buffer.h"
-
-/* "[section argument]", and then "key = value". Sections and keys come in lower case, and values
- * without any quotes around them. */
-struct ini_entry {
-    const char *section, *argument;
-    const char *key, *value; /* NULL for the section's own line */
-    size_t line;
-};
-
-typedef bool ini_visitor(void *context, const struct ini_entry *entry, struct error *error);
+#include "config/ini_syntax.h"
 
 /* A key may not appear twice in a section unless it starts with one of `repeatable`, such as
  * "links|weights". */

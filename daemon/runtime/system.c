@@ -7,29 +7,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
-#include <time.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "runtime/capacity.h"
-
-uint64_t system_now_us(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_nsec / 1000;
-}
-
-int system_wait_ms(uint64_t deadline_us)
-{
-    uint64_t left_us = deadline_us - MIN(system_now_us(), deadline_us);
-    return (int)((MIN(left_us, 3600 * SECOND_US) + MILLISECOND_US - 1) / MILLISECOND_US);
-}
 
 /* getrusage would count what the parent had before exec. */
 uint64_t system_peak_rss_bytes(void)
@@ -59,10 +42,10 @@ uint64_t system_free_memory(void)
     return capacity_free_memory("");
 }
 
-static int open_directory_of(const char *path, int flags)
+static int open_directory_of(const char *path)
 {
     char *copy = text_copy(path);
-    int directory = open(dirname(copy), flags | O_DIRECTORY | O_CLOEXEC);
+    int directory = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     free(copy);
     return directory;
 }
@@ -80,7 +63,7 @@ static bool close_after(int file, bool worked)
 /* Some file systems cannot sync a directory, and nobody can sync one that they may not read. */
 bool system_sync_directory_of(const char *path, struct error *error)
 {
-    int directory = open_directory_of(path, O_RDONLY);
+    int directory = open_directory_of(path);
     bool synced = directory < 0 ? errno == EACCES
                                 : close_after(directory, fsync(directory) == 0 || errno == EINVAL);
     return synced || FAIL(error, "%s: cannot sync its directory: %s", path, strerror(errno));
@@ -156,31 +139,3 @@ bool system_read_file(const char *path, struct buffer *out)
     return file >= 0 && close_after(file, count == 0);
 }
 
-/* A socket's address holds about 100 bytes, so a longer path goes through its open directory. */
-int system_unix_socket(const char *path, bool listening)
-{
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    int room = sizeof address.sun_path, directory = -1;
-    int size = snprintf(address.sun_path, (size_t)room, "%s", path);
-    if (size >= room && strchr(path, '/')) {
-        if ((directory = open_directory_of(path, O_PATH)) < 0)
-            return -1;
-        size = snprintf(address.sun_path, (size_t)room, "/proc/self/fd/%d%s", directory,
-                        strrchr(path, '/'));
-    }
-    const struct sockaddr *generic = (struct sockaddr *)&address;
-    errno = ENAMETOOLONG;
-    int socket_file =
-        size < room ? socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0) : -1;
-    bool ready = socket_file >= 0 &&
-                 (listening ? bind(socket_file, generic, sizeof address) == 0 &&
-                                  chmod(path, 0660) == 0 && listen(socket_file, SOMAXCONN) == 0
-                            : connect(socket_file, generic, sizeof address) == 0);
-    int cause = errno;
-    if (!ready && socket_file >= 0)
-        close(socket_file);
-    if (directory >= 0)
-        close(directory);
-    errno = cause;
-    return ready ? socket_file : -1;
-}

@@ -1,4 +1,5 @@
-/* Small services of the operating system, for the daemon and the client. */
+/* Small services of the operating system, for the daemon and the client. Those that libmeshfit
+ * shares are in system_clock.c and system_socket.c, and allocate nothing. */
 #ifndef MESHFIT_RUNTIME_SYSTEM_H
 #define MESHFIT_RUNTIME_SYSTEM_H
 
@@ -7,13 +8,16 @@
 
 #include "base/buffer.h"
 
-/* Readies libsodium and OpenBLAS, and ignores SIGPIPE. It is in start.c, so that libmeshfit can
- * have the rest without those libraries. */
+/* Readies libsodium and OpenBLAS, and ignores SIGPIPE. Call it first. */
 bool system_start(struct error *error);
+
+/* The monotonic clock. */
 uint64_t system_now_us(void);
 
-/* Until then, for poll(). */
+/* The time until then, for poll(); at most an hour. */
 int system_wait_ms(uint64_t deadline_us);
+
+/* The most memory that this process has held, or 0 if that is unknown. */
 uint64_t system_peak_rss_bytes(void);
 
 /* How many threads can run at once, given the CPU affinity and any cgroup's quota. At least 1. */
@@ -43,7 +47,8 @@ bool system_make_directories(const char *directory, struct error *error);
 /* Appends the whole file. On failure, errno says why. */
 bool system_read_file(const char *path, struct buffer *out);
 
-/* A connected or a listening Unix socket, or -1 with errno set. The path may be of any length. */
+/* A connected or a listening Unix socket, or -1 with errno set. It does not block, so EAGAIN
+ * means that the listener has too many callers waiting. The path may be as long as a file's. */
 int system_unix_socket(const char *path, bool listening);
 
 #endif
