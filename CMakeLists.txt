@@ -20,8 +20,8 @@ include(GNUInstallDirs)
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_program(PROTOC_C protoc-c REQUIRED)
-pkg_check_modules(CORE REQUIRED IMPORTED_TARGET libprotobuf-c libsodium openblas zlib inih libutf8proc libxxhash
-  jansson)
+pkg_check_modules(CLIENT REQUIRED IMPORTED_TARGET libprotobuf-c inih jansson)
+pkg_check_modules(CORE REQUIRED IMPORTED_TARGET libsodium openblas zlib libutf8proc libxxhash)
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
 find_library(HTTP_PARSER http_parser REQUIRED)
 
@@ -45,7 +45,7 @@ foreach(name peer control checkpoint)
 endforeach()
 add_library(meshfit_proto STATIC ${PROTO_SOURCES})
 target_include_directories(meshfit_proto SYSTEM PUBLIC ${GENERATED})
-target_link_libraries(meshfit_proto PUBLIC PkgConfig::CORE)
+target_link_libraries(meshfit_proto PUBLIC PkgConfig::CLIENT)
 
 # From here on, the code is ours.
 add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla)
@@ -66,31 +66,37 @@ file(GLOB_RECURSE CORE_SOURCES CONFIGURE_DEPENDS daemon/*.c)
 list(FILTER CORE_SOURCES EXCLUDE REGEX "/daemon/(runtime/[^/]*|main.c)$")
 add_library(meshfit_core STATIC ${CORE_SOURCES})
 target_include_directories(meshfit_core PUBLIC daemon include)
-target_link_libraries(meshfit_core PUBLIC meshfit_proto m)
+target_link_libraries(meshfit_core PUBLIC meshfit_proto PkgConfig::CORE m)
 
 file(GLOB RUNTIME_SOURCES CONFIGURE_DEPENDS daemon/runtime/*.c)
 add_library(meshfit_runtime STATIC ${RUNTIME_SOURCES})
 target_link_libraries(meshfit_runtime PUBLIC meshfit_core PkgConfig::UV ${HTTP_PARSER} Threads::Threads
   ${CMAKE_DL_LIBS})
 
-# meshfit is linked with the library's objects, so that it runs from wherever it is copied to.
+# libmeshfit runs in other people's programs, so it takes only these files from the daemon. None uses
+# base/memory.c or base/assert.c, which end the process.
 file(GLOB LIBRARY_SOURCES CONFIGURE_DEPENDS client/lib/*.c)
-add_library(meshfit_calls OBJECT ${LIBRARY_SOURCES})
-target_include_directories(meshfit_calls PUBLIC client)
-target_link_libraries(meshfit_calls PUBLIC meshfit_runtime)
-add_library(libmeshfit SHARED)
-target_link_libraries(libmeshfit PRIVATE meshfit_calls)
+add_library(libmeshfit SHARED ${LIBRARY_SOURCES} daemon/base/error.c daemon/base/text.c
+  daemon/config/ini_syntax.c daemon/config/locate.c daemon/config/small_file.c daemon/show/json.c
+  daemon/show/score.c daemon/runtime/system_clock.c daemon/runtime/system_socket.c)
+target_include_directories(libmeshfit PRIVATE client daemon include)
+target_link_libraries(libmeshfit PRIVATE meshfit_proto PkgConfig::CLIENT Threads::Threads m)
+if(NOT MESHFIT_SANITIZE) # clang leaves a sanitizer's symbols for the program to define
+  target_link_options(libmeshfit PRIVATE -Wl,--no-undefined)
+endif()
 target_include_directories(libmeshfit INTERFACE
   $<BUILD_INTERFACE:${CMAKE_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_options(libmeshfit PRIVATE -Wl,--version-script=${CMAKE_SOURCE_DIR}/client/lib/exports.map)
 set_target_properties(libmeshfit PROPERTIES OUTPUT_NAME meshfit EXPORT_NAME meshfit VERSION ${VERSION} SOVERSION 0)
-set_target_properties(meshfit_proto meshfit_core meshfit_runtime meshfit_calls PROPERTIES
+set_target_properties(meshfit_proto meshfit_core meshfit_runtime libmeshfit PROPERTIES
   POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
 
+# meshfit has the library's code in it, so that it runs from wherever it is copied to.
 file(GLOB CLIENT_SOURCES CONFIGURE_DEPENDS client/*.c client/*/*.c)
-list(FILTER CLIENT_SOURCES EXCLUDE REGEX "/client/(main.c|lib/[^/]*)$")
+list(FILTER CLIENT_SOURCES EXCLUDE REGEX "/client/main.c$")
 add_library(meshfit_client STATIC ${CLIENT_SOURCES})
-target_link_libraries(meshfit_client PUBLIC meshfit_calls)
+target_include_directories(meshfit_client PUBLIC client)
+target_link_libraries(meshfit_client PUBLIC meshfit_runtime)
 
 add_executable(meshfitd daemon/main.c)
 target_link_libraries(meshfitd meshfit_runtime)

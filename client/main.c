@@ -29,6 +29,7 @@ static const struct command *const commands[] = {
     &pause_command,
     &resume_command,
     &cancel_command,
+    &forget_command,
     &status_command,
     &watch_command,
     &wait_command,

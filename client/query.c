@@ -21,9 +21,14 @@ static bool take_option(void *context, const char *name, const char *value, stru
         return text_parse_flag(value, &query->json, error);
     if (text_equal(name, "timeout"))
         return timeout_parse(value, &query->seconds, error);
-    if (!text_equal(name, "config"))
+    if (text_equal(name, "config"))
+        text_replace(&query->config_path, value);
+    else if (text_equal(name, "name"))
+        text_replace(&query->name, value);
+    else if (query->handle)
         return query->handle(query->context, name, value, error);
-    text_replace(&query->config_path, value);
+    else
+        return FAIL(error, "this command has no option --%s; see its --help", name);
     return true;
 }
 
@@ -34,8 +39,13 @@ bool query_parse(struct query *query, char **arguments, struct error *error)
 
 enum meshfit_code query_open(struct query *query, char **arguments, struct error *error)
 {
-    return query_parse(query, arguments, error) ? meshfit_open(&query->client, query->config_path)
-                                                : MESHFIT_REFUSED;
+    if (!query_parse(query, arguments, error))
+        return MESHFIT_REFUSED;
+    enum meshfit_code code = meshfit_open(&query->client, query->config_path);
+    if (code)
+        return code;
+    query->client->deadline_us = client_deadline_us(query->seconds);
+    return meshfit_select(query->client, query->name);
 }
 
 const char *const *query_settings(struct query *query)
@@ -50,11 +60,13 @@ enum exit_code query_close(struct query *query, enum meshfit_code code,
                            void (*print)(const struct answer *answer), struct error *error)
 {
     struct meshfit_client *client = query->client;
-    if (client && code)
+    if (code == MESHFIT_NO_MEMORY || (client && code))
         error_set(error, "%s", meshfit_error(client));
     if (client && print && meshfit_summary(client)) {
         if (query->json && client->form == FORM_SUMMARY)
             summary_print_warnings(client->answer.summary);
+        if (!code && client->form == FORM_MODEL && *meshfit_summary(client)->model_warning)
+            print_warning("%s", meshfit_summary(client)->model_warning);
         if (!query->json)
             print(&client->answer);
         else if (meshfit_json(client))
@@ -63,13 +75,14 @@ enum exit_code query_close(struct query *query, enum meshfit_code code,
     meshfit_close(client);
     strings_free(&query->operands);
     free(query->config_path);
+    free(query->name);
     return code == MESHFIT_REFUSED ? EXIT_BAD_INPUT : code ? EXIT_FAILED : EXIT_OK;
 }
 
-enum exit_code query_ask(char **arguments, enum meshfit_code (*call)(struct meshfit_client *),
+enum exit_code query_ask(char **arguments, const char *options, enum meshfit_code (*call)(struct meshfit_client *),
                          void (*print)(const struct answer *answer), struct error *error)
 {
-    struct query query = {.syntax = {.flags = "json", .valued = "config"}};
+    struct query query = {.syntax = {.flags = "json", .valued = options}, .seconds = MESHFIT_FOREVER};
     enum meshfit_code code = query_open(&query, arguments, error);
     return query_close(&query, code ? code : call(query.client), print, error);
 }
@@ -78,7 +91,7 @@ enum exit_code query_order(char **arguments,
                            enum meshfit_code (*call)(struct meshfit_client *, double),
                            struct error *error)
 {
-    struct query query = {.syntax = {.flags = "json", .valued = "config|timeout"},
+    struct query query = {.syntax = {.flags = "json", .valued = "config|name|timeout"},
                           .seconds = ORDER_SECONDS};
     enum meshfit_code code = query_open(&query, arguments, error);
     return query_close(&query, code ? code : call(query.client, query.seconds), query_print_job,
@@ -99,9 +112,15 @@ void query_print_summary(const struct answer *answer)
 void query_print_job(const struct answer *answer)
 {
     const Control__Summary *summary = answer->summary;
+    if (!text_equal(job_name(summary), "default"))
+        printf("%s%s", summary->name, summary->job ? ", " : ": ");
     if (summary->job)
         printf("job %" PRIu64 ": ", summary->job);
-    printf("%s", status_name(summary));
+    if (summary->queued_behind)
+        printf("queued behind %" PRIu64 " job%s", summary->queued_behind,
+               summary->queued_behind == 1 ? "" : "s");
+    else
+        printf("%s", status_name(summary));
     if (summary->iterations)
         printf(" at iteration %" PRIu64, summary->iterations);
     for (size_t i = 0; i < summary->n_settings; i++)

@@ -9,15 +9,16 @@
 #define ORDER_HELP                                                                                 \
     "It waits up to --timeout (30) seconds for all nodes to obey. If one is out of reach, it\n"    \
     "exits with 1, and the order still stands.\n"
+#define NAME_HELP "--name picks the job; without it, the job is the one called `default`.\n"
 
 struct query {
-    /* Set by the command. The handler gets any option but --config, --json and --timeout. */
+    /* Set by the command. The handler gets any option but --config, --json, --name and --timeout. */
     struct syntax syntax;
     option_handler *handle;
     void *context;
-    double seconds;
+    double seconds; /* for the whole command; --timeout replaces it */
 
-    char *config_path;
+    char *config_path, *name; /* NULL unless given */
     bool json;
     struct strings operands;
     struct meshfit_client *client;
@@ -25,7 +26,7 @@ struct query {
 
 bool query_parse(struct query *query, char **arguments, struct error *error);
 
-/* The same, and opens the client. */
+/* The same, and opens the client, with the name selected and the time running. */
 enum meshfit_code query_open(struct query *query, char **arguments, struct error *error);
 
 /* The operands, up to a NULL. */
@@ -36,8 +37,8 @@ const char *const *query_settings(struct query *query);
 enum exit_code query_close(struct query *query, enum meshfit_code code,
                            void (*print)(const struct answer *answer), struct error *error);
 
-/* A whole command: a question, or an order that takes no operands. */
-enum exit_code query_ask(char **arguments, enum meshfit_code (*call)(struct meshfit_client *),
+/* A whole command: a question with those options that take values, or an order without operands. */
+enum exit_code query_ask(char **arguments, const char *options, enum meshfit_code (*call)(struct meshfit_client *),
                          void (*print)(const struct answer *answer), struct error *error);
 enum exit_code query_order(char **arguments,
                            enum meshfit_code (*call)(struct meshfit_client *, double),

@@ -1,6 +1,15 @@
 # shellcheck shell=bash
 # Completion for meshfit. It reads the program's own help, so it knows whatever that does.
 
+# The names of the jobs, from the daemon that the command line is about.
+_meshfit_names() {
+    local config=() i
+    for ((i = 2; i + 1 < ${#COMP_WORDS[@]}; i++)); do
+        [ "${COMP_WORDS[i]}" != --config ] || config=(--config "${COMP_WORDS[i + 1]}")
+    done
+    timeout 1 "$1" jobs "${config[@]}" --json | sed -n 's/^      "name": "\([A-Za-z0-9._-]*\)",$/\1/p'
+}
+
 _meshfit_words() {
     local program=$1 command=$2 previous=$3 current=$4
     if [ "$COMP_CWORD" -eq 1 ] || [ "$command" = help ]; then
@@ -13,6 +22,8 @@ _meshfit_words() {
         "$program" methods | sed -n '/^Choose/q; s/^\([a-z-]\{1,\}\) .*/\1/p'
     elif [ "$previous" = --model ] && [[ $command =~ ^(run|sim|init|check|submit)$ ]]; then
         "$program" run --help | sed -n 's/^  --model NAME *//p' | tr -d ,
+    elif [[ $previous == --name && $command != setup || $command == forget && $previous != --* ]]; then
+        _meshfit_names "$program"
     elif [ "$previous" = --encoding ]; then
         iconv -l | tr -d / | tr '[:upper:]' '[:lower:]'
     elif [ "$previous" = --set ]; then

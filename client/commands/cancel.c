@@ -9,7 +9,7 @@ static enum exit_code cancel(char **arguments, struct error *error)
 const struct command cancel_command = {
     .name = "cancel",
     .summary = "end the job on all nodes, without a model",
-    .help = "Usage: meshfit cancel [--config FILE] [--timeout SECONDS] [--json]\n\n"
-            "An earlier job's model.json stays in each state directory.\n\n" ORDER_HELP,
+    .help = "Usage: meshfit cancel [--config FILE] [--name NAME] [--timeout SECONDS] [--json]\n\n"
+            "An earlier job's model.json stays in each state directory.\n\n" NAME_HELP ORDER_HELP,
     .run = cancel,
 };

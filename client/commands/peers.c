@@ -42,7 +42,7 @@ static void print_peers(const struct answer *answer)
 
 static enum exit_code peers(char **arguments, struct error *error)
 {
-    return query_ask(arguments, meshfit_peers, print_peers, error);
+    return query_ask(arguments, "config", meshfit_peers, print_peers, error);
 }
 
 const struct command peers_command = {

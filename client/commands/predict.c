@@ -199,7 +199,7 @@ static bool predict_table(struct request *request, struct table *table, struct e
     json_t *out =
         json_pack("{sI sI sI}", "rows", (json_int_t)request->made, "skipped_rows",
                   (json_int_t)request->skipped, "scored_rows", (json_int_t)sums[SCORE_ROWS]);
-    score_to_json(sums, model_classifies(fitted->model), out);
+    score_to_json(sums, model_classifies(fitted->model), &out);
     json_object_update_new(out, unseen);
     if (request->json)
         json_print(json_incref(out));

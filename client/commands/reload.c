@@ -11,7 +11,7 @@ static void print_acceptance(const struct answer *answer)
 
 static enum exit_code reload(char **arguments, struct error *error)
 {
-    return query_ask(arguments, meshfit_reload, print_acceptance, error);
+    return query_ask(arguments, "config", meshfit_reload, print_acceptance, error);
 }
 
 const struct command reload_command = {

@@ -10,9 +10,9 @@ static void print_status(const struct answer *answer)
 static enum exit_code status(char **arguments, struct error *error)
 {
     bool check = false;
-    struct query query = {.syntax = {.flags = "json|check", .valued = "config"},
+    struct query query = {.syntax = {.flags = "json|check", .valued = "config|name"},
                           .handle = arguments_take_flag,
-                          .context = &check};
+                          .context = &check, .seconds = MESHFIT_FOREVER};
     enum meshfit_code code = query_open(&query, arguments, error);
     code = code ? code : meshfit_status(query.client);
     bool troubled = !code && check && *query.client->answer.summary->trouble;
@@ -26,10 +26,10 @@ static enum exit_code status(char **arguments, struct error *error)
 const struct command status_command = {
     .name = "status",
     .summary = "ask a running node how the job and its links are doing",
-    .help = "Usage: meshfit status [--config FILE] [--check] [--json]\n\n"
+    .help = "Usage: meshfit status [--config FILE] [--name NAME] [--check] [--json]\n\n"
             "Prints the job's state, the node's links, and what it has rejected and why.\n"
             "Exits with 0 whenever the daemon answers. --check is a health check instead: it\n"
-            "exits with 1 if the job has failed, a neighbour is missing, or the disk is full.\n\n"
+            "exits with 1 if the job has failed, a neighbour is missing, or the disk is full.\n" NAME_HELP "\n"
             "Example:\n"
             "  meshfit status --config trial/n0/meshfit.ini --json\n",
     .run = status,

@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/memory.h"
 #include "base/number.h"
 #include "command.h"
 #include "query.h"
@@ -52,11 +51,13 @@ static void show(struct watcher *watcher)
 static enum meshfit_code keep_watch(struct watcher *watcher)
 {
     struct meshfit_client *client = watcher->query.client;
-    uint64_t deadline_us = client_deadline_us(watcher->query.seconds);
+    uint64_t deadline_us = client->deadline_us;
     enum meshfit_code code = meshfit_watch(client);
     if (code)
         return code;
     for (;; code = meshfit_watch(client)) {
+        if (code == MESHFIT_REFUSED) /* the name has been forgotten */
+            return code;
         show(watcher);
         if (fflush(stdout) || watcher->once)
             return MESHFIT_OK;
@@ -67,15 +68,14 @@ static enum meshfit_code keep_watch(struct watcher *watcher)
             error_set(&client->error, "timed out");
             return MESHFIT_TIMED_OUT;
         }
-        poll(NULL, 0,
-             system_wait_ms(MIN(client_deadline_us(watcher->interval_seconds), deadline_us)));
+        poll(NULL, 0, system_wait_ms(client_call_deadline_us(client, watcher->interval_seconds)));
     }
 }
 
 static enum exit_code watch(char **arguments, struct error *error)
 {
     struct watcher watcher = {
-        .query = {.syntax = {.flags = "json|once|follow", .valued = "config|timeout|interval"},
+        .query = {.syntax = {.flags = "json|once|follow", .valued = "config|name|timeout|interval"},
                   .handle = take_option,
                   .context = &watcher,
                   .seconds = MESHFIT_FOREVER},
@@ -87,10 +87,10 @@ static enum exit_code watch(char **arguments, struct error *error)
 const struct command watch_command = {
     .name = "watch",
     .summary = "follow the job live, with its convergence curve and the time left",
-    .help = "Usage: meshfit watch [--config FILE] [--interval SECONDS] [--timeout SECONDS]\n"
-            "                     [--once] [--follow] [--json]\n\n"
+    .help = "Usage: meshfit watch [--config FILE] [--name NAME] [--interval SECONDS]\n"
+            "                     [--timeout SECONDS] [--once] [--follow] [--json]\n\n"
             "Redraws the terminal twice a second until the job ends, and exits as `meshfit wait`\n"
             "does. Into a pipe it prints a line each time; with --json, a summary on each line.\n"
-            "--once draws one picture, and --follow goes on to later jobs.\n",
+            "--once draws one picture, and --follow goes on to later fits.\n" NAME_HELP,
     .run = watch,
 };

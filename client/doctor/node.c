@@ -13,6 +13,7 @@
 #include "machine/service.h"
 #include "meshfit/version.h"
 #include "runtime/library.h"
+#include "runtime/system.h"
 #include "show/json.h"
 
 #define FIND(doctor, grade, ...)                                                                   \
@@ -85,7 +86,9 @@ static void check_state(struct doctor *doctor)
 static void check_daemon(struct doctor *doctor)
 {
     bool service = service_reads(doctor->config_path);
-    if (meshfit_open(&doctor->client, doctor->config_path) || meshfit_status(doctor->client)) {
+    if (!meshfit_open(&doctor->client, doctor->config_path))
+        doctor->client->deadline_us = system_now_us() + doctor->patience_us;
+    if (meshfit_status(doctor->client)) {
         FIND(doctor, GRADE_PROBLEM, "daemon", "%s", meshfit_error(doctor->client));
         doctor_advise(doctor, "%s%s",
                       service ? "sudo systemctl enable --now meshfit; if that fails, journalctl -u "

@@ -1,25 +1,35 @@
-/* Asking a daemon, on its control socket. */
+/* Asking a daemon, on its control socket. Deadlines are on the clock of system_now_us, or NEVER. */
 #ifndef MESHFIT_CLIENT_LIB_ASK_H
 #define MESHFIT_CLIENT_LIB_ASK_H
 
 #include "base/wire.h"
 #include "control.pb-c.h"
+#include "meshfit/client.h"
 
+/* How long past its deadline a call may take. A call with no time left can so still get an answer,
+ * and one that has timed out can say what it was waiting for. */
+enum { GRACE_US = 500000 };
+
+/* Starts as zeros. A function that fails leaves the response that was there. */
 struct answer {
-    struct arena arena;
-    Control__Response *response;
-    Control__Summary *summary;
+    Control__Response *response; /* its `model` is followed by a zero */
+    Control__Summary *summary;   /* the response's */
+
+    /* After a failure. REFUSED is the daemon's own word, and TIMED_OUT means that it has been sent
+     * the request, or was being waited for. */
+    enum meshfit_code failure;
 };
 
 /* From a framed Response. A refusal is an error. */
 bool answer_read(struct answer *answer, const struct buffer *frame, struct error *error);
 void answer_free(struct answer *answer);
 
-Control__Request request_for(Control__Request__Command command);
+/* `name` is that of a job, which must outlast the request; or NULL. */
+Control__Request request_for(Control__Request__Command command, const char *name);
 
-/* After a refusal, the answer has a response but no summary. */
-bool ask(const char *socket_path, Control__Request request, struct answer *answer,
-         struct error *error);
+/* One request and its answer. It gives up after ten seconds, even if the deadline is later. */
+bool ask(const char *socket_path, Control__Request request, uint64_t deadline_us,
+         struct answer *answer, struct error *error);
 
 struct patience {
     uint64_t deadline_us;
@@ -30,9 +40,13 @@ struct patience {
     void *context;
 };
 
-/* Waits for the daemon to be there, and for its job to end. After a time-out, the answer holds
+/* Waits for the daemon to be there, and for the job to end. After a time-out, the answer holds
  * the latest status if there is one. */
-bool ask_until_ended(const char *socket_path, const struct patience *patience,
+bool ask_until_ended(const char *socket_path, const char *name, const struct patience *patience,
                      struct answer *answer, struct error *error);
+
+/* Sleeps for `*pause_us`, but not past the deadline, and makes the next pause longer. A pause of 0
+ * stands for the first. */
+void back_off(uint64_t *pause_us, uint64_t deadline_us);
 
 #endif

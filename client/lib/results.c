@@ -1,5 +1,6 @@
 /* Reading the last call's answer. */
 #include <math.h>
+#include <stdlib.h>
 
 #include "lib/client.h"
 #include "show/json.h"
@@ -19,12 +20,12 @@ bool summary_succeeded(const Control__Summary *summary, struct error *error)
 
 const char *meshfit_error(const struct meshfit_client *client)
 {
-    return client->error.text;
+    return client ? client->error.text : OUT_OF_MEMORY;
 }
 
 const struct meshfit_summary *meshfit_summary(struct meshfit_client *client)
 {
-    const Control__Summary *summary = client->answer.summary;
+    const Control__Summary *summary = client ? client->answer.summary : NULL;
     if (!summary)
         return NULL;
     client->summary = (struct meshfit_summary){
@@ -41,36 +42,63 @@ const struct meshfit_summary *meshfit_summary(struct meshfit_client *client)
         .gradient_ratio = summary->measured ? summary->gradient_ratio : (double)NAN,
         .seconds_left = summary->seconds_left > 0 ? summary->seconds_left : (double)NAN,
         .solve_seconds = summary->solve_seconds,
+        .name = job_name(summary),
+        .analysis = job_analysis(summary),
+        .submitted_at_node = summary->submitted_at_node,
+        .submitted_by_user = summary->submitted_by_user,
+        .active_job = summary->active_job,
+        .model_warning = client->answer.response->model_warning,
+        .queued_behind = summary->queued_behind,
     };
     return &client->summary;
 }
 
-static json_t *jobs_to_json(const Control__Response *response)
+static json_t *answer_to_json(const struct answer *answer, enum answer_form form)
 {
-    json_t *list = json_array();
-    for (size_t i = 0; i < response->n_jobs; i++) {
-        json_t *job = job_to_json(response->jobs[i]);
-        uint64_t ended_at = response->jobs[i]->ended_at;
-        json_object_set_new(job, "ended_at",
-                            ended_at ? json_integer((json_int_t)ended_at) : json_null());
-        json_array_append_new(list, job);
+    if (form == FORM_SUMMARY || form == FORM_PEERS)
+        return form == FORM_PEERS ? links_to_json(answer->summary) : summary_to_json(answer->summary);
+    json_t *out = json_object();
+    if (form == FORM_JOBS)
+        json_put(&out, "jobs", jobs_to_json(answer->response->jobs, answer->response->n_jobs));
+    else
+        json_put(&out, "reloaded", json_true());
+    return out;
+}
+
+/* Releases the value. It is measured first, since json_dumps can drop a key if memory runs out. */
+static char *json_to_text(json_t *value)
+{
+    size_t size = value ? json_dumpb(value, NULL, 0, JSON_INDENT(2)) : 0;
+    char *text = size ? calloc(size + sizeof "\n", 1) : NULL;
+    if (text && json_dumpb(value, text, size, JSON_INDENT(2)) == size) {
+        text[size] = '\n';
+    } else {
+        free(text);
+        text = NULL;
     }
-    return json_pack("{so}", "jobs", list);
+    json_decref(value);
+    return text;
+}
+
+/* The JSON is made now, so that meshfit_json cannot fail after a call that has succeeded. */
+enum meshfit_code client_end(struct meshfit_client *client, enum meshfit_code code)
+{
+    if (!code)
+        client->error.text[0] = 0;
+    if (!client->answer.summary || client->form == FORM_MODEL)
+        return code;
+    client->json = json_to_text(answer_to_json(&client->answer, client->form));
+    if (client->json)
+        return code;
+    answer_free(&client->answer);
+    error_set(&client->error, OUT_OF_MEMORY);
+    return MESHFIT_NO_MEMORY;
 }
 
 const char *meshfit_json(struct meshfit_client *client)
 {
-    const struct answer *answer = &client->answer;
-    if (!answer->summary || client->json.size)
-        return (char *)client->json.bytes;
-    if (client->form == FORM_MODEL) {
-        buffer_append(&client->json, answer->response->model.data, answer->response->model.len);
-        return (char *)client->json.bytes;
-    }
-    json_write(client->form == FORM_JOBS       ? jobs_to_json(answer->response)
-               : client->form == FORM_PEERS    ? links_to_json(answer->summary)
-               : client->form == FORM_RELOADED ? json_pack("{sb}", "reloaded", true)
-                                               : summary_to_json(answer->summary),
-               JSON_INDENT(2), &client->json);
-    return (char *)client->json.bytes;
+    if (!client || !client->answer.summary)
+        return NULL;
+    const ProtobufCBinaryData *model = &client->answer.response->model;
+    return client->form != FORM_MODEL ? client->json : model->len ? (char *)model->data : NULL;
 }

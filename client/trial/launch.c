@@ -212,7 +212,7 @@ static bool get_model_hash(void *context, size_t node, uint8_t sha256[DIGEST_BYT
     struct patience patience = {fleet->deadline_us, NULL, all_are_alive, fleet};
     struct answer answer = {0};
     char *socket_path = node_file(fleet, node, "control.sock");
-    bool ended = ask_until_ended(socket_path, &patience, &answer, error);
+    bool ended = ask_until_ended(socket_path, NULL, &patience, &answer, error);
     if (ended && answer.summary->model_sha256.len == DIGEST_BYTES)
         memcpy(sha256, answer.summary->model_sha256.data, DIGEST_BYTES);
     answer_free(&answer);
@@ -236,8 +236,8 @@ static enum exit_code see_through(struct fleet *fleet, bool shows_progress, stru
     char *socket_path = node_file(fleet, 0, "control.sock");
     bool ended =
         start_daemons(fleet, error) &&
-        ask_until_ended(socket_path, &patience, &result->answer, error) &&
-        ask(socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL), &result->answer, error) &&
+        ask_until_ended(socket_path, NULL, &patience, &result->answer, error) &&
+        ask(socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL, NULL), fleet->deadline_us, &result->answer, error) &&
         one_model_check(&result->answer, &fleet->trial->cluster, get_model_hash, fleet, error);
     free(socket_path);
     if (options->trace)

@@ -12,6 +12,7 @@ enum {
     /* Files */
     MAX_LINE_BYTES = 64 << 20,
     MAX_CONFIG_LINE_BYTES = 16 << 10,
+    MAX_CONFIG_BYTES = 16 << 20, /* of a node's file, when a client reads it */
     MAX_ENCODING_BYTES = 40, /* of its name */
     MAX_SPELLING_WARNINGS = 20,
     MAX_FEATURES = 1 << 24,

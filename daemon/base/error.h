@@ -12,6 +12,9 @@ enum exit_code { EXIT_OK = 0, EXIT_FAILED = 1, EXIT_BAD_INPUT = 2 };
 
 enum severity { SEVERITY_ERROR = 3, SEVERITY_WARNING = 4, SEVERITY_INFO = 6 }; /* as in syslog */
 
+/* For code that reports a failed allocation, as libmeshfit must, rather than use base/memory.h. */
+#define OUT_OF_MEMORY "out of memory"
+
 struct error {
     char text[1024];
 };

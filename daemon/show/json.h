@@ -1,4 +1,5 @@
-/* A summary and its parts as JSON. docs/cli.md defines the fields. */
+/* A summary and its parts as JSON. docs/cli.md defines the fields. Each function that returns
+ * a value gives the caller a new reference, or NULL if memory ran out anywhere within it. */
 #ifndef MESHFIT_SHOW_JSON_H
 #define MESHFIT_SHOW_JSON_H
 
@@ -12,11 +13,22 @@ struct hash_text {
 };
 
 const char *status_name(const Control__Summary *summary);
+
+/* These also cover a summary from before there were names and analyses. */
+const char *job_name(const Control__Summary *summary);
+const char *job_analysis(const Control__Summary *summary);
+
+/* In hexadecimal. */
 struct hash_text hash_text(const ProtobufCBinaryData *sha256);
 
 /* A string with anything unprintable replaced, and a number that is null unless it is finite. */
 json_t *json_text(const char *text);
 json_t *json_finite(double value);
+
+/* These take over the value. If it or the container is NULL, or memory runs out, they release both
+ * and leave NULL in the container's place, so that no field is ever silently missing. */
+void json_put(json_t **object, const char *key, json_t *value);
+void json_add(json_t **list, json_t *value);
 
 /* Appends the value and a newline, and releases the value. */
 void json_write(json_t *value, size_t flags, struct buffer *out);
@@ -26,5 +38,8 @@ json_t *job_to_json(const Control__Summary *summary);
 json_t *links_to_json(const Control__Summary *summary);
 json_t *summary_to_json(const Control__Summary *summary);
 json_t *held_out_to_json(const Control__Summary *summary);
+
+/* A list of jobs, each with `ended_at`. */
+json_t *jobs_to_json(Control__Summary *const *jobs, size_t size);
 
 #endif

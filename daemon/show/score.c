@@ -4,12 +4,17 @@
 
 #include "show/json.h"
 
-static void put(json_t *out, const char *key, double value)
+bool score_is_of_classes(const char *model)
 {
-    json_object_set_new(out, key, json_finite(value));
+    return text_choice(model, "logistic|softmax|squared-hinge") != NOT_FOUND;
 }
 
-void score_to_json(const double sums[SCORE_SUMS], bool classifies, json_t *out)
+static void put(json_t **out, const char *key, double value)
+{
+    json_put(out, key, json_finite(value));
+}
+
+void score_to_json(const double sums[SCORE_SUMS], bool classifies, json_t **out)
 {
     double rows = sums[SCORE_ROWS] > 0 ? sums[SCORE_ROWS] : (double)NAN;
     if (classifies) {
