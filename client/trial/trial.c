@@ -115,7 +115,7 @@ static void cut_file(struct trial *trial)
     struct options *options = trial->options;
     struct table *table = &trial->table;
     for (size_t kind = 0; !options->notes_shown && kind < NOTE_KINDS; kind++)
-        if (table->notes[kind] && kind != NOTE_GUESSED_ENCODING)
+        if (table->notes[kind] && !note_follows_rows((enum note_kind)kind))
             print_warning("%s: %s", table->path, table->notes[kind]);
     options->notes_shown = true;
     table->dialect.keeps_case |= table_has_twins(table);

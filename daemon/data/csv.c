@@ -293,6 +293,7 @@ static bool read_row(struct reader *reader, struct error *error)
         reader->total_line = records->line;
     }
     reader->last_line = records->line;
+    reader->table->has_empty_rows |= !records->filled && records->count > 1;
     table_end_row(reader->table, reader->reading, records->line, target, weight);
     return true;
 }

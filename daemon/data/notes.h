@@ -8,8 +8,15 @@ enum note_kind {
     NOTE_GUESSED_ENCODING,
     NOTE_LOOKS_UTF8,
     NOTE_DECIMAL,
+    NOTE_EMPTY_ROWS,
     NOTE_KINDS
 }; /* as on the wire */
+
+/* Whether the note is on certain rows, so that a part of a table has it only if it has those. */
+static inline bool note_follows_rows(enum note_kind kind)
+{
+    return kind == NOTE_GUESSED_ENCODING || kind == NOTE_EMPTY_ROWS;
+}
 
 struct note {
     struct strings sites; /* that have a note of this kind, in natural order */

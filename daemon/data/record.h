@@ -23,8 +23,8 @@ struct records {
 bool records_open(struct records *records, const char *path, char delimiter, const char *encoding,
                   struct error *error);
 
-/* Moves to the next record that is not blank: a blank one has only empty cells, or with
- * `keeps_empty` not even a delimiter or a quote. False at the end, or with source.failed set. */
+/* Moves to the next record that has some text; with `keeps_empty`, a delimiter or a pair of quotes
+ * is enough. False at the end, or with source.failed set. */
 bool records_next(struct records *records, struct error *error);
 void records_close(struct records *records);
 

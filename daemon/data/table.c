@@ -33,6 +33,27 @@ static void note_guesses(struct table *table)
     }
 }
 
+static bool has_only_gaps(const struct table *table, size_t row)
+{
+    for (size_t j = 0; j < table->column_count; j++)
+        if (!isnan(table_value(table, row, j)))
+            return false;
+    return isnan(table_value(table, row, NOT_FOUND));
+}
+
+/* Such a row may be a record of which nothing is known, or a spreadsheet's spacing. */
+static void note_empty_rows(struct table *table)
+{
+    for (size_t i = 0; table->has_empty_rows && i < table->rows.count; i++) {
+        if (has_only_gaps(table, i)) {
+            table->notes[NOTE_EMPTY_ROWS] =
+                text_copy("a row of empty cells counts as a row whose values are all missing; if "
+                          "such rows are only for spacing, remove them");
+            return;
+        }
+    }
+}
+
 static bool start_gaps(struct gaps *gaps, const struct reading *reading, struct error *error)
 {
     struct strings codes = {0};
@@ -70,6 +91,7 @@ bool table_read(struct table *table, const char *path, const struct reading *rea
                                                                                    &gaps, error);
     gaps_free(&gaps);
     note_guesses(table);
+    note_empty_rows(table);
     return sound;
 }
 
@@ -121,6 +143,7 @@ void table_take(struct table *part, const struct table *table, const uint32_t *o
                            .target = table->target ? text_copy(table->target) : NULL,
                            .no_target = table->no_target,
                            .keeps_gaps = table->keeps_gaps,
+                           .has_empty_rows = table->has_empty_rows,
                            .columns = table->columns ? NEW(struct column, columns) : NULL,
                            .column_count = columns,
                            .header_line = table->header_line};
@@ -145,6 +168,7 @@ void table_take(struct table *part, const struct table *table, const uint32_t *o
     for (size_t j = 0; j < columns; j++)
         levels_inherit_guesses(&part->columns[j].levels, &table->columns[j].levels);
     note_guesses(part);
+    note_empty_rows(part);
 }
 
 const char *table_column_name(const struct table *table, size_t column, const char *unnamed)

@@ -60,6 +60,7 @@ struct table {
     bool no_target, keeps_gaps; /* as the reading asked */
     struct levels labels;
     size_t dropped;          /* rows left out for a missing value */
+    bool has_empty_rows;     /* its file has rows of delimiters alone, which were kept */
     bool may_guess;          /* nothing names the file's encoding */
     char *notes[NOTE_KINDS]; /* on what was assumed, or NULL */
 
@@ -73,8 +74,8 @@ struct table {
 bool table_read(struct table *table, const char *path, const struct reading *reading,
                 struct error *error);
 
-/* The rows whose entry in `owners` is `owner`. Of the notes, a part has only that on the encoding
- * of its own levels, as it would from a file of its own with the table's dialect. */
+/* The rows whose entry in `owners` is `owner`. Of the notes, a part has only those that follow its
+ * rows, as it would from a file of its own with the table's dialect. */
 void table_take(struct table *part, const struct table *table, const uint32_t *owners,
                 size_t owner);
 /* `column` is NOT_FOUND for the target, whose levels are the labels, and which may be `unnamed`. */

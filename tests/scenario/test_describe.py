@@ -112,7 +112,9 @@ class Reading(Case):
     def test_empty_rows_columns_and_sites(self):
         paths = self.files("x,word,none\n", "x,word,none\n1,,\n,,\n\n2,,\n", "", "x,word,none\n,,\n,b,\n")
         frame = pd.DataFrame({"x": [1, None, 2, None, None], "word": [None] * 4 + ["b"], "none": np.nan})
-        self.assert_described(self.describe(paths).model, frame)
+        result = self.describe(paths).model
+        self.assert_described(result, frame)
+        self.assertRegex(result["warnings"][0], "^n1, n3: a row of empty cells counts")
         self.assertEqual(self.describe(paths, "--categorical", "none").model["columns"][2]["levels"], {})
         self.assert_described(self.describe(self.cut(frame[["x"]], 2)).model, frame[["x"]])
 
