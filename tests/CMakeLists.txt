@@ -90,6 +90,14 @@ meshfit_mutant(meshfitd_of_the_future ../daemon/main.c daemon/mesh/hello.c
 meshfit_mutant(meshfitd_with_more_features ../daemon/main.c daemon/mesh/hello.c
   "own_features[] = {" "own_features[] = {\"from-a-later-release\", \"and-2\", ")
 
+# It logs each estimate of a job's memory, after its own resident pages at that moment.
+meshfit_mutant(meshfitd_that_logs_its_needs ../daemon/main.c daemon/method/solver/headroom.c
+  "if (!headroom->free_memory)" "char pages[200] = {0};
+    FILE *statm = fopen(\"/proc/self/statm\", \"r\");
+    if (statm && fread(pages, 1, sizeof pages - 1, statm) && !fclose(statm))
+        fprintf(stderr, \"needs %.0f at %s\", need, pages);
+    if (!headroom->free_memory)")
+
 # The second node alters its model file after the last barrier has compared the hashes.
 set(STRAY_MODEL "if (node->mesh.self == 1) {
         struct buffer stray = {0};

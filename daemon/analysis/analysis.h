@@ -18,6 +18,13 @@ struct preview {
 
 void preview_free(struct preview *preview);
 
+/* The memory that an analysis has yet to write to. */
+struct needs {
+    struct footprint work; /* of its `run` */
+    double file_bytes;     /* the length of its result file */
+    double point_bytes;    /* and of a saved point, if it has those */
+};
+
 /* Only `run` is required of the functions. */
 struct analysis {
     const char *name, *summary;
@@ -39,6 +46,9 @@ struct analysis {
      * `run` fills in the findings. */
     enum outcome (*prepare)(struct study *study);
     enum outcome (*run)(struct study *study);
+
+    /* Between the two: fills in zeroed needs. The job fails if they do not fit. */
+    void (*needs)(struct study *study, struct needs *needs);
 
     /* Frees what the state owns. It is called however far the study has come. */
     void (*free)(struct study *study);

@@ -52,7 +52,8 @@ struct study {
 
     struct gate *gate;               /* for the verb `sum` */
     struct solver *solver;           /* for the verb `minimize` */
-    const struct saved_point *saved; /* or NULL; it lasts until `run` first waits */
+    struct headroom *headroom;       /* to check before a large allocation */
+    const struct saved_point *saved; /* or NULL; it lasts until `prepare` is done */
 
     resume_point at; /* for the `prepare` and `run` hooks */
     void *state;     /* the analysis's own, zeroed */

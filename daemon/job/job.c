@@ -10,6 +10,9 @@
 /* An iterate as large as this has diverged, and is not worth resuming from. */
 #define VAST_NORM 1e100
 
+/* At most so many are held at once: by the job, by its node, and on their way into a checkpoint. */
+enum { FILE_COPIES = 5, POINT_COPIES = 3 };
+
 struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
 {
     struct job *job = NEW(struct job, 1);
@@ -18,7 +21,10 @@ struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
     job->setup.settings = &job->settings;
     job->pool = pool;
     gate_open(&job->gate, &job->mailbox, &job->progress.message, setup->resources.min_rows);
-    solver_open(&job->solver, &job->gate);
+    job->headroom = (struct headroom){.free_memory = setup->resources.free_memory,
+                                      .context = setup->resources.context,
+                                      .node = setup->cluster->names.items[setup->self]};
+    solver_open(&job->solver, &job->gate, &job->headroom);
     job->study = (struct study){.settings = &job->settings,
                                 .resources = &job->setup.resources,
                                 .site = setup->cluster->names.items[setup->self],
@@ -26,6 +32,7 @@ struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
                                 .schema = &job->agreement.schema,
                                 .gate = &job->gate,
                                 .solver = &job->solver,
+                                .headroom = &job->headroom,
                                 .state = memory_new(1, job->settings.analysis->state_size),
                                 .error = &job->progress.message,
                                 .bad_input = true};
@@ -200,12 +207,26 @@ static void unpack_saved_point(struct job *job)
     job->study.saved = &job->saved;
 }
 
-static enum outcome run_analysis(struct job *job)
+static void drop_saved_point(struct job *job)
 {
-    enum outcome outcome = job->settings.analysis->run(&job->study);
     job->study.saved = NULL;
     arena_free(&job->saved_arena);
-    return outcome;
+}
+
+static bool has_room_to_run(struct job *job)
+{
+    struct needs needs = {0};
+    if (job->settings.analysis->needs)
+        job->settings.analysis->needs(&job->study, &needs);
+    footprint_add(&needs.work, POINT_COPIES * needs.point_bytes, NULL);
+    return headroom_reserve(&job->headroom, &needs.work, FILE_COPIES * needs.file_bytes, job->study.error);
+}
+
+static bool has_room_to_end(struct job *job)
+{
+    double more_copies = (FILE_COPIES - 1) * (double)job->study.findings.file.size;
+    headroom_release(&job->headroom);
+    return headroom_check_bytes(&job->headroom, more_copies, NULL, job->study.error);
 }
 
 static enum outcome analyse(struct job *job)
@@ -219,15 +240,18 @@ static enum outcome analyse(struct job *job)
     AWAIT(job->analyse_at,
           gate_share(&job->gate, "schema", job->study.rows, &agreement_reducer, &job->agreement));
     list_sites(job);
+    unpack_saved_point(job);
     if (analysis->prepare)
         AWAIT(job->analyse_at, analysis->prepare(&job->study));
+    drop_saved_point(job);
+    REQUIRE(has_room_to_run(job));
 
     progress->members = job->mailbox.cluster;
     progress->rows = job->agreement.rows;
     progress->figures.measured = !analysis->minimizes;
     progress->stage = JOB_FITTING;
-    unpack_saved_point(job);
-    AWAIT(job->analyse_at, run_analysis(job));
+    AWAIT(job->analyse_at, analysis->run(&job->study));
+    REQUIRE(has_room_to_end(job));
 
     job->study.bad_input = false;
     job->ending = (struct ending){.study = &job->study,
@@ -273,7 +297,7 @@ void job_advance(struct job *job)
         progress->stage = outcome == OUTCOME_DONE ? JOB_DONE : JOB_FAILED;
     progress->work = run->work;
     progress->wants_readings = job->ending.wants_readings;
-    progress->bad_input = job->study.bad_input;
+    progress->bad_input = job->study.bad_input && !job->headroom.exceeded;
     progress->begun = solver->begun;
     if (!solver->begun)
         return;

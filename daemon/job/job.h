@@ -78,6 +78,7 @@ struct job {
     struct message_pool *pool;
     struct agreement agreement;
     struct study study;
+    struct headroom headroom;
     struct solver solver;
     struct ending ending;
     struct strings warnings;

@@ -86,3 +86,11 @@ bool mailbox_is_child(const struct mailbox *mailbox, size_t port)
 {
     return mailbox->cluster->topology.parent[mailbox->ports[port].node] == mailbox->self;
 }
+
+size_t mailbox_tree_degree(const struct mailbox *mailbox)
+{
+    size_t count = mailbox_parent(mailbox) != NOT_FOUND;
+    for (size_t port = 0; port < mailbox->degree; port++)
+        count += mailbox_is_child(mailbox, port);
+    return count;
+}

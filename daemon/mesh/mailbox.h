@@ -77,5 +77,6 @@ enum outcome mailbox_flush(struct mailbox *mailbox);
 /* Tree neighbours. mailbox_parent is NOT_FOUND at the root. */
 size_t mailbox_parent(const struct mailbox *mailbox);
 bool mailbox_is_child(const struct mailbox *mailbox, size_t port);
+size_t mailbox_tree_degree(const struct mailbox *mailbox);
 
 #endif

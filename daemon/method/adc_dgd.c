@@ -51,6 +51,7 @@ const struct method adc_dgd_method = {
     .no_deadline =
         "its messages are differences, and one that is skipped corrupts a public copy for good",
     .codec = {.kind = CODEC_BITS, .count = 8},
+    .storage = {.vectors = 4, .slots = 1},
     .state_size = sizeof(struct adc_dgd),
     .run = adc_dgd,
 };

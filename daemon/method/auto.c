@@ -36,6 +36,8 @@ enum {
 #define DAMPING 1e-4    /* of the greatest curvature, times how far there is still to go */
 #define LEAST_FLOOR 1e-10
 
+#define NO_HESSIAN "set hessian=never"
+
 struct automatic {
     struct shared_gradient shared;
     struct lbfgs lbfgs;
@@ -94,7 +96,7 @@ static enum outcome evaluate(struct run *run, const double *x, double expected)
     shared_gradient_evaluate(shared, run, x);
     s->refinements = 0;
     do {
-        shared->sum.note = planner_compute_us(run);
+        shared->sum.note = planner_compute_us(&s->planner, run);
         AWAIT(s->at, shared_gradient_round(shared, run,
                                            s->refinements ? fmax(tolerance_for(run, shared->size),
                                                                  shared->error * 1e-9)
@@ -130,6 +132,13 @@ static enum outcome take_hessian(struct run *run)
         s->curvature * fmax(DAMPING * fmin(run->norm / run->first_norm, 1), LEAST_FLOOR);
     return shared_gradient_rebase(&s->shared, run, run->x, damping + run->constants.known_convexity,
                                   damping);
+}
+
+/* With the model's square matrix, under l1. */
+static double hessian_bytes(const struct run *run)
+{
+    double n = (double)run->n;
+    return shared_gradient_hessian_bytes(run) + (run->thresholds ? n * n * sizeof(double) : 0);
 }
 
 static void adopt_hessian(struct run *run)
@@ -265,11 +274,14 @@ static void consider_stopping(struct run *run)
         run_ask_for_check(run, stuck);
 }
 
+static size_t most_pairs(const struct run *run)
+{
+    return run->tuning->memory ? run->tuning->memory : MIN(MAX(MEMORY_VALUES / run->n, 5), MEMORY);
+}
+
 static void start(struct run *run)
 {
     struct automatic *s = run->state;
-    size_t memory =
-        run->tuning->memory ? run->tuning->memory : MIN(MAX(MEMORY_VALUES / run->n, 5), MEMORY);
     run_vectors(run, (double **[]){&s->gradient, &s->direction, &s->trial, NULL});
     s->subgradient = s->gradient;
     if (run->thresholds)
@@ -277,7 +289,7 @@ static void start(struct run *run)
     shared_gradient_start(&s->shared, run);
     s->shared.sum.decide = decide;
     s->shared.sum.context = run;
-    lbfgs_start(&s->lbfgs, run, memory);
+    lbfgs_start(&s->lbfgs, run, most_pairs(run));
     s->value = s->best_value = run->value;
     s->best_norm = run->norm;
     s->improved_at = run->k;
@@ -289,7 +301,7 @@ static void start(struct run *run)
     /* The step that would bring a positive F to zero, or else one of unit length. */
     double norm = run->first_norm > 0 ? run->first_norm : 1;
     s->scale = (run->first_value > 0 ? run->first_value / norm : 1) / norm;
-    planner_describe(&s->planner, run);
+    planner_start(&s->planner, run, hessian_bytes(run));
 }
 
 static enum outcome automatic(struct run *run)
@@ -301,6 +313,7 @@ static enum outcome automatic(struct run *run)
     adopt_sums(run);
     for (;;) {
         if (s->wants_hessian && s->curvature > 0) {
+            REQUIRE(s->shared.hessian || run_has_room(run, hessian_bytes(run), NO_HESSIAN));
             AWAIT(run->at, take_hessian(run));
             adopt_hessian(run);
         }
@@ -316,6 +329,7 @@ static enum outcome automatic(struct run *run)
                 shared_gradient_go_back(&s->shared, run, s->gradient);
         }
         if (s->result == SEARCH_ACCEPT) {
+            REQUIRE(lbfgs_make_room(&s->lbfgs, run));
             accept(run);
         } else { /* the memory has misled, or the gradient was too rough: start afresh at x */
             s->failures++;
@@ -330,6 +344,19 @@ static enum outcome automatic(struct run *run)
         AWAIT(run->at, run_next(run));
     }
     END(run->at);
+}
+
+/* Each iteration adds at most one pair. A Hessian that the job leaves open is taken only if it
+ * fits. */
+static void more_storage(const struct run *run, struct storage *storage,
+                         struct footprint *footprint)
+{
+    const struct tuning *tuning = run->tuning;
+    uint64_t iterations = tuning->iterations ? tuning->iterations : tuning->max_iterations;
+    storage->vectors += SHARED_GRADIENT_VECTORS + (run->thresholds ? 2U : 0U);
+    lbfgs_count(run, MIN(most_pairs(run), iterations), footprint);
+    if (planner_may_take_hessian(run) && tuning->hessian.kind == HESSIAN_EVERY)
+        footprint_add(footprint, hessian_bytes(run), NO_HESSIAN);
 }
 
 static bool check(const struct tuning *tuning, const struct topology *topology, struct error *error)
@@ -354,6 +381,8 @@ const struct method auto_method = {
     .least_check_spacing = 1000,
     .takes_l1 = true,
     .same_iterates = true,
+    .storage = {.vectors = 3},
+    .more_storage = more_storage,
     .state_size = sizeof(struct automatic),
     .run = automatic,
     .check = check,

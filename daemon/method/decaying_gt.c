@@ -64,6 +64,7 @@ const struct method decaying_gt_method = {
     .stall = NOISE_FLOOR,
     .no_deadline = BROKEN_TRACKER,
     .codec = {.kind = CODEC_F64},
+    .storage = {.vectors = 3, .slots = 2},
     .state_size = sizeof(struct decaying_gt),
     .run = decaying_gt,
 };

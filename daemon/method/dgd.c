@@ -33,6 +33,7 @@ const struct method dgd_method = {
     .keys = "step|decay|consensus",
     .stall = NEIGHBOURHOOD,
     .codec = {.kind = CODEC_F64},
+    .storage = {.vectors = 1, .slots = 1},
     .state_size = sizeof(struct dgd),
     .run = dgd,
 };

@@ -105,6 +105,11 @@ static double default_r(const struct constants *constants)
     return root > 0 ? fmax(0.9 * root / (sqrt(constants->sum_smoothness) + root), 1e-4) : 0.01;
 }
 
+static unsigned history_depth(const struct tuning *tuning)
+{
+    return tuning->delivery == DELIVERY_DEADLINE ? HISTORY : 2;
+}
+
 static void start(struct run *run)
 {
     struct intsync *s = run->state;
@@ -114,7 +119,7 @@ static void start(struct run *run)
     s->norm = run->norm;
     s->g = run_vector(run);
     s->h = run_vector(run);
-    s->depth = tuning->delivery == DELIVERY_DEADLINE ? HISTORY : 2;
+    s->depth = history_depth(tuning);
     for (size_t i = 0; i < s->depth; i++)
         s->history[i] = run_vector(run);
     if (tuning->delivery == DELIVERY_DEADLINE) {
@@ -215,6 +220,13 @@ static enum outcome intsync(struct run *run)
     END(run->at);
 }
 
+static void more_storage(const struct run *run, struct storage *storage,
+                         struct footprint *footprint)
+{
+    (void)footprint;
+    storage->vectors += history_depth(run->tuning);
+}
+
 static bool check(const struct tuning *tuning, const struct topology *topology, struct error *error)
 {
     const struct codec *codec = &tuning->codec;
@@ -236,7 +248,8 @@ static bool check(const struct tuning *tuning, const struct topology *topology, 
 }
 
 #define SHARED                                                                                     \
-    .least_check_spacing = CHECK_SPACING, .state_size = sizeof(struct intsync), .run = intsync,    \
+    .least_check_spacing = CHECK_SPACING, .storage = {.vectors = 2, .slots = 1},                   \
+    .more_storage = more_storage, .state_size = sizeof(struct intsync), .run = intsync,            \
     .check = check
 #define STALL                                                                                      \
     "A fixed epsilon, noise or too large a step keeps it in a neighbourhood of the optimum; "      \

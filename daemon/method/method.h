@@ -4,6 +4,13 @@
 
 #include "method/solver/run.h"
 
+/* What a method writes to, in vectors of x's size. A job that would not fit is refused by this. */
+struct storage {
+    unsigned vectors;      /* its own, beside x */
+    unsigned slots;        /* that it exchanges; each is also kept for every neighbour */
+    unsigned running_sums; /* likewise, for conserved mixes under delivery=deadline */
+};
+
 struct method {
     const char *name;
     const char *summary, *use; /* for `meshfit methods` */
@@ -14,6 +21,13 @@ struct method {
     uint64_t least_check_spacing;
     bool takes_l1;
     bool same_iterates; /* every node holds the same x, and it needs no constants for its step */
+
+    struct storage storage;
+
+    /* Adds what depends on the tuning, to `storage` or as bytes. The run has only its problem.
+     * Optional. */
+    void (*more_storage)(const struct run *run, struct storage *storage,
+                         struct footprint *footprint);
 
     size_t state_size;
     enum outcome (*run)(struct run *run);

@@ -39,6 +39,7 @@ const struct method near_dgd_method = {
     .stall = "It stops in a neighbourhood of the optimum unless grow is set, gradients is 1, "
              "delivery is resend, and any digits grow too.",
     .codec = {.kind = CODEC_F64},
+    .storage = {.vectors = 1, .slots = 1},
     .state_size = sizeof(struct near_dgd),
     .run = near_dgd,
 };

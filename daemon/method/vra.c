@@ -106,7 +106,9 @@ static enum outcome vra(struct run *run)
     END(run->at);
 }
 
-#define SHARED .codec = {.kind = CODEC_F64}, .state_size = sizeof(struct vra), .run = vra
+#define SHARED                                                                                     \
+    .codec = {.kind = CODEC_F64}, .storage = {.vectors = 7, .slots = 2},                           \
+    .state_size = sizeof(struct vra), .run = vra
 #define DIFFERENCES "its messages are differences, and none may be skipped"
 
 const struct method vra_method = {

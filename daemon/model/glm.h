@@ -54,6 +54,9 @@ double glm_end_sums(const struct glm *glm, double factor);
 /* The Hessian by x, of rows with these `curvatures`, as the loss gives them. */
 void glm_gram(struct glm *glm, const double *curvatures, bool intercepts_first, double *hessian);
 void glm_hessian(struct objective *objective, const double *x, double *hessian);
+
+/* What glm_hessian takes: multiplications, and bytes beside the Hessian itself. */
 double glm_hessian_work(const struct glm *glm);
+double glm_hessian_bytes(const struct glm *glm);
 
 #endif

@@ -233,3 +233,11 @@ double glm_hessian_work(const struct glm *glm)
     return (design->starts ? 1.5 : 0.25) * pairs * (double)triangle(glm->terms->classes) +
            glm->objective.gradient_work;
 }
+
+/* Each shard has a square, of which it fills the lower half but clears all. */
+double glm_hessian_bytes(const struct glm *glm)
+{
+    double side = (double)glm->design.width + 1, held = glm->design.starts ? 0 : GRAM_ROWS;
+    double curvatures = (double)(glm->design.count * glm->terms->classes);
+    return ((double)glm->shard_count * side * (side + held) + curvatures) * sizeof(double);
+}

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analysis/regression/memory_needs.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "data/design.h"
@@ -135,6 +136,8 @@ static bool build_design(struct problem *problem, struct error *error)
     if (schema->features * glm->classes > 2 * (size_t)MAX_FEATURES)
         return FAIL(error, "%zu features for each of %zu classes are more than %d coefficients",
                     schema->features, glm->classes, 2 * MAX_FEATURES);
+    if (!headroom_check_bytes(problem->study->headroom, memory_of_design(problem), NULL, error))
+        return false;
     design_build(&problem->design, &problem->study->table, schema);
     struct dialect dialect = problem->study->table.dialect;
     table_free(&problem->study->table);

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "analysis/regression/finish/finish.h"
+#include "analysis/regression/memory_needs.h"
 #include "analysis/regression/preview.h"
 #include "analysis/regression/resume.h"
 #include "base/memory.h"
@@ -64,15 +65,6 @@ static bool load(struct study *study)
     return problem_load(&s->problem, study);
 }
 
-static enum outcome prepare(struct study *study)
-{
-    struct regression *s = study->state;
-    BEGIN(study->at);
-    AWAIT(study->at, problem_build(&s->problem));
-    REQUIRE(finish_check(&s->problem, study->error));
-    END(study->at);
-}
-
 static void state_task(struct regression *s, const struct study *study)
 {
     struct problem *problem = &s->problem;
@@ -92,6 +84,25 @@ static void state_task(struct regression *s, const struct study *study)
     s->resume = study->saved ? NEW(double, n) : NULL;
     if (s->resume && resume_restore(problem, study->saved, s->resume, &s->task.before))
         s->task.resume = s->resume;
+}
+
+static enum outcome prepare(struct study *study)
+{
+    struct regression *s = study->state;
+    BEGIN(study->at);
+    AWAIT(study->at, problem_build(&s->problem));
+    REQUIRE(finish_check(&s->problem, study->error));
+    state_task(s, study);
+    END(study->at);
+}
+
+static void count_needs(struct study *study, struct needs *needs)
+{
+    struct regression *s = study->state;
+    minimize_footprint(study->solver, &s->task, &needs->work);
+    finish_footprint(&s->problem, &needs->work);
+    needs->file_bytes = memory_of_model_file(&s->problem);
+    needs->point_bytes = (double)s->problem.objective->size * sizeof(double);
 }
 
 static bool write_findings(struct regression *s, struct study *study)
@@ -124,7 +135,6 @@ static enum outcome fit(struct study *study)
     struct strings *warnings = &study->findings.warnings;
     BEGIN(study->at);
     study->bad_input = false;
-    state_task(s, study);
     AWAIT(study->at, minimize(study->solver, &s->task));
     for (size_t i = 0; i < study->schema->warnings.count; i++)
         strings_add(warnings, study->schema->warnings.items[i]);
@@ -175,6 +185,7 @@ const struct analysis regression_analysis = {
     .load = load,
     .prepare = prepare,
     .run = fit,
+    .needs = count_needs,
     .free = free_state,
     .save = save,
     .preview = preview,

@@ -1,8 +1,14 @@
 #include "method/auto/lbfgs.h"
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/simd.h"
 #include "base/vector.h"
+
+#define FEWER_PAIRS "lower the setting `memory`"
+
+/* Between s and y. Float32 rounds their product by about a tenth of this. */
+#define LEAST_COSINE 1e-6
 
 VECTORISED static double dot(size_t n, const float *x, const double *y)
 {
@@ -28,14 +34,32 @@ VECTORISED static void store(size_t n, float *out, double a, const double *x)
         out[i] = (float)(a * x[i]);
 }
 
+static double pair_bytes(const struct run *run)
+{
+    return 2 * (double)run->n * sizeof(float);
+}
+
+void lbfgs_count(const struct run *run, size_t pairs, struct footprint *footprint)
+{
+    footprint_add(footprint, (double)pairs * pair_bytes(run), FEWER_PAIRS);
+}
+
 void lbfgs_start(struct lbfgs *lbfgs, struct run *run, size_t capacity)
 {
     *lbfgs = (struct lbfgs){
         .n = run->n, .capacity = capacity, .pairs = run_block(run, capacity, sizeof(struct pair))};
-    float *block = run_block(run, 2 * capacity * run->n, sizeof(float));
-    for (size_t i = 0; i < capacity; i++)
-        lbfgs->pairs[i] =
-            (struct pair){.s = block + 2 * i * run->n, .y = block + (2 * i + 1) * run->n};
+}
+
+bool lbfgs_make_room(struct lbfgs *lbfgs, struct run *run)
+{
+    struct pair *pair = &lbfgs->pairs[lbfgs->next];
+    if (pair->s)
+        return true;
+    if (!run_has_room(run, pair_bytes(run), FEWER_PAIRS))
+        return false;
+    pair->s = run_block(run, 2 * run->n, sizeof(float));
+    pair->y = pair->s + run->n;
+    return true;
 }
 
 bool lbfgs_remember(struct lbfgs *lbfgs, const double *s, const double *y)
@@ -43,9 +67,10 @@ bool lbfgs_remember(struct lbfgs *lbfgs, const double *s, const double *y)
     size_t n = lbfgs->n;
     double s_norm = vector_norm(n, s), y_norm = vector_norm(n, y),
            cosine = vector_dot(n, s, y) / s_norm / y_norm;
-    if (!(cosine > 1e-6))
+    if (!(cosine > LEAST_COSINE))
         return false;
     struct pair *pair = &lbfgs->pairs[lbfgs->next];
+    ASSERT(pair->s);
     store(n, pair->s, 1 / s_norm, s);
     store(n, pair->y, 1 / y_norm, y);
     pair->ratio = s_norm / y_norm;

@@ -20,7 +20,14 @@ struct lbfgs {
 /* Multiplies by the first guess at the inverse Hessian, in place. */
 typedef void lbfgs_metric(void *context, double *vector);
 
+/* Adds the bytes of so many pairs. */
+void lbfgs_count(const struct run *run, size_t pairs, struct footprint *footprint);
+
+/* It will keep the latest `capacity` pairs, in the run's memory. */
 void lbfgs_start(struct lbfgs *lbfgs, struct run *run, size_t capacity);
+
+/* Before each lbfgs_remember. Fails if the next pair is a new one, and the node has no room. */
+bool lbfgs_make_room(struct lbfgs *lbfgs, struct run *run);
 
 /* Returns false, and keeps nothing, if the pair shows no positive curvature. */
 bool lbfgs_remember(struct lbfgs *lbfgs, const double *s, const double *y);

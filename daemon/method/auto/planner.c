@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "base/cholesky.h"
+#include "base/clock.h"
 #include "base/memory.h"
 
 enum {
@@ -14,8 +15,7 @@ enum {
     MOST_ROUNDS = 2000,
 };
 
-/* Whether the problem is small enough, and has a Hessian at all. */
-static bool planner_may_take_hessian(const struct run *run)
+bool planner_may_take_hessian(const struct run *run)
 {
     return run->objective->hessian && run->n <= MAX_HESSIAN_SIDE &&
            run->tuning->hessian.kind != HESSIAN_NEVER;
@@ -33,11 +33,21 @@ static double now_us(const struct run *run)
     return run->degree ? (double)run_clock_us(run) : run->work * us_a_multiplication(run);
 }
 
-uint64_t planner_compute_us(const struct run *run)
+void planner_start(struct planner *planner, struct run *run, double hessian_bytes)
+{
+    planner->lacks_memory = planner_may_take_hessian(run) &&
+                            run->tuning->hessian.kind == HESSIAN_AUTO &&
+                            !run_could_add(run, hessian_bytes);
+    planner_describe(planner, run);
+}
+
+uint64_t planner_compute_us(const struct planner *planner, const struct run *run)
 {
     double n = (double)run->n;
     if (!planner_may_take_hessian(run))
         return 0;
+    if (planner->lacks_memory)
+        return NEVER;
     double work =
         run->objective->hessian_work + run_factoring_work(run) + (run->degree ? 40 : 4) * n * n;
     return (uint64_t)(work * us_a_multiplication(run));

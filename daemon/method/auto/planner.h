@@ -17,10 +17,17 @@ struct planner {
     double round_us, round_bytes;
     double hessian_us, hessian_bytes; /* as measured, once there has been one */
     double started_us;
+    bool lacks_memory; /* this node has no room for a Hessian */
 };
 
-/* How long this node would take to compute and factor one. */
-uint64_t planner_compute_us(const struct run *run);
+/* Whether the problem has a Hessian that is small enough, and the job allows it. */
+bool planner_may_take_hessian(const struct run *run);
+
+/* For a zeroed planner. A Hessian would take these bytes at this node. */
+void planner_start(struct planner *planner, struct run *run, double hessian_bytes);
+
+/* How long this node would take to compute and factor one: for ever, if it has no room. */
+uint64_t planner_compute_us(const struct planner *planner, const struct run *run);
 
 /* Call at the end of each round, of either kind, with its message's size. */
 void planner_time(struct planner *planner, const struct run *run, bool hessian, size_t bytes);

@@ -155,6 +155,12 @@ static double spectral_error(const struct run *run, double step)
     return 2 * step * usual_error_per_step(run);
 }
 
+/* The Hessian, its factor, its codes, and one as heard. Its messages are small beside those. */
+double shared_gradient_hessian_bytes(const struct run *run)
+{
+    return 4 * (double)triangle(run->n) * sizeof(double) + run->objective->hessian_bytes;
+}
+
 static void offer_hessian(struct shared_gradient *shared, struct run *run, const double *x,
                           double floor)
 {

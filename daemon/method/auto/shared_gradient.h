@@ -31,6 +31,10 @@ struct shared_gradient {
     bool has_factor; /* under l1 the basis stays as it is, since zeros are tied to its axes */
 };
 
+/* What it writes to: vectors of x's size, and from its first Hessian on these bytes more. */
+enum { SHARED_GRADIENT_VECTORS = 7 };
+double shared_gradient_hessian_bytes(const struct run *run);
+
 void shared_gradient_start(struct shared_gradient *shared, struct run *run);
 void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, const double *x);
 

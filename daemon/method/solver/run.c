@@ -7,6 +7,7 @@
 #include "base/assert.h"
 #include "base/memory.h"
 #include "base/vector.h"
+#include "method/solver/footprint.h"
 #include "method/solver/solver.h"
 
 /* After this many multiplications without a message, the node gets a turn to publish progress. */
@@ -29,6 +30,20 @@ void run_vectors(struct run *run, double **const *vectors)
 {
     for (; *vectors; vectors++)
         **vectors = run_vector(run);
+}
+
+bool run_has_room(struct run *run, double bytes, const char *advice)
+{
+    return headroom_check_bytes(run->solver->headroom, bytes, advice, run->error);
+}
+
+bool run_could_add(struct run *run, double bytes)
+{
+    struct headroom trial = *run->solver->headroom;
+    struct footprint footprint = {.bytes = bytes};
+    struct error unused;
+    footprint_of_method(run, &footprint);
+    return headroom_check(&trial, &footprint, &unused);
 }
 
 double run_gradient_ratio(const struct run *run)

@@ -8,6 +8,7 @@
 #define MESHFIT_METHOD_SOLVER_RUN_H
 
 #include "mesh/gate.h"
+#include "method/solver/headroom.h"
 #include "method/tuning.h"
 #include "model/objective.h"
 
@@ -72,6 +73,12 @@ double *run_vector(struct run *run);
 
 /* A new vector for each pointer, up to a NULL. */
 void run_vectors(struct run *run, double **const *vectors);
+
+/* Before a large allocation in mid-run: fails, with `advice` as in headroom.h, unless it fits. */
+bool run_has_room(struct run *run, double bytes, const char *advice);
+
+/* At a method's start: whether these bytes would fit as well as all that it is sure to need. */
+bool run_could_add(struct run *run, double bytes);
 
 /* The gradient's norm over its norm at the start. */
 double run_gradient_ratio(const struct run *run);

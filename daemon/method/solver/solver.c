@@ -8,15 +8,17 @@
 #include "base/number.h"
 #include "base/vector.h"
 #include "method/method.h"
+#include "method/solver/footprint.h"
 
 /* Multiplications that take about a millisecond: one at a time, and in blocked products. */
 #define LIGHT_GRADIENT_WORK 1e6
 #define LIGHT_HESSIAN_WORK 1e7
 
-void solver_open(struct solver *solver, struct gate *gate)
+void solver_open(struct solver *solver, struct gate *gate, struct headroom *headroom)
 {
     *solver = (struct solver){.run = {.solver = solver, .error = gate_error(gate), .k = 1},
                               .gate = gate,
+                              .headroom = headroom,
                               .mailbox = gate_mailbox(gate)};
 }
 
@@ -48,6 +50,14 @@ static void state_problem(struct run *run, const struct mailbox *mailbox,
     run->codec = tuning->codec.kind == CODEC_AUTO ? tuning->method->codec : tuning->codec;
 }
 
+void minimize_footprint(struct solver *solver, const struct minimization *task,
+                        struct footprint *footprint)
+{
+    state_problem(&solver->run, solver->mailbox, task);
+    footprint_of_start(&solver->run, task->resume, footprint);
+    footprint_of_method(&solver->run, footprint);
+}
+
 static void start(struct solver *solver, const struct minimization *task)
 {
     const struct tuning *tuning = task->tuning;
@@ -77,6 +87,14 @@ static void start(struct solver *solver, const struct minimization *task)
     solver->trace.start_us = solver->mailbox->readings.clock_us;
 }
 
+/* By now, other daemons on this machine have taken their first vectors too. */
+static bool has_room_to_iterate(struct solver *solver)
+{
+    struct footprint footprint = {0};
+    footprint_of_method(&solver->run, &footprint);
+    return headroom_check(solver->headroom, &footprint, solver->run.error);
+}
+
 static enum outcome iterate(struct run *run)
 {
     enum outcome outcome = run->tuning->method->run(run);
@@ -93,8 +111,10 @@ enum outcome minimize(struct solver *solver, const struct minimization *task)
     if (task->resume)
         AWAIT(solver->at, monitor_resume(run, task->resume, &task->before));
     solver->begun = true;
-    if (!solver->monitor.verdict)
+    if (!solver->monitor.verdict) {
+        REQUIRE(has_room_to_iterate(solver));
         AWAIT(solver->at, iterate(run));
+    }
     ASSERT(solver->monitor.verdict);
     END(solver->at);
 }

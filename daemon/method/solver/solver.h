@@ -32,6 +32,7 @@ struct solver {
     /* Private to method/solver/. */
     struct gate *gate;
     struct mailbox *mailbox;
+    struct headroom *headroom;
     uint64_t rows;
     resume_point at, step_at;
     double yielded_work;     /* the run's work when the node last had a turn */
@@ -46,11 +47,15 @@ struct solver {
     size_t block_count, block_capacity;
 };
 
-/* The solver must not move afterwards, and the gate must outlive it. Nothing is allocated yet. */
-void solver_open(struct solver *solver, struct gate *gate);
+/* The solver must not move afterwards, and the other two must outlive it. */
+void solver_open(struct solver *solver, struct gate *gate, struct headroom *headroom);
 
 /* Frees all that was allocated through the run. */
 void solver_close(struct solver *solver);
+
+/* Adds the memory that `minimize` would write to. It allocates nothing. */
+void minimize_footprint(struct solver *solver, const struct minimization *task,
+                        struct footprint *footprint);
 
 /* Resumable, and once for each solver. Afterwards the caller may go on using the run, for sums and
  * memory. */

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "analysis/regression/memory_needs.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "method/method.h"
@@ -88,6 +89,22 @@ bool finish_check(const struct problem *problem, struct error *error)
     return check_sizes(problem, error);
 }
 
+void finish_footprint(const struct problem *problem, struct footprint *footprint)
+{
+    const struct bound *bound = &problem->bound;
+    footprint_add(footprint, (double)problem->objective->size * sizeof(double), NULL);
+    if (bound->can_finish && (wants_inference(problem) || isnan(problem->settings->delta) ||
+                              (bound->rule.caller_finishes && !bound->by_curvature)))
+        memory_of_newton_steps(problem, footprint);
+}
+
+static bool has_room_to_solve(const struct finish *finish)
+{
+    struct footprint footprint = {0};
+    memory_of_newton_steps(finish->problem, &footprint);
+    return headroom_check(finish->problem->study->headroom, &footprint, finish->run->error);
+}
+
 /* The coefficients */
 
 static void open_rows(struct finish *finish)
@@ -126,6 +143,7 @@ static enum outcome solve(struct finish *finish)
     struct newton *newton = &finish->newton;
     struct glm_terms *glm = &finish->problem->glm;
     BEGIN(finish->solve_at);
+    REQUIRE(has_room_to_solve(finish));
     open_rows(finish);
     *newton = (struct newton){.run = finish->run,
                               .problem = finish->problem,

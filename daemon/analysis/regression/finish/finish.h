@@ -33,6 +33,9 @@ struct finish {
 /* Refuses, before the fit, a job that could not be finished. */
 bool finish_check(const struct problem *problem, struct error *error);
 
+/* Adds the memory that the finish is sure to write to. It checks again for the rest. */
+void finish_footprint(const struct problem *problem, struct footprint *footprint);
+
 /* The caller sets the first three fields. */
 enum outcome finish_run(struct finish *finish);
 
