@@ -19,11 +19,11 @@ bool survey_read(const struct settings *settings, const char *path, struct readi
     table_free(table);
     if (reading->no_target)
         return table_read(table, path, reading, error);
-    reading->labelled = !settings->model || reading->labelled;
+    reading->target_is_class = !settings->model || reading->target_is_class;
     bool read = table_read(table, path, reading, error);
     if (settings->model || (read && table->labels.names.count <= FEW_LABELS))
         return read;
-    reading->labelled = false;
+    reading->target_is_class = false;
     bool is_numeric = table_read(&numeric, path, reading, read ? &unused : error);
     table_free(is_numeric ? table : &numeric);
     if (is_numeric)

@@ -7,7 +7,7 @@
 #include "command.h"
 #include "data/design.h"
 #include "data/min_rows.h"
-#include "data/review.h"
+#include "data/schema_warnings.h"
 #include "job/check.h"
 #include "runtime/library.h"
 #include "summary.h"
@@ -38,7 +38,7 @@ static bool inspect_file(struct inspection *inspection, const char *path,
         return false;
     struct schema own;
     char *name = text_format("file %zu", json_array_size(inspection->files));
-    schema_describe(&own, table, json_array_size(inspection->files), name);
+    schema_of_table(&own, table, json_array_size(inspection->files), name);
     free(name);
     inspection->rows += table->rows.count;
     return schema_merge(&inspection->schema, &own, error);
@@ -81,7 +81,7 @@ static bool settle(struct inspection *inspection, bool whole_job, const char *pl
     if (reading.no_target)
         settling = settling_without_target(&reading, inspection->rows);
     if (!whole_job && !plugin_path) {
-        review_schema(&inspection->schema);
+        schema_merge_case_and_warn(&inspection->schema);
         return true;
     }
     if (!schema_settle(&inspection->schema, &settling, error))

@@ -205,18 +205,18 @@ bool cluster_file_read(const char *path, struct cluster *cluster, struct error *
 static void write_edges(const struct cluster *cluster, size_t node, const struct matrix *matrix,
                         struct buffer *out)
 {
-    enum { EDGES_A_LINE = 8 };
+    enum { EDGES_PER_LINE = 8 };
     const struct topology *topology = &cluster->topology;
     bool named = matrix && matrix != topology->matrices;
     for (size_t i = 0, degree = topology_degree(topology, node); i < degree; i++) {
         size_t e = topology->start[node] + i;
-        if (i % EDGES_A_LINE == 0)
+        if (i % EDGES_PER_LINE == 0)
             buffer_print(out, "%s%s%s = ", matrix ? "weights" : "links", named ? "." : "",
                          named ? matrix->name : "");
         buffer_print(out, "%s", cluster->names.items[topology->neighbours[e]]);
         if (matrix)
             buffer_print(out, ":%s", number_format(matrix->weights[e]).text);
-        buffer_print(out, "%s", (i + 1) % EDGES_A_LINE && i + 1 < degree ? ", " : "\n");
+        buffer_print(out, "%s", (i + 1) % EDGES_PER_LINE && i + 1 < degree ? ", " : "\n");
     }
 }
 

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/number.h"
 #include "config/address.h"
@@ -9,15 +10,25 @@
 #include "config/ini.h"
 #include "config/locate.h"
 
+#define MOST_DELAY_MS 3000 /* well within what a step of a handshake may take */
+#define MOST_SEED                                                                                  \
+    (UINT64_C(1) << 53) /* numbers are read as doubles, which are whole up to here                 \
+                         */
+
+/* Of checkpoint-every, rekey-every and refit-every. */
+#define LEAST_PERIOD_SECONDS 0.05
+#define MOST_PERIOD_SECONDS 1e7 /* nearly four months */
+enum { USUAL_CHECKPOINT_SECONDS = 1, USUAL_REKEY_SECONDS = 3600 };
+
 bool faults_set(struct faults *faults, const char *key, const char *value, struct error *error)
 {
     bool sound;
     if (text_equal(key, "drop"))
         sound = number_parse(value, 0, 1, &faults->drop, error);
     else if (text_equal(key, "delay"))
-        sound = number_parse(value, 0, 3000, &faults->delay_ms, error);
+        sound = number_parse(value, 0, MOST_DELAY_MS, &faults->delay_ms, error);
     else if (text_equal(key, "seed"))
-        sound = number_parse_count(value, 0, UINT64_C(1) << 53, &faults->seed, error);
+        sound = number_parse_count(value, 0, MOST_SEED, &faults->seed, error);
     else
         return FAIL(error, "[faults] has no key '%s'; it has drop, delay and seed", key);
     return sound || FAIL_IN(error, "%s", key);
@@ -74,7 +85,8 @@ static bool set_node_key(struct config *config, const struct ini_entry *entry, s
     if ((key = text_choice(entry->key, PATH_KEYS)) != NOT_FOUND)
         return set_path(config->path, paths[key], entry, error);
     if ((key = text_choice(entry->key, PERIOD_KEYS)) != NOT_FOUND)
-        return number_parse(entry->value, 0.05, 1e7, periods[key], error) ||
+        return number_parse(entry->value, LEAST_PERIOD_SECONDS, MOST_PERIOD_SECONDS, periods[key],
+                            error) ||
                FAIL_IN(error, "%s", entry->key);
     if ((key = text_choice(entry->key, OTHER_KEYS)) != NOT_FOUND)
         return set_other(config, key, entry->value, error);
@@ -107,6 +119,7 @@ static bool visit_resource(struct config *config, enum resource_kind kind,
             (struct resource){.kind = kind, .name = text_copy(name), .line = entry->line};
         return name_check(name, error);
     }
+    ASSERT(config->resource_count); /* a section's heading is visited before its keys */
     struct resource *resource = &config->resources[config->resource_count - 1];
     if (text_equal(entry->key, "path"))
         return set_path(config->path, &resource->path, entry, error);
@@ -156,8 +169,8 @@ bool config_read(const char *path, struct config *config, struct error *error)
 {
     *config = (struct config){.path = text_copy(path),
                               .control_path = ini_resolve(path, DEFAULT_CONTROL),
-                              .checkpoint_seconds = 1,
-                              .rekey_seconds = 3600};
+                              .checkpoint_seconds = USUAL_CHECKPOINT_SECONDS,
+                              .rekey_seconds = USUAL_REKEY_SECONDS};
     settings_start(&config->job);
     if (!ini_read(path, "", visit, config, error))
         return false;

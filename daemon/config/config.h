@@ -29,11 +29,12 @@ bool faults_set(struct faults *faults, const char *key, const char *value, struc
 struct config {
     char *path;
     char *name, *key_path, *cluster_path, *listen, *control_path, *state_path, *http;
-    uint64_t threads; /* 0: one for each core */
-    uint64_t min_rows;
+    uint64_t threads;  /* 0: one for each core */
+    uint64_t min_rows; /* the site's floor, or 0; see data/min_rows.h */
     double checkpoint_seconds, rekey_seconds;
-    double refit_seconds; /* 0: never */
-    bool submissions, submissions_given;
+    double refit_seconds;   /* 0: never */
+    bool submissions;       /* it runs other jobs than its own */
+    bool submissions_given; /* or else that is the default: only if it has no job */
     struct resource *resources;
     size_t resource_count;
     struct faults faults;
@@ -41,7 +42,8 @@ struct config {
     struct settings job;
 };
 
-/* The configuration must be freed even after a failure. */
+/* Reads that one file, and none that it names. An error has the path, and any line. The
+ * configuration must be freed even after a failure. */
 bool config_read(const char *path, struct config *config, struct error *error);
 
 /* Whether [node] could have that key and value. */

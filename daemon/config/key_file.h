@@ -7,12 +7,15 @@
 #include "mesh/noise.h"
 
 struct key_text {
-    char text[48];
+    char text[48]; /* 44 characters of base64 */
 };
 
 struct key_text key_format(const struct key *key);
+
+/* The reverse. It refuses the line of a secret key's file. */
 bool key_parse(const char *text, struct key *key, struct error *error);
 
+/* Refuses a file that others may read or change. The caller wipes the secret. */
 bool key_file_read(const char *path, struct key *secret, struct error *error);
 
 /* Never replaces an existing file. */

@@ -94,7 +94,7 @@ static bool holds_quantities(const struct reader *reader, size_t j)
 {
     enum role role = reader->roles[j];
     return role != ROLE_IGNORED && role != ROLE_CATEGORY &&
-           (role != ROLE_TARGET || !reader->reading->labelled);
+           (role != ROLE_TARGET || !reader->reading->target_is_class);
 }
 
 /* For a cell that is not a plain number. Sets `*value` to the number that it is, or to NaN if it is
@@ -288,7 +288,8 @@ static bool read_row(struct reader *reader, struct error *error)
     if (reader->by != NOT_FOUND && !read_group(reader, &target, error))
         return blame_cell(reader, reader->by, error);
     const char *first = records->cells[0];
-    if (*first > '9' && text_choice(first, "total|totals|total:|sum|grand total") != NOT_FOUND) {
+    bool is_word = *first > '9'; /* spares most rows the search */
+    if (is_word && text_choice(first, "total|totals|total:|sum|grand total") != NOT_FOUND) {
         reader->totals++;
         reader->total_line = records->line;
     }
@@ -361,7 +362,7 @@ static void forget_rows(struct reader *reader)
     table->dropped = reader->levels = reader->totals = 0;
 }
 
-/* The mark that the first rows show, or else that of a file from the same hands, or 0. */
+/* The mark that the first rows show, or else that of the site's other file, or 0. */
 static char likely_decimal(const struct reader *reader)
 {
     const struct dialect *sibling = reader->reading->sibling;

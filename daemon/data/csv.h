@@ -4,6 +4,7 @@
 
 #include "data/table.h"
 
+/* For table_read, which has set the table's path and dialect. Completes the dialect. */
 bool csv_read(struct table *table, const struct reading *reading, const struct gaps *gaps,
               struct error *error);
 

@@ -24,7 +24,10 @@ struct decimal_scan {
     struct column_marks *columns; /* one for each name */
 };
 
+/* The path and the names must outlast the scan. */
 void decimal_start(struct decimal_scan *scan, const char *path, const struct strings *names);
+
+/* Takes note of a cell that is not a gap. */
 void decimal_see(struct decimal_scan *scan, size_t column, const char *cell, size_t line);
 
 /* Gives each column its mark, or fails if one has no reading or two that are equally good.

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "data/encoding.h"
@@ -37,6 +38,7 @@ bool dialect_set(struct dialect *dialect, const char *key, const char *value, st
     enum { FORMAT, HEADER, DELIMITER, DECIMAL, ROW_NAMES, ENCODING }; /* as in DIALECT_KEYS */
     unsigned choice = 0;
     bool known;
+    ASSERT(dialect_has_key(key));
     switch (text_choice(key, DIALECT_KEYS)) {
     case FORMAT:
         known = text_parse_choice(value, "auto|csv|libsvm", &choice, error);

@@ -26,6 +26,7 @@ struct dialect {
     "  --encoding NAME      such as windows-1250, for a file that is not Unicode\n"                \
     "  --format, --header, --delimiter, --decimal, --row-names    for a file that is ambiguous\n"
 
+/* Whether it is one of DIALECT_KEYS, which dialect_set needs. */
 bool dialect_has_key(const char *key);
 bool dialect_set(struct dialect *dialect, const char *key, const char *value, struct error *error);
 

@@ -11,6 +11,8 @@
 #include "data/source.h"
 #include "data/spelling.h"
 
+enum { SHOWN_CODES = 20 };
+
 static size_t find_code(const struct strings *codes, const char *code)
 {
     for (size_t i = 0; i < codes->count; i++)
@@ -24,7 +26,7 @@ static bool remove_code(struct strings *codes, const char *code, struct error *e
     size_t place = find_code(codes, code);
     if (place == NOT_FOUND) {
         struct buffer all = {0};
-        strings_join(codes, 20, &all);
+        strings_join(codes, SHOWN_CODES, &all);
         error_set(error, "not-missing: '%s' is not one of the missing codes, which are %s", code,
                   buffer_text(&all));
         buffer_free(&all);

@@ -19,9 +19,11 @@ struct gaps {
     bool may_start[UINT8_MAX + 1]; /* by a cell's first byte */
 };
 
+/* Prepares a list of codes for matching. The list need not outlast the call. */
 void gaps_start(struct gaps *gaps, const struct strings *codes);
 void gaps_free(struct gaps *gaps);
 
+/* Whether some code is that number. */
 bool gaps_match_number(const struct gaps *gaps, double value);
 
 /* The slow path of gaps_match. */

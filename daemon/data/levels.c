@@ -37,10 +37,13 @@ static void learn(struct levels *levels, const char *text, size_t number)
         free(spelling); /* out of memory: the next allocation will say so */
 }
 
-/* A long code, such as an account number, is text: as a double it could equal its neighbour. */
+/* A long code, such as an account number, is text: as a double it could equal its neighbour. A
+ * double holds any 15 digits. */
+#define SHORTEST_LONG_CODE 1e15
+
 static bool read_level(const char *text, double *value)
 {
-    return number_read(text, value) && fabs(*value) < 1e15;
+    return number_read(text, value) && fabs(*value) < SHORTEST_LONG_CODE;
 }
 
 /* The one name of a value, in a new string. */

@@ -5,13 +5,14 @@
 
 #include "base/text.h"
 
+/* Starts zeroed. */
 struct levels {
     struct strings names;
     struct strings guessed; /* those of them that were decoded by guess */
     void *spellings;        /* a search tree from each spelling seen to its number */
 };
 
-/* Adds the value if it is new. */
+/* The value's number. It is added, with the next one, if it is new. */
 size_t levels_number(struct levels *levels, const char *spelling);
 
 /* The same for a file's own bytes, which fails if they do not pass encoding_check. */
@@ -25,8 +26,10 @@ void levels_free(struct levels *levels);
 /* Numbers by value, then other text by its bytes. */
 int level_compare(const char *a, const char *b);
 
-/* For lists in that order. levels_unite adds what `list` lacks. */
+/* The name's place in a list that is in that order, or NOT_FOUND. */
 size_t levels_find(const struct strings *list, const char *name);
+
+/* Adds copies of the names that `list` lacks, and leaves it in that order. */
 void levels_unite(struct strings *list, char *const *names, size_t count);
 
 #endif

@@ -122,7 +122,7 @@ static bool is_visible_ascii(char c)
     return (unsigned char)c > ' ' && (unsigned char)c < 0x80;
 }
 
-static bool cut(struct records *records, char *at, struct error *error)
+static bool split_cells(struct records *records, char *at, struct error *error)
 {
     records->count = records->filled = 0;
     records->starts_quoted = *skip_padding(records, at) == '"';
@@ -155,7 +155,7 @@ static bool cut(struct records *records, char *at, struct error *error)
 bool records_next(struct records *records, struct error *error)
 {
     for (char *text; (text = next_text(records, error));) {
-        if (!cut(records, records->delimiter == ' ' ? text_trim(text) : text, error))
+        if (!split_cells(records, records->delimiter == ' ' ? text_trim(text) : text, error))
             return false;
         if (records->filled ||
             (records->keeps_empty && (records->count > 1 || records->starts_quoted)))

@@ -8,6 +8,8 @@
 #include "data/schema.h"
 #include "data/source.h"
 
+enum { SHOWN_COLUMNS = 20 };
+
 char *column_key(const char *name)
 {
     /* The prefix keeps a key that is a number from being respelled as a level. */
@@ -37,7 +39,7 @@ static size_t find_name(struct finder *finder, const char *name)
 static bool refuse_name(const struct finder *finder, const char *name, struct error *error)
 {
     struct buffer known = {0};
-    strings_join(finder->names, 20, &known);
+    strings_join(finder->names, SHOWN_COLUMNS, &known);
     error_set(error, "there is no column '%s'; the columns are %s", name, buffer_text(&known));
     buffer_free(&known);
     return false;

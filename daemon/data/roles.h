@@ -6,7 +6,8 @@
 
 enum role { ROLE_FEATURE, ROLE_CATEGORY, ROLE_NUMBER, ROLE_IGNORED, ROLE_TARGET, ROLE_WEIGHT };
 
-/* Names match whatever their letter case and spacing. Returns the form that is compared. */
+/* Names match whatever their letter case and spacing. Returns the form that is compared, in a new
+ * string. */
 char *column_key(const char *name);
 
 /* Sets one role for each name; the first may come as ROLE_IGNORED. ROLE_FEATURE takes its type from

@@ -8,7 +8,7 @@ struct first_cells {
     bool distinct, quoted, words, counts, rising;
 };
 
-static struct first_cells describe(const struct sample *sample, size_t header)
+static struct first_cells examine(const struct sample *sample, size_t header)
 {
     struct first_cells all = {true, true, true, true, true};
     double previous = -1;
@@ -52,7 +52,7 @@ bool row_names_under_short_header(const struct sample *sample, size_t header)
     bool last_is_used = false; /* or else each row only ends in a delimiter */
     for (size_t i = header + 1; i < sample->count; i++)
         last_is_used |= *sample_cell(sample, i, width) != 0;
-    struct first_cells all = describe(sample, header);
+    struct first_cells all = examine(sample, header);
     bool quoted = all.quoted && sample->records[header].starts_quoted;
     /* One bare word above two columns is a title. */
     return last_is_used && all.distinct &&
@@ -63,6 +63,6 @@ bool row_names_under_empty_name(const struct sample *sample, size_t header)
 {
     if (*sample_cell(sample, header, 0))
         return false;
-    struct first_cells all = describe(sample, header);
+    struct first_cells all = examine(sample, header);
     return all.distinct && (all.quoted || all.words || all.counts);
 }

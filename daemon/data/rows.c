@@ -2,8 +2,12 @@
 
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/vector.h"
+
+/* Room doubles, and starts with enough that a small table is seldom copied. */
+enum { FIRST_ROWS = 64, FIRST_ENTRIES = 1024 };
 
 void rows_start(struct rows *rows, size_t width, bool sparse, bool weighted)
 {
@@ -19,6 +23,7 @@ void rows_start(struct rows *rows, size_t width, bool sparse, bool weighted)
 
 double *rows_open_dense(struct rows *rows)
 {
+    ASSERT(!rows->starts);
     rows->values = memory_reserve(rows->values, &rows->entry_capacity, rows->entries + rows->width,
                                   sizeof(double));
     return rows->values + rows->entries;
@@ -46,7 +51,7 @@ static void resize_rows(struct rows *rows, size_t capacity)
 void rows_make_room(struct rows *rows, double value)
 {
     if (rows->entries == rows->entry_capacity)
-        resize_entries(rows, 2 * rows->entries + 1024);
+        resize_entries(rows, 2 * rows->entries + FIRST_ENTRIES);
     if (value != 1 && !rows->values) {
         rows->values = memory_resize(NULL, rows->entry_capacity, sizeof(double));
         for (size_t i = 0; i < rows->entries; i++)
@@ -57,7 +62,7 @@ void rows_make_room(struct rows *rows, double value)
 void rows_end_row(struct rows *rows, double target, double weight)
 {
     if (rows->count == rows->row_capacity)
-        resize_rows(rows, 2 * rows->count + 64);
+        resize_rows(rows, 2 * rows->count + FIRST_ROWS);
     rows->targets[rows->count] = target;
     if (rows->weights)
         rows->weights[rows->count] = weight;
@@ -87,6 +92,7 @@ static void make_dense(struct rows *rows)
     rows->entries = rows->count * rows->width;
 }
 
+/* A sparse entry takes 12 bytes, and a dense one 8. */
 void rows_compact(struct rows *rows)
 {
     if (rows->starts && rows->values &&
@@ -98,6 +104,7 @@ void rows_compact(struct rows *rows)
 
 void rows_copy_row(struct rows *rows, const struct rows *from, size_t i)
 {
+    ASSERT(i < from->count && !rows->starts == !from->starts);
     struct row row = rows_at(from, i);
     if (!rows->starts)
         vector_copy(row.count, rows_open_dense(rows), row.values);

@@ -57,6 +57,7 @@ static inline double rows_weight(const struct rows *rows, size_t i)
     return rows->weights ? rows->weights[i] : 1;
 }
 
+/* An empty matrix, to be freed with rows_free. */
 void rows_start(struct rows *rows, size_t width, bool sparse, bool weighted);
 
 /* Room for the next dense row. It becomes part of the matrix with rows_end_row. */
@@ -76,6 +77,7 @@ static inline void rows_add_entry(struct rows *rows, size_t index, double value)
     rows->entries = at + 1;
 }
 
+/* Adds the row that has been written. The weight is kept only if the matrix is weighted. */
 void rows_end_row(struct rows *rows, double target, double weight);
 
 /* Gives back spare room, and makes a sparse matrix dense if that is no larger. */

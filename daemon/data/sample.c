@@ -4,6 +4,7 @@
 #include "data/cell.h"
 #include "data/record.h"
 
+/* A wide file gives fewer records, so that trying each delimiter stays quick. */
 enum { SAMPLE_CELLS = 50000, LEAST_RECORDS = 8 };
 
 void sample_free(struct sample *sample)

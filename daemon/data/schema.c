@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/bounds.h"
 #include "base/memory.h"
 #include "data/roles.h"
@@ -14,13 +15,16 @@ enum { NARROW = 2048 };    /* all columns, if there are at most this many; */
 #define COMMON_SHARE 0.25  /* those that are this often nonzero at some node; */
 #define ODD_MAGNITUDE 1024 /* and those whose values are this far from 1. */
 
-static void describe_indices(struct schema *schema, const struct rows *rows)
+enum { FEWEST_ROWS_FOR_SHARE = 64 }; /* so that in a short file, not every index is common */
+#define LARGEST_PEAK 1e30            /* within a float's range */
+
+static void summarise_indices(struct schema *schema, const struct rows *rows)
 {
     uint32_t *counts = NEW(uint32_t, rows->width);
     float *peaks = NEW(float, rows->width);
     for (size_t e = 0; e < rows->entries; e++) {
         uint32_t index = rows->indices[e];
-        float size = rows->values ? (float)MIN(fabs(rows->values[e]), 1e30) : 1;
+        float size = rows->values ? (float)MIN(fabs(rows->values[e]), LARGEST_PEAK) : 1;
         counts[index]++;
         peaks[index] = MAX(peaks[index], size);
     }
@@ -28,14 +32,15 @@ static void describe_indices(struct schema *schema, const struct rows *rows)
     schema->index_zero = rows->width && counts[0];
     schema->notable = counts; /* written behind the place being read */
     for (uint32_t j = 0; j < rows->width; j++)
-        if (counts[j] && (counts[j] >= COMMON_SHARE * (double)MAX(rows->count, 64) ||
-                          peaks[j] > ODD_MAGNITUDE || peaks[j] * ODD_MAGNITUDE < 1))
+        if (counts[j] &&
+            (counts[j] >= COMMON_SHARE * (double)MAX(rows->count, FEWEST_ROWS_FOR_SHARE) ||
+             peaks[j] > ODD_MAGNITUDE || peaks[j] * ODD_MAGNITUDE < 1))
             schema->notable[schema->notable_count++] = j;
     schema->notable = memory_resize(counts, schema->notable_count, sizeof(uint32_t));
     free(peaks);
 }
 
-void schema_describe(struct schema *schema, const struct table *table, size_t node,
+void schema_of_table(struct schema *schema, const struct table *table, size_t node,
                      const char *name)
 {
     *schema = (struct schema){.witness = node};
@@ -50,7 +55,7 @@ void schema_describe(struct schema *schema, const struct table *table, size_t no
             note_add(&schema->notes[kind], (char *[]){(char *)name}, 1, table->notes[kind]);
     schema->layout = table->columns ? LAYOUT_NAMED : LAYOUT_INDEXED;
     if (!table->columns) {
-        describe_indices(schema, &table->rows);
+        summarise_indices(schema, &table->rows);
         return;
     }
     schema->target = text_copy(table->target ? table->target : "");
@@ -308,6 +313,7 @@ void schema_feature_name(const struct schema *schema, size_t feature, struct buf
         buffer_print(out, "%zu", feature + !schema->index_zero);
         return;
     }
+    ASSERT(schema->column_count);
     size_t low = 0; /* the last column that starts at or before the feature */
     for (size_t high = schema->column_count; high - low > 1;) {
         size_t middle = (low + high) / 2;

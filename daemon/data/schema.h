@@ -16,6 +16,7 @@ struct schema_column {
     size_t feature;        /* its first */
 };
 
+/* Owns all that it points to. Two levels are twins if they differ only in letter case. */
 struct schema {
     enum layout layout;
     size_t witness; /* the first node with rows, whose column order and spelling stand */
@@ -25,15 +26,16 @@ struct schema {
     size_t column_count;
     char *target; /* the column that the targets or groups come from; empty if there is none */
 
-    size_t index_end;
+    /* For LIBSVM, which has no `columns`. */
+    size_t index_end;  /* one more than the greatest */
     bool index_zero;   /* a file counts from 0, so feature "0" exists */
     uint32_t *notable; /* indices that may need rescaling, ascending */
     size_t notable_count;
 
     struct strings labels; /* in the order of level_compare */
     struct strings label_twins;
-    bool keeps_case; /* some site wants no levels merged */
-    struct note notes[NOTE_KINDS];
+    bool keeps_case;               /* some site wants no levels merged */
+    struct note notes[NOTE_KINDS]; /* on what sites had to assume */
 
     /* Set by schema_settle. */
     struct strings positive; /* for a two-class model */
@@ -43,17 +45,21 @@ struct schema {
     struct strings warnings; /* about how the data was read; they go into the model file */
 };
 
-void schema_describe(struct schema *schema, const struct table *table, size_t node,
+/* One site's own schema, which copies what it needs of the table. `node` is the site's place among
+ * the members. A table with no rows gives a schema that fits any other. */
+void schema_of_table(struct schema *schema, const struct table *table, size_t node,
                      const char *name);
 
-/* Unites `other` into `schema`, and frees it. */
+/* Unites `other` into `schema`, and frees it, even after a failure. It fails if the two differ in
+ * their columns or types, or pass a limit together. */
 bool schema_merge(struct schema *schema, struct schema *other, struct error *error);
 
 /* Whether `agreed` could have come from merging `own` with others. */
 bool schema_covers(const struct schema *agreed, const struct schema *own);
 
+/* What the job asks of the united schema. */
 struct settling {
-    size_t rows;
+    size_t rows; /* of all sites */
     bool two_classes, many_classes, references, no_intercept;
     bool keeps_gaps; /* so a column may have no value at all */
     bool has_groups; /* the labels are those of a reading's `by` */
@@ -63,9 +69,13 @@ struct settling {
 /* For tables that were read with no target, and have that many rows in all. */
 struct settling settling_without_target(const struct reading *reading, size_t rows);
 
-/* Checks that the united schema can be fitted, and numbers its features. */
+/* Checks that the job can use the united schema, and sets the fields that follow from the job: its
+ * classes, reference levels, features and warnings. Call it once. */
 bool schema_settle(struct schema *schema, const struct settling *settling, struct error *error);
+
+/* Sets `features`, and each column's first. schema_settle does this too. */
 void schema_number_features(struct schema *schema);
+
 /* Schemas with the same hash give coefficients the same meaning. */
 uint64_t schema_hash(const struct schema *schema);
 

@@ -8,14 +8,23 @@
 #include "data/cell.h"
 #include "data/row_names.h"
 
+/* A record with text after a closing quote counts for less, as that delimiter is hardly right. */
+#define STRAY_VOTE 0.25
+
+/* Spaces are tried only if no other delimiter cuts this share of the records alike. */
+#define FAIR_SHARE 0.5
+
+/* So many numbers that count up, as in 2019, 2020, ..., may name columns rather than be data. Fewer
+ * will do beside a word that is surely a name. */
+enum { COUNTING_ALONE = 5, COUNTING_BESIDE_WORD = 2 };
+
 /* The share of the records that the sample's delimiter cuts alike. */
 static double share_alike(const struct sample *sample)
 {
-    const double stray_vote = 0.25; /* a delimiter that leaves text after a quote is hardly right */
     double votes = 0;
     for (size_t i = 0; sample->width > 1 && i < sample->count; i++)
         if (sample->records[i].cells.count == sample->width)
-            votes += sample->records[i].stray ? stray_vote : 1;
+            votes += sample->records[i].stray ? STRAY_VOTE : 1;
     if (sample->count > 1 && row_names_under_short_header(sample, 0))
         votes = MIN(votes + 1, (double)sample->count);
     return votes / (double)MAX(sample->count, 1);
@@ -40,7 +49,7 @@ static char choose_delimiter(struct sample *sample, const char *path, const char
     for (const char *candidate = "\t;,| "; *candidate && best_share < 1; candidate++) {
         sample_take(sample, path, encoding, *candidate);
         double share = share_alike(sample);
-        if (*candidate == ' ' && best_share >= 0.5 &&
+        if (*candidate == ' ' && best_share >= FAIR_SHARE &&
             (best != ',' || share < 1 || !has_commas_only_in_numbers(sample)))
             break;
         if (share > best_share) {
@@ -57,7 +66,7 @@ struct evidence {
     bool counting;  /* the numbers in the record are n, n + 1, ... */
 };
 
-static struct evidence weigh(const struct sample *sample, size_t first)
+static struct evidence gather_evidence(const struct sample *sample, size_t first)
 {
     struct evidence evidence = {.counting = true};
     double previous = 0, value = 0;
@@ -91,8 +100,10 @@ static struct evidence weigh(const struct sample *sample, size_t first)
 static bool choose_header(const struct sample *sample, size_t first, enum header *header,
                           struct error *error)
 {
-    struct evidence seen = weigh(sample, first);
-    bool numbered = seen.counting && seen.numbers_over_numbers >= (seen.words_over_numbers ? 2 : 5);
+    struct evidence seen = gather_evidence(sample, first);
+    bool numbered =
+        seen.counting && seen.numbers_over_numbers >=
+                             (seen.words_over_numbers ? COUNTING_BESIDE_WORD : COUNTING_ALONE);
     if (seen.words_over_numbers && seen.numbers_over_numbers && !numbered)
         return FAIL(error,
                     "column %zu has '%.60s' among numbers; correct it, or if this line names the "

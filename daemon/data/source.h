@@ -25,6 +25,7 @@ struct source {
     struct error fault; /* if not empty, why the text goes no further */
 };
 
+/* The path must outlast the source, which must be closed even after a failure. */
 bool source_open(struct source *source, const char *path, struct error *error);
 
 /* The same for a file in that encoding, unless the name is empty or a byte-order mark gives

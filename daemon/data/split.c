@@ -3,12 +3,17 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/number.h"
 #include "base/random.h"
 
 /* A measured target has no classes, so the Dirichlet split makes some from its quantiles. */
 enum { QUANTILE_CLASSES = 10 };
+
+/* Beyond these, a class already goes to one node, or to all alike. */
+#define LEAST_CONCENTRATION 1e-6
+#define MOST_CONCENTRATION 1e9
 
 bool split_parse(const char *text, struct split *split, struct error *error)
 {
@@ -17,7 +22,8 @@ bool split_parse(const char *text, struct split *split, struct error *error)
     if (kind == NOT_FOUND)
         return FAIL(error, "'%s' is not one of even, sorted or dirichlet:A", text);
     split->kind = (unsigned)kind;
-    return !argument || number_parse(argument, 1e-6, 1e9, &split->concentration, error);
+    return !argument || number_parse(argument, LEAST_CONCENTRATION, MOST_CONCENTRATION,
+                                     &split->concentration, error);
 }
 
 struct ranked {
@@ -95,6 +101,7 @@ static uint32_t block_of(size_t i, size_t count, size_t nodes)
 uint32_t *split_rows(const struct split *split, const struct table *table, size_t nodes,
                      uint64_t seed)
 {
+    ASSERT(nodes);
     size_t count = table->rows.count;
     uint32_t *owners = NEW(uint32_t, count);
     struct ranked *ranked = split->kind == SPLIT_EVEN ? NULL : rank_rows(table);

@@ -9,6 +9,7 @@ struct split {
     double concentration;
 };
 
+/* Takes "even", "sorted" or "dirichlet:A". */
 bool split_parse(const char *text, struct split *split, struct error *error);
 
 /* The node of each row, in a new array. */

@@ -13,6 +13,8 @@
 #include "data/schema.h"
 #include "data/spelling.h"
 
+enum { SHOWN_LEVEL_BYTES = 60 };
+
 /* The note may leave the site, as the level that it quotes does. */
 static void note_guesses(struct table *table)
 {
@@ -26,7 +28,7 @@ static void note_guesses(struct table *table)
         buffer_print(
             &note, "column '%s' is not UTF-8, so it is taken as " GUESSED_ENCODING ", which gives ",
             table_column_name(table, column, "label"));
-        text_quote(levels->guessed.items[0], 60, &note);
+        text_quote(levels->guessed.items[0], SHOWN_LEVEL_BYTES, &note);
         buffer_print(&note, "; confirm or correct that with --encoding, or `encoding` in [data]");
         table->notes[NOTE_GUESSED_ENCODING] = buffer_text(&note);
         return;
@@ -98,7 +100,7 @@ bool table_read(struct table *table, const char *path, const struct reading *rea
 bool table_read_target(struct table *table, const struct reading *reading, const char *text,
                        double *target, struct error *error)
 {
-    if (reading->labelled) {
+    if (reading->target_is_class) {
         if (!levels_read(&table->labels, text, table->may_guess, target, error))
             return false;
         return table->labels.names.count <= MAX_LABELS ||
@@ -112,7 +114,7 @@ bool table_read_target(struct table *table, const struct reading *reading, const
                     "the target '%.60s' is not a number; if it stands for a missing value, name it "
                     "in --missing-codes",
                     text);
-    return !reading->counted || *target >= 0 ||
+    return !reading->target_is_count || *target >= 0 ||
            FAIL(error, "the target %s is negative, so it is not a count", text);
 }
 

@@ -21,9 +21,9 @@ struct reading {
     const char *target, *ignore, *categorical, *weights;
     enum missing missing;
     const char *missing_codes, *not_missing; /* as for gaps_amend_codes */
-    bool labelled;                           /* the target is a class */
-    bool counted;                            /* the target is a count, so not negative */
-    bool keep_lines;
+    bool target_is_class;                    /* so it is read as a label */
+    bool target_is_count;                    /* so it may not be negative */
+    bool keep_lines;                         /* see `lines` in struct table */
 
     /* With `no_target`, no column is set aside, and `target` is not used. If `by` then names a
      * column, each row's value in it also becomes the row's label, or NaN where it is missing. So
@@ -31,8 +31,8 @@ struct reading {
     bool no_target;
     const char *by;
 
-    /* If not NULL, the dialect of a file from the same hands. With the same delimiter, its decimal
-     * mark stands where this file does not show its own. */
+    /* If not NULL, the dialect of another file of the same site. With the same delimiter, its
+     * decimal mark stands where this file does not show its own. */
     const struct dialect *sibling;
 
     /* If not NULL, the columns to read and the missing codes: those of a fitted model. Other
@@ -49,7 +49,7 @@ struct column {
 
 /* From CSV, `rows` is dense, with a category's level number for its value and NaN for a missing
  * one. From LIBSVM it is sparse, with the file's own indices, and there are no `columns`.
- * A labelled target is a number into `labels`. */
+ * A target that is a class, or a row's group, is a place in `labels`. */
 struct table {
     char *path;
     struct dialect dialect;
@@ -70,7 +70,8 @@ struct table {
     size_t lines_capacity;
 };
 
-/* The table must be freed even after a failure. */
+/* Reads the whole file. An error names its path, and where it can the line and column; it may quote
+ * a cell. The table must be freed even after a failure. */
 bool table_read(struct table *table, const char *path, const struct reading *reading,
                 struct error *error);
 
@@ -78,7 +79,9 @@ bool table_read(struct table *table, const char *path, const struct reading *rea
  * rows, as it would from a file of its own with the table's dialect. */
 void table_take(struct table *part, const struct table *table, const uint32_t *owners,
                 size_t owner);
-/* `column` is NOT_FOUND for the target, whose levels are the labels, and which may be `unnamed`. */
+
+/* In these three, `column` is NOT_FOUND for the target, whose levels are the labels, and which may
+ * be `unnamed`. A column of numbers has no levels. The table keeps what is returned. */
 const char *table_column_name(const struct table *table, size_t column, const char *unnamed);
 const struct strings *table_levels(const struct table *table, size_t column);
 
@@ -94,9 +97,12 @@ bool table_has_twins(const struct table *table);
 uint64_t table_hash(const struct table *table);
 void table_free(struct table *table);
 
-/* For the readers. `*target` comes as the number that the text is, or as NaN. */
+/* For the readers of each format. `*target` comes as the number that the text is, or as NaN, and
+ * leaves as the value to store. */
 bool table_read_target(struct table *table, const struct reading *reading, const char *text,
                        double *target, struct error *error);
+
+/* For them too: adds the row whose values have been written, and which starts on that line. */
 void table_end_row(struct table *table, const struct reading *reading, size_t line, double target,
                    double weight);
 

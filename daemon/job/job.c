@@ -165,7 +165,7 @@ static bool load(struct job *job)
         !min_rows_check(&study->table, resources->min_rows, study->error, &study->shareable) ||
         (analysis->load && !analysis->load(study)))
         return study_fail_here(study);
-    schema_describe(study->schema, &study->table, 0, study->site);
+    schema_of_table(study->schema, &study->table, 0, study->site);
     for (size_t i = 0; i < study->table.rows.count; i++)
         study->rows += rows_weight(&study->table.rows, i) > 0;
     job->dropped_rows = study->table.dropped;
@@ -219,7 +219,8 @@ static bool has_room_to_run(struct job *job)
     if (job->settings.analysis->needs)
         job->settings.analysis->needs(&job->study, &needs);
     footprint_add(&needs.work, POINT_COPIES * needs.point_bytes, NULL);
-    return headroom_reserve(&job->headroom, &needs.work, FILE_COPIES * needs.file_bytes, job->study.error);
+    return headroom_reserve(&job->headroom, &needs.work, FILE_COPIES * needs.file_bytes,
+                            job->study.error);
 }
 
 static bool has_room_to_end(struct job *job)

@@ -18,7 +18,7 @@ struct reading predict_reading(const struct fitted *fitted, const struct dialect
         .categorical = "",
         .weights = "",
         .missing = missing == MISSING_ERROR ? MISSING_ERROR : MISSING_MEAN,
-        .labelled = model_classifies(fitted->model),
+        .target_is_class = model_classifies(fitted->model),
         .schema = fitted->schema,
     };
 }

@@ -69,7 +69,7 @@ static void settle_in_halves(const struct table *table, bool labelled)
         struct table part;
         struct schema own;
         table_take(&part, table, owners, site);
-        schema_describe(&own, &part, site, site ? "n1" : "n0");
+        schema_of_table(&own, &part, site, site ? "n1" : "n0");
         sound = schema_merge(&united, &own, &error);
         table_free(&part);
     }
@@ -95,7 +95,7 @@ static void read_table(struct cursor input, enum format format)
                                           .row_names = (enum row_names)(more / 64 % 3)},
                               .missing_codes = more & 4 ? "-999,unknown,\xc3\xa9" : "",
                               .not_missing = more & 8 ? "." : "",
-                              .labelled = choices & 2,
+                              .target_is_class = choices & 2,
                               .keep_lines = choices & 4,
                               .missing = (enum missing)(choices / 64 % 3),
                               .target = choices & 8 ? "y" : "",
@@ -109,7 +109,7 @@ static void read_table(struct cursor input, enum format format)
     if (table_read(&table, as_file(&input), &reading, &error)) {
         table_hash(&table);
         if (table.columns)
-            settle_in_halves(&table, reading.labelled);
+            settle_in_halves(&table, reading.target_is_class);
     }
     table_free(&table);
 }

@@ -184,7 +184,7 @@ static void count_shares(const char *how, uint64_t seed, size_t counts[4][2])
     struct error error;
     for (size_t i = 0; i < 4002; i++)
         buffer_print(&text, "%d 1:1\n", i % 2 ? 9 : 10);
-    reading.labelled = true;
+    reading.target_is_class = true;
     assert_works(table_read(&table, check_file("data", buffer_text(&text)), &reading, &error));
     assert_works(split_parse(how, &split, &error));
     uint32_t *owners = split_rows(&split, &table, 4, seed);

@@ -55,8 +55,8 @@ static bool check(const struct settings *settings, struct error *error)
 
 static void choose_reading(const struct settings *settings, struct reading *reading)
 {
-    reading->labelled = settings->model && model_classifies(settings->model);
-    reading->counted = settings->model && settings->model->target == TARGET_COUNT;
+    reading->target_is_class = settings->model && model_classifies(settings->model);
+    reading->target_is_count = settings->model && settings->model->target == TARGET_COUNT;
 }
 
 static bool load(struct study *study)

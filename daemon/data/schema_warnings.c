@@ -1,4 +1,4 @@
-#include "data/review.h"
+#include "data/schema_warnings.h"
 
 #include "base/bounds.h"
 #include "data/spelling.h"
@@ -19,8 +19,8 @@ static void warn(struct schema *schema, const char *column, struct examples *exa
     buffer_free(&line);
 }
 
-static void review_levels(struct schema *schema, const char *column, struct strings *levels,
-                          const struct strings *twins, size_t *count)
+static void merge_levels(struct schema *schema, const char *column, struct strings *levels,
+                         const struct strings *twins, size_t *count)
 {
     struct spelling_findings found;
     spelling_merge(levels, twins, schema->keeps_case, &found);
@@ -36,17 +36,17 @@ static void review_levels(struct schema *schema, const char *column, struct stri
     spelling_findings_free(&found);
 }
 
-void review_schema(struct schema *schema)
+void schema_merge_case_and_warn(struct schema *schema)
 {
     size_t count = 0;
     for (size_t kind = 0; kind < NOTE_KINDS; kind++)
         note_warn(&schema->notes[kind], &schema->warnings);
-    review_levels(schema, schema->layout == LAYOUT_NAMED ? schema->target : "label",
-                  &schema->labels, &schema->label_twins, &count);
+    merge_levels(schema, schema->layout == LAYOUT_NAMED ? schema->target : "label", &schema->labels,
+                 &schema->label_twins, &count);
     for (size_t j = 0; j < schema->column_count; j++) {
         struct schema_column *column = &schema->columns[j];
         if (column->levels.count)
-            review_levels(schema, column->name, &column->levels, &column->twins, &count);
+            merge_levels(schema, column->name, &column->levels, &column->twins, &count);
     }
     if (count > MAX_SPELLING_WARNINGS) {
         struct error line;

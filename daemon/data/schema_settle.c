@@ -3,15 +3,20 @@
 
 #include "base/bounds.h"
 #include "base/memory.h"
-#include "data/review.h"
+#include "data/schema_warnings.h"
 #include "data/spelling.h"
+
+enum {
+    SHOWN_LABELS = 12,
+    FEW_LEVELS = 100, /* a column with no more is never taken for identifiers */
+};
 
 static bool choose_positive(struct schema *schema, const char *positive, struct error *error)
 {
     const struct strings *labels = &schema->labels;
     struct strings named = {0};
     struct buffer all = {0};
-    strings_join(labels, 12, &all);
+    strings_join(labels, SHOWN_LABELS, &all);
     strings_split(&named, positive, ",");
     bool sound = named.count || labels->count == 2 ||
                  FAIL(error,
@@ -41,7 +46,6 @@ static bool choose_positive(struct schema *schema, const char *positive, struct 
 static bool check_column(const struct schema_column *column, const struct settling *settling,
                          struct error *error)
 {
-    enum { FEW_LEVELS = 100 };
     bool empty = !column->type || (column->type == COLUMN_CATEGORY && !column->levels.count);
     if (empty && !settling->keeps_gaps)
         return FAIL(error, "column '%s' has no value at any node; leave it out with --ignore",
@@ -91,7 +95,7 @@ bool schema_settle(struct schema *schema, const struct settling *settling, struc
 {
     if (!schema->layout)
         return FAIL(error, "no node has any rows");
-    review_schema(schema);
+    schema_merge_case_and_warn(schema);
     strings_split(&schema->missing_codes, USUAL_MISSING_CODES, ",");
     if (!gaps_amend_codes(&schema->missing_codes, settling->missing_codes, settling->not_missing,
                           error))
