@@ -54,6 +54,8 @@ static bool start_table(struct reader *reader, struct error *error)
     struct table *table = reader->table;
     size_t width = reader->outline.width - reader->outline.short_header;
     bool has_header = table->dialect.header == HEADER_YES, weighted = false;
+    if (!width) /* it was empty when it was sniffed */
+        return FAIL(error, "the file changed while it was being read");
     table->may_guess = !reader->records.source.encoding;
     reader->roles = NEW(enum role, width);
     reader->decimals = memset(NEW(char, width), table->dialect.decimal, width);

@@ -7,6 +7,7 @@
 #include "codec/exact.h"
 #include "config/cluster_file.h"
 #include "config/config.h"
+#include "data/min_rows.h"
 #include "data/spelling.h"
 #include "model/stored.h"
 #include "rig.h"
@@ -73,8 +74,10 @@ static void settle_in_halves(const struct table *table, bool labelled)
         sound = schema_merge(&united, &own, &error);
         table_free(&part);
     }
-    struct settling settling = {
-        .rows = table->rows.count, .many_classes = labelled, .references = true};
+    struct settling settling = {.rows = table->rows.count,
+                                .many_classes = labelled,
+                                .references = true,
+                                .keeps_gaps = table->keeps_gaps};
     if (sound && schema_settle(&united, &settling, &error)) {
         size_t *places = spelling_match(&united.labels, &table->labels.names);
         for (size_t i = 0; i < table->labels.names.count; i++)
@@ -106,8 +109,15 @@ static void read_table(struct cursor input, enum format format)
     struct error error;
     if (!dialect_set(&reading.dialect, "encoding", encodings[more % 4], &error))
         abort();
+    if (choices / 64 == 3) {
+        reading.missing = MISSING_KEEP;
+        reading.no_target = true;
+        reading.target_is_class = false;
+        reading.by = choices & 8 ? "2" : "";
+    }
     if (table_read(&table, as_file(&input), &reading, &error)) {
         table_hash(&table);
+        min_rows_check(&table, 2, &error, &error);
         if (table.columns)
             settle_in_halves(&table, reading.target_is_class);
     }
@@ -148,6 +158,10 @@ void fuzz_model(struct cursor input)
         struct table table;
         table_read(&table, rig_file(rows, sizeof rows - 1), &reading, &error);
         table_free(&table);
+    } else if (stored.analysis && stored.analysis->print) {
+        struct buffer printed = {0};
+        stored.analysis->print((const char *)input.at, input_left(&input), &printed, &error);
+        buffer_free(&printed);
     }
     stored_free(&stored);
 }
