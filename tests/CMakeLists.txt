@@ -53,7 +53,9 @@ if(MPI_FOUND)
   set_target_properties(newton_mpi PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 endif()
 
-add_library(meshfit_faults STATIC scenario/faults/scenario.c scenario/faults/steering.c)
+file(GLOB FAULT_SOURCES CONFIGURE_DEPENDS scenario/faults/*.c)
+list(FILTER FAULT_SOURCES EXCLUDE REGEX "/main.c$")
+add_library(meshfit_faults STATIC ${FAULT_SOURCES})
 target_link_libraries(meshfit_faults PUBLIC meshfit_client)
 
 add_executable(faults scenario/faults/main.c)
@@ -83,8 +85,8 @@ meshfit_mutant(faults_with_no_memory scenario/faults/main.c daemon/job/recovery.
   "return standing &&" "return standing && false &&")
 meshfit_mutant(faults_with_a_bent_relay scenario/faults/main.c daemon/mesh/barrier.c
   "if (adopted)" "message->bytes[message->sizes[0] - 1] ^= 1; if (adopted)")
-meshfit_mutant(faults_with_a_lost_order scenario/faults/main.c daemon/node/duty.c
-  "node->neighbours[port].ordered = false;" "continue;")
+meshfit_mutant(faults_with_a_lost_order scenario/faults/main.c daemon/node/gossip.c
+  "if (news.n_orders)" "if (news.n_orders && !since)")
 meshfit_mutant(meshfitd_of_the_future ../daemon/main.c daemon/mesh/hello.c
   "out.oldest_version = OLDEST_PROTOCOL_VERSION;" "out.oldest_version = 8; out.version = 9;")
 meshfit_mutant(meshfitd_with_more_features ../daemon/main.c daemon/mesh/hello.c
@@ -99,7 +101,7 @@ meshfit_mutant(meshfitd_that_logs_its_needs ../daemon/main.c daemon/method/solve
     if (!headroom->free_memory)")
 
 # The second node alters its model file after the last barrier has compared the hashes.
-set(STRAY_MODEL "if (node->mesh.self == 1) {
+set(STRAY_MODEL "if (runner->view->mesh->self == 1) {
         struct buffer stray = {0};
         job->record.result->model.data[1] = ' ';
         record_write(&job->record, &stray);
@@ -107,9 +109,9 @@ set(STRAY_MODEL "if (node->mesh.self == 1) {
         buffer_free(&stray);
     }
     ledger_accept(")
-meshfit_mutant(meshfitd_with_a_stray_model ../daemon/main.c daemon/node/slices.c
+meshfit_mutant(meshfitd_with_a_stray_model ../daemon/main.c daemon/node/runner.c
   "ledger_accept(" "${STRAY_MODEL}")
-meshfit_mutant(meshfit_with_a_stray_model ../client/main.c daemon/node/slices.c
+meshfit_mutant(meshfit_with_a_stray_model ../client/main.c daemon/node/runner.c
   "ledger_accept(" "${STRAY_MODEL}")
 
 # The fuzz targets are always compiled, so that they cannot rot. Only clang can link them.

@@ -46,7 +46,9 @@ static enum meshfit_code see_obeyed(struct meshfit_client *client, const char *n
     while (!code && !is_settled(client->answer.summary, &receipt, system_now_us() >= deadline_us,
                                 &code, &client->error)) {
         back_off(&pause_us, deadline_us);
-        code = client_ask(client, request_for(CONTROL__REQUEST__COMMAND__STATUS, name), deadline_us);
+        Control__Request request = request_for(CONTROL__REQUEST__COMMAND__STATUS, name);
+        request.follows_order = true;
+        code = client_ask(client, request, deadline_us);
         if (code == MESHFIT_TIMED_OUT) /* the last answer will have to serve */
             code = MESHFIT_OK;
         else if (code)

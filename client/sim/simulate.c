@@ -70,7 +70,9 @@ static void add_trace(void *context, const struct trace_row *rows, size_t count)
 static bool ask_first_node(const struct world *world, struct answer *answer, struct error *error)
 {
     struct buffer frame = {0};
-    respond(world->hosts[0].node, world->now_us, CONTROL__REQUEST__COMMAND__MODEL, false, &frame);
+    Control__Request request = CONTROL__REQUEST__INIT;
+    request.command = CONTROL__REQUEST__COMMAND__MODEL;
+    respond(world->hosts[0].node, world->now_us, &request, &frame);
     bool answered = answer_read(answer, &frame, error);
     buffer_free(&frame);
     return answered;
@@ -79,7 +81,8 @@ static bool ask_first_node(const struct world *world, struct answer *answer, str
 static bool get_model_hash(void *context, size_t node, uint8_t sha256[DIGEST_BYTES],
                            struct error *error)
 {
-    const struct record *final = node_result(((const struct world *)context)->hosts[node].node);
+    const struct record *final =
+        named_job_result(node_default_job(((const struct world *)context)->hosts[node].node));
     (void)error;
     if (final)
         memcpy(sha256, final->model_sha256, DIGEST_BYTES);

@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "runtime/library.h"
+#include "runtime/system.h"
 #include "sim/fabric.h"
 
 /* A slice takes virtual time in step with its arithmetic, so that no real clock is involved. */
@@ -26,9 +27,16 @@ static const struct meshfit_objective *load_plugin(void *context, const char *na
     return library_load(((struct host *)context)->world->setup.plugin_path, error);
 }
 
-static void pass_trace(void *context, const struct trace_row *rows, size_t count)
+static uint64_t free_memory(void *context)
+{
+    const struct world *world = ((struct host *)context)->world;
+    return world->free_bytes / world->setup.cluster->names.count;
+}
+
+static void pass_trace(void *context, const char *job, const struct trace_row *rows, size_t count)
 {
     const struct world_setup *setup = &((struct host *)context)->world->setup;
+    (void)job;
     setup->trace(setup->context, rows, count);
 }
 
@@ -38,41 +46,47 @@ static void schedule(struct host *host, enum event_type type, uint64_t time_us)
                &(struct event){.type = type, .node = host->index, .serial = host->life}, NULL);
 }
 
-static void start_saving(struct host *host)
+static void finish_saving(struct host *host)
+{
+    const struct world_setup *setup = &host->world->setup;
+    struct save *save = &host->saving;
+    const char *problem = setup->check_save ? setup->check_save(setup->context, host, save) : NULL;
+    if (!problem && save->kind <= SAVE_VITAL_CHECKPOINT) {
+        buffer_truncate(&host->disk, 0);
+        buffer_append(&host->disk, save->bytes.bytes, save->bytes.size);
+    }
+    buffer_free(&save->bytes);
+    node_save_done(host->node, host->world->now_us, problem);
+}
+
+static void run_slice(struct host *host)
 {
     struct world *world = host->world;
-    struct buffer file = {0};
-    bool vital;
-    if (node_take_save(host->node, world->now_us, &file, &vital))
-        agenda_add(
-            &world->agenda, world->now_us + random_below(&world->random, LONGEST_SAVE_US),
-            &(struct event){
-                .type = EVENT_SAVED, .node = host->index, .serial = host->life, .size = file.size},
-            file.bytes);
-    buffer_free(&file);
+    const struct progress *progress = &host->node->runner.job->progress;
+    double before = progress->work;
+    node_work(host->node);
+    world->worked_us = world->now_us;
+    schedule(host, EVENT_WORK_DONE,
+             world->now_us + SLICE_US +
+                 (uint64_t)(MAX(progress->work - before, 0) / MULTIPLICATIONS_PER_US));
+    if (world->setup.after_slice)
+        world->setup.after_slice(world->setup.context, host);
 }
 
 static void take_turn(struct host *host)
 {
     struct world *world = host->world;
-    struct node *node = host->node;
-    uint64_t deadline_us = node_tick(node, world->now_us);
+    uint64_t deadline_us = node_tick(host->node, world->now_us);
     if (deadline_us < host->timer_us)
         schedule(host, EVENT_TIMER, host->timer_us = MAX(deadline_us, world->now_us + 1));
-    if (node_take_work(node, world->now_us)) {
-        double before = node->job->progress.work;
-        node_work(node);
-        world->worked_us = world->now_us;
-        if (world->setup.after_slice)
-            world->setup.after_slice(world->setup.context, host);
-        schedule(
-            host, EVENT_WORK_DONE,
-            world->now_us + SLICE_US +
-                (uint64_t)(MAX(node->job->progress.work - before, 0) / MULTIPLICATIONS_PER_US));
-    }
-    start_saving(host);
+    if (node_take_work(host->node, world->now_us))
+        run_slice(host);
+    if (!host->node)
+        return;
+    if (node_take_save(host->node, world->now_us, &host->saving))
+        schedule(host, EVENT_SAVED, world->now_us + random_below(&world->random, LONGEST_SAVE_US));
     world->ended -= host->ended;
-    world->ended += host->ended = node_has_ended(node);
+    world->ended += host->ended = named_job_has_ended(node_default_job(host->node));
 }
 
 void world_nudge(struct world *world, size_t index)
@@ -86,6 +100,7 @@ void world_crash(struct world *world, size_t node, bool loses_power)
     host->powerless = loses_power;
     if (host->node)
         node_free(host->node);
+    buffer_free(&host->saving.bytes);
     world->ended -= host->ended;
     host->ended = false;
     host->node = NULL;
@@ -106,14 +121,18 @@ void world_start(struct world *world, size_t index)
                 .resources = {.context = host,
                               .load = load,
                               .plugin = load_plugin,
+                              .free_memory = free_memory,
                               .min_rows = setup->min_rows}},
         .secret = setup->secrets[index],
         .driver = fabric_driver(host),
         .rekey_us = setup->rekey_us,
         .checkpoint = host->disk.size ? &host->disk : NULL,
-        .checkpoint_us = setup->checkpoint_us,
-        .trace = setup->trace && index == 0 ? pass_trace : NULL,
+        .hooks = {.context = host,
+                  .checkpoint_us = setup->checkpoint_us,
+                  .trace = setup->trace && index == 0 ? pass_trace : NULL},
     };
+    if (setup->equip)
+        setup->equip(setup->context, host, &node);
     bytes_put(node.entropy.bytes, random_bits(&world->random), sizeof(uint64_t));
     host->node = node_new(&node, world->now_us);
     schedule(host, EVENT_TIMER, world->now_us);
@@ -127,7 +146,8 @@ struct world *world_new(const struct world_setup *setup)
     *world = (struct world){.setup = *setup,
                             .hosts = NEW(struct host, topology->nodes),
                             .wires = NEW(struct wire, wires),
-                            .now_us = SECOND_US};
+                            .now_us = SECOND_US,
+                            .free_bytes = system_free_memory()};
     for (size_t i = 0; i < wires; i++)
         world->wires[i].random = random_stream(setup->seed, RANDOM_FAULTS, i + 1);
     world->random = random_stream(setup->seed, RANDOM_FAULTS, 0);
@@ -158,9 +178,7 @@ static void carry_out(struct world *world, struct host *host, const struct event
     } else if (event->type == EVENT_WORK_DONE) {
         node_work_done(host->node, world->now_us);
     } else if (event->type == EVENT_SAVED) {
-        buffer_truncate(&host->disk, 0);
-        buffer_append(&host->disk, event->bytes, event->size);
-        node_save_done(host->node, world->now_us, NULL);
+        finish_saving(host);
     } else if (host->timer_us <= world->now_us) {
         host->timer_us = NEVER;
     }

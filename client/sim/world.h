@@ -29,7 +29,15 @@ struct world_setup {
     uint64_t checkpoint_us, rekey_us;
     void (*log)(const struct host *host, const char *line);
     void (*overhear)(void *context, const struct host *host, size_t to); /* each datagram sent */
-    void (*after_slice)(void *context, const struct host *host);
+
+    /* It may crash the host. */
+    void (*after_slice)(void *context, struct host *host);
+
+    /* As a write reaches the disk. Returns why it fails, or NULL. */
+    const char *(*check_save)(void *context, const struct host *host, const struct save *save);
+
+    /* Changes what a host's node starts with. */
+    void (*equip)(void *context, struct host *host, struct node_setup *setup);
 };
 
 struct host {
@@ -38,9 +46,10 @@ struct host {
     struct node *node; /* NULL while it is down */
     uint64_t life;     /* counts its starts */
     bool powerless;
-    struct buffer disk;
+    struct buffer disk; /* its checkpoint */
+    struct save saving; /* the write under way */
     uint64_t paused_until_us, timer_us;
-    bool ended;
+    bool ended; /* its default job has */
 };
 
 struct world {
@@ -51,6 +60,7 @@ struct world {
     struct pipe *pipes;
     struct random random;
     uint64_t now_us, worked_us;
+    uint64_t free_bytes; /* of the real machine at the start, which all hosts share */
     size_t ended;
 };
 

@@ -13,7 +13,7 @@ enum {
     MAX_LINE_BYTES = 64 << 20,
     MAX_CONFIG_LINE_BYTES = 16 << 10,
     MAX_CONFIG_BYTES = 16 << 20, /* of a node's file, when a client reads it */
-    MAX_ENCODING_BYTES = 40, /* of its name */
+    MAX_ENCODING_BYTES = 40,     /* of its name */
     MAX_SPELLING_WARNINGS = 20,
     MAX_FEATURES = 1 << 24,
     MAX_CSV_COLUMNS = 1 << 16,
@@ -45,6 +45,7 @@ enum {
     MAX_REQUEST_BYTES = 64 << 10,
     MAX_RESPONSE_BYTES = 1 << 30,
     MAX_JOB_NAMES = 1024,
+    MAX_FORGOTTEN_NAMES = 4096,
     MAX_PAST_JOBS = 32,
     MAX_CURVE_POINTS = 256,
 

@@ -1,7 +1,9 @@
 #include "mesh/view.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/clock.h"
 #include "base/memory.h"
 
@@ -22,9 +24,13 @@ void view_call_for_wave(struct view *view, uint64_t now_us)
     view->due_us = now_us + SETTLE_US + STAGGER_US * view->mesh->self;
 }
 
-void view_start(struct view *view, struct mesh *mesh, const uint64_t *after, uint64_t now_us)
+void view_start(struct view *view, struct mesh *mesh, const struct proposal *first,
+                const uint64_t *after, uint64_t now_us)
 {
-    *view = (struct view){.mesh = mesh, .links = NEW(struct view_link, mesh->degree)};
+    *view = (struct view){.mesh = mesh,
+                          .chosen = *first,
+                          .own = *first,
+                          .links = NEW(struct view_link, mesh->degree)};
     view->reached = NEW(bool, cluster_size(view));
     for (size_t port = 0; port < mesh->degree; port++)
         view->links[port].member = true;
@@ -39,6 +45,48 @@ void view_stop(struct view *view)
     free(view->links);
     free(view->reached);
     edges_free(&view->edges);
+}
+
+/* Between equally urgent jobs of one name, the more patient policy wins. */
+static int compare_proposals(const struct proposal *a, const struct proposal *b)
+{
+    if (a->urgency != b->urgency)
+        return a->urgency < b->urgency ? -1 : 1;
+    if (!text_equal(a->job, b->job))
+        return strcmp(a->job, b->job);
+    if (a->may_shrink != b->may_shrink)
+        return a->may_shrink ? 1 : -1;
+    return (a->timeout_us < b->timeout_us) - (a->timeout_us > b->timeout_us);
+}
+
+void view_propose(struct view *view, const struct proposal *proposal, uint64_t now_us)
+{
+    view->own = *proposal;
+    if (view->state == VIEW_SHORT && compare_proposals(proposal, &view->proposed) != 0)
+        view_call_for_wave(view, now_us);
+}
+
+void view_note_number(struct view *view, uint64_t number)
+{
+    view->highest = MAX(view->highest, number);
+}
+
+bool view_take_departure(struct view *view)
+{
+    bool left = view->left;
+    view->left = false;
+    return left;
+}
+
+bool view_has_tree_link(const struct view *view, size_t port)
+{
+    const struct mesh *mesh = view->mesh;
+    const struct topology *topology = &mesh->cluster->topology;
+    size_t other = mesh->peers[port].node;
+    ASSERT(view->state == VIEW_INSTALLED);
+    return view->number
+               ? port == view->parent || view->links[port].child
+               : topology->parent[other] == mesh->self || topology->parent[mesh->self] == other;
 }
 
 bool view_admits(const struct view *view, size_t port)
@@ -62,7 +110,7 @@ static bool is_whole(const struct view *view)
 static uint64_t lost_at_us(const struct view *view, const struct peer *peer)
 {
     uint64_t since_us = mesh_silent_since_us(peer);
-    return since_us + MIN(view->policy.timeout_us, NEVER - since_us);
+    return since_us + MIN(view->chosen.timeout_us, NEVER - since_us);
 }
 
 /* The wave */
@@ -72,7 +120,13 @@ static void tell(const struct view *view, size_t port, Peer__Wave__Step step)
     Peer__Wave wave = PEER__WAVE__INIT;
     wave.view = view->number;
     wave.step = step;
-    wave.too_soon = view->too_soon;
+    if (step != PEER__WAVE__STEP__ASK) {
+        wave.silence_us = view->silence_us;
+        wave.job = (char *)view->chosen.job;
+        wave.urgency = view->chosen.urgency;
+        wave.may_shrink = view->chosen.may_shrink;
+        wave.timeout_us = view->chosen.timeout_us;
+    }
     wave.ends = NEW(uint32_t, 2 * view->edges.count);
     for (size_t i = 0; step != PEER__WAVE__STEP__ASK && i < view->edges.count; i++) {
         wave.ends[wave.n_ends++] = view->edges.items[i].from;
@@ -95,9 +149,19 @@ static void forget_edges(struct view *view)
     view->reached[view->mesh->self] = true;
 }
 
+/* Who counted as lost when this node joined the wave. It depends on the chosen job. */
+static void mark_given_up(struct view *view)
+{
+    for (size_t port = 0; port < view->mesh->degree; port++)
+        view->links[port].given_up = !view->links[port].member &&
+                                     view->joined_us >= lost_at_us(view, &view->mesh->peers[port]);
+}
+
 static void conclude(struct view *view, bool enough)
 {
+    ASSERT(view->state == VIEW_ANSWERED);
     view->state = enough ? VIEW_INSTALLED : VIEW_SHORT;
+    mark_given_up(view);
     for (size_t port = 0; port < view->mesh->degree; port++)
         if (view->links[port].child)
             tell(view, port, enough ? PEER__WAVE__STEP__INSTALL : PEER__WAVE__STEP__SHORT);
@@ -110,7 +174,8 @@ static bool is_enough(const struct view *view)
     for (size_t node = 0; node < cluster_size(view); node++)
         reached += view->reached[node];
     bool majority = 2 * reached > cluster_size(view);
-    return is_whole(view) || (view->policy.may_shrink && majority && !view->too_soon);
+    return is_whole(view) ||
+           (view->chosen.may_shrink && majority && view->silence_us >= view->chosen.timeout_us);
 }
 
 static void answer_if_ready(struct view *view)
@@ -128,11 +193,14 @@ static void answer_if_ready(struct view *view)
 static void join_wave(struct view *view, uint64_t number, size_t parent, uint64_t now_us)
 {
     struct mesh *mesh = view->mesh;
+    ASSERT(number > view->number);
     view->number = number;
     view->parent = parent;
     view->state = VIEW_ASKING;
     view->left = true;
-    view->too_soon = false;
+    view->joined_us = now_us;
+    view->chosen = view->proposed = view->own;
+    view->silence_us = NEVER;
     forget_edges(view);
     for (size_t port = 0; port < mesh->degree; port++) {
         const struct peer *peer = &mesh->peers[port];
@@ -140,14 +208,32 @@ static void join_wave(struct view *view, uint64_t number, size_t parent, uint64_
         link->member = link->was_live = peer->live != NULL;
         link->awaited = link->member && port != parent;
         link->child = false;
-        link->given_up = !link->member && now_us >= lost_at_us(view, peer);
-        view->too_soon |= !link->member && !link->given_up;
+        if (!link->member)
+            view->silence_us =
+                MIN(view->silence_us, now_us - MIN(mesh_silent_since_us(peer), now_us));
         if (link->member && mesh->self < peer->node)
             add_edge(view, mesh->self, peer->node);
         if (link->awaited)
             tell(view, port, PEER__WAVE__STEP__ASK);
     }
+    mark_given_up(view);
     answer_if_ready(view);
+}
+
+static struct proposal read_proposal(const Peer__Wave *wave)
+{
+    struct proposal proposal = {"", wave->urgency, wave->may_shrink, wave->timeout_us};
+    snprintf(proposal.job, sizeof proposal.job, "%s", wave->job);
+    text_make_printable(proposal.job);
+    return proposal;
+}
+
+static void add_echo(struct view *view, const Peer__Wave *wave)
+{
+    struct proposal theirs = read_proposal(wave);
+    if (compare_proposals(&theirs, &view->chosen) < 0)
+        view->chosen = theirs;
+    view->silence_us = MIN(view->silence_us, wave->silence_us);
 }
 
 static bool read_edges(struct view *view, const Peer__Wave *wave)
@@ -161,7 +247,6 @@ static bool read_edges(struct view *view, const Peer__Wave *wave)
             return false;
         add_edge(view, from, to);
     }
-    view->too_soon |= wave->too_soon;
     return true;
 }
 
@@ -170,7 +255,7 @@ bool view_hear(struct view *view, uint64_t now_us, size_t port, const struct mes
     const Peer__Wave *wave =
         message_unpack(message, &view->mesh->shared.arena, &peer__wave__descriptor);
     struct view_link *link = &view->links[port];
-    if (!wave || wave->view >> 62 || (unsigned)wave->step > PEER__WAVE__STEP__SHORT)
+    if (!wave || wave->view >= VIEW_LIMIT || (unsigned)wave->step > PEER__WAVE__STEP__SHORT)
         return false;
     link->number = wave->view;
     if (wave->view > view->number && wave->step == PEER__WAVE__STEP__ASK) {
@@ -185,12 +270,15 @@ bool view_hear(struct view *view, uint64_t now_us, size_t port, const struct mes
         link->child = wave->step == PEER__WAVE__STEP__ECHO;
         if (!read_edges(view, wave))
             return false;
+        if (link->child)
+            add_echo(view, wave);
         answer_if_ready(view);
     } else if (view->state == VIEW_ANSWERED && port == view->parent &&
                wave->step > PEER__WAVE__STEP__ECHO) {
         forget_edges(view);
         if (!read_edges(view, wave))
             return false;
+        view->chosen = read_proposal(wave);
         conclude(view, wave->step == PEER__WAVE__STEP__INSTALL);
     }
     return true;
@@ -211,7 +299,7 @@ static uint64_t watch_link(struct view *view, size_t port, uint64_t now_us, bool
     peer->restarted = false;
     link->was_live = live;
     link->given_up &= !live;
-    if (live || !view->policy.may_shrink || !needed)
+    if (live || !view->chosen.may_shrink || (installed && !needed))
         return NEVER;
     uint64_t lost_us = lost_at_us(view, peer);
     if (link->given_up && peer->other_version_us && now_us < lost_us) {
@@ -236,8 +324,9 @@ uint64_t view_tick(struct view *view, uint64_t now_us, bool needed)
         next_us = MIN(next_us, link_us);
     }
     if (view->state == VIEW_DUE && now_us >= view->due_us)
-        join_wave(view, (view->number / MAX_NODES + 1) * MAX_NODES + view->mesh->self, NOT_FOUND,
-                  now_us);
+        join_wave(view,
+                  (MAX(view->number, view->highest) / MAX_NODES + 1) * MAX_NODES + view->mesh->self,
+                  NOT_FOUND, now_us);
     return view->state == VIEW_DUE ? MIN(next_us, view->due_us) : next_us;
 }
 

@@ -4,11 +4,17 @@
  * restarted, returned, or been lost for too long, any node that notices starts a wave (Chang's echo
  * algorithm) with a higher number. The wave goes out over live links and comes back with all that
  * it reached; its starter then installs that as the view, if it is enough. A node leaves its view
- * for any higher wave, and ignores messages from any lower one. */
+ * for any higher wave, and ignores messages from any lower one.
+ *
+ * A view is for one job. Each node that a wave reaches proposes the most urgent one that it has to
+ * run, and the most urgent of all wins. */
 #ifndef MESHFIT_MESH_VIEW_H
 #define MESHFIT_MESH_VIEW_H
 
 #include "mesh/mesh.h"
+
+/* View numbers that a peer or a file gives must be below this. */
+#define VIEW_LIMIT (UINT64_C(1) << 62)
 
 enum view_state {
     VIEW_INSTALLED,
@@ -25,35 +31,51 @@ struct view_link {
     bool was_live, given_up;
 };
 
-struct view_policy {
-    bool may_shrink; /* to a strict majority of the cluster */
-    uint64_t timeout_us;
+/* What a node wants the next view for. */
+struct proposal {
+    char job[MAX_NAME_BYTES + 1]; /* its name; empty for none */
+    uint64_t urgency;             /* the least wins, and then the first name */
+    bool may_shrink;              /* the view need only have a strict majority of the cluster, */
+    uint64_t timeout_us;          /* once the rest have been silent for this long */
 };
 
 struct view {
     struct mesh *mesh;
-    struct view_policy policy; /* the node sets this */
     uint64_t number;
     enum view_state state;
-    bool left; /* the last installed view is over; the node clears this */
+    struct proposal chosen; /* the winner so far; final once the wave has concluded */
     struct view_link *links;
 
-    uint64_t due_us;
+    struct proposal own, proposed; /* this node's now, and when it joined the wave */
+    bool left;                     /* see view_take_departure */
+    uint64_t highest;              /* the highest number heard of */
+    uint64_t due_us, joined_us;
     size_t parent;
-    bool *reached;      /* of each node */
-    struct edges edges; /* between them, each once */
-    bool too_soon;      /* one of them has a neighbour that it has not yet given up */
+    bool *reached;       /* of each node */
+    struct edges edges;  /* between them, each once */
+    uint64_t silence_us; /* the shortest of any neighbour that one of them is missing */
 };
 
-/* With `after`, the node has been in that view before, and starts a wave above it. */
-void view_start(struct view *view, struct mesh *mesh, const uint64_t *after, uint64_t now_us);
+/* View 0 is for `first`. With `after`, the node has been in that view before, and starts a wave
+ * above it. */
+void view_start(struct view *view, struct mesh *mesh, const struct proposal *first,
+                const uint64_t *after, uint64_t now_us);
 void view_stop(struct view *view);
+
+/* Sets what this node proposes from now on. A wave that fell short is repeated if that is news. */
+void view_propose(struct view *view, const struct proposal *proposal, uint64_t now_us);
+
+/* Some node has been in that view, so this node's waves must have higher numbers. */
+void view_note_number(struct view *view, uint64_t number);
+
+/* Whether the node has left a view or a wave since the last call. */
+bool view_take_departure(struct view *view);
 
 /* Leaves the view. A wave follows shortly, unless another node's comes first. */
 void view_call_for_wave(struct view *view, uint64_t now_us);
 
-/* Call this before taking messages from the links. Without `needed`, no loss starts a wave.
- * Returns when to call again. */
+/* Call this before taking messages from the links. An installed view outlasts the loss of a
+ * member unless it is `needed`. Returns when to call again. */
 uint64_t view_tick(struct view *view, uint64_t now_us, bool needed);
 
 /* Takes a WAVE message. Returns false if it is malformed. */
@@ -61,6 +83,9 @@ bool view_hear(struct view *view, uint64_t now_us, size_t port, const struct mes
 
 /* Whether a job's message from that neighbour belongs to the present view. */
 bool view_admits(const struct view *view, size_t port);
+
+/* Whether the link is on a tree that spans the installed view. */
+bool view_has_tree_link(const struct view *view, size_t port);
 bool view_has_node(const struct view *view, size_t node);
 
 /* The installed view as a cluster of its own, or empty if it is the whole cluster. Free it even

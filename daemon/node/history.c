@@ -1,54 +1,89 @@
-/* How this node's jobs have ended: once in the log, and once in the ledger. */
-#include "node/parts.h"
-#include "node/report.h"
+#include "node/history.h"
 
-/* A hash of how the job has ended, or 0 if it has not. */
-static uint64_t ending_of(const struct node *node)
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <xxhash.h>
+
+#include "base/memory.h"
+
+static void remove_at(struct history *history, size_t index)
 {
-    const struct record *final = node_result(node);
-    uint64_t job = node->ledger.identity.hash;
-    if (final)
-        return ledger_ending_of(final);
-    if (node_is_idle(node))
-        return 0;
-    return node_is_cancelled(node) ? job : node->failed ? text_hash(job, node->failure.text) : 0;
+    buffer_free(&history->items[index].summary);
+    memmove(history->items + index, history->items + index + 1,
+            (--history->count - index) * sizeof(struct past));
 }
 
-void history_add(struct node *node, uint64_t now_us, const char *why_stopped)
+void history_add(struct history *history, const char *name, uint64_t ending, struct buffer *summary)
 {
-    struct report report;
-    struct buffer packed = {0};
-    report_job(&report, node, now_us);
-    Control__Summary summary = report.summary;
-    summary.n_nodes = 0;
-    summary.seconds_left = 0;
-    if (why_stopped) {
-        summary.status = CONTROL__STATUS__STOPPED;
-        summary.message = (char *)why_stopped;
+    size_t superseded = 0, oldest = NOT_FOUND;
+    for (size_t i = 0; i < history->count; i++) {
+        struct past *past = &history->items[i];
+        past->superseded |= text_equal(past->name, name);
+        superseded += past->superseded;
+        oldest = past->superseded ? MIN(oldest, i) : oldest;
     }
-    if (node->setup.wall_seconds)
-        summary.ended_at = node->setup.wall_seconds(node->setup.driver.context);
-    wire_pack(&summary.base, &packed);
-    ledger_add_past(&node->ledger, ending_of(node), &packed);
-    report_free(&report);
+    if (superseded >= MAX_PAST_JOBS)
+        remove_at(history, oldest);
+    history->items =
+        memory_reserve(history->items, &history->capacity, history->count + 1, sizeof(struct past));
+    struct past *past = &history->items[history->count++];
+    *past = (struct past){.ending = ending, .summary = *summary};
+    snprintf(past->name, sizeof past->name, "%s", name);
 }
 
-static void announce(const struct node *node, const Checkpoint__Result *result)
+uint64_t history_catch_up(struct history *history, const struct changes *changes)
 {
-    mesh_log(&node->mesh, result->success ? SEVERITY_INFO : SEVERITY_WARNING, "the job %s: %s",
-             result->converged ? "converged" : "stopped", result->message);
-    for (size_t i = 0; i < result->n_warnings; i++)
-        mesh_log(&node->mesh, SEVERITY_WARNING, "warning: %s", result->warnings[i]);
+    uint64_t before = history->seen;
+    history->seen = changes->count;
+    return before;
 }
 
-void history_tick(struct node *node, uint64_t now_us)
+uint64_t history_last_ending(const struct history *history, const char *name)
 {
-    uint64_t ending = ending_of(node);
-    if (!ending || ending == node->ending)
-        return;
-    node->ending = ending;
-    if (node_result(node))
-        announce(node, node_result(node)->result);
-    if (ending != ledger_last_ending(&node->ledger))
-        history_add(node, now_us, NULL);
+    for (size_t i = history->count; i--;)
+        if (text_equal(history->items[i].name, name))
+            return history->items[i].ending;
+    return 0;
+}
+
+void history_rename_ending(struct history *history, uint64_t from, uint64_t to)
+{
+    for (size_t i = 0; i < history->count; i++)
+        if (history->items[i].ending == from)
+            history->items[i].ending = to;
+}
+
+void history_forget(struct history *history, const char *name)
+{
+    for (size_t i = history->count; i--;)
+        if (text_equal(history->items[i].name, name))
+            remove_at(history, i);
+}
+
+void history_free(struct history *history)
+{
+    while (history->count)
+        remove_at(history, history->count - 1);
+    free(history->items);
+}
+
+uint64_t ending_of_result(const struct record *record)
+{
+    return XXH3_64bits_withSeed(record->model_sha256, DIGEST_BYTES, record->result->job);
+}
+
+uint64_t ending_of_job(const struct named_job *job)
+{
+    uint64_t hash = job->ledger.identity.hash;
+    switch (named_job_state(job)) {
+    case STATE_FINISHED:
+        return ending_of_result(named_job_result(job));
+    case STATE_CANCELLED:
+        return hash;
+    case STATE_FAILED:
+        return text_hash(hash, job->failure->reason.text);
+    default:
+        return 0;
+    }
 }

@@ -1,31 +1,38 @@
 #include "node/ledger.h"
 
-#include <sodium.h>
-#include <stdlib.h>
 #include <xxhash.h>
 
-#include "base/bytes.h"
+#include "base/assert.h"
 #include "base/memory.h"
-#include "meshfit/version.h"
+#include "mesh/view.h"
 
-/* The file: "meshfit checkpoint\n", the format (4 bytes), a Checkpoint, and the SHA-256 of all
- * that. */
-static const char magic[] = "meshfit checkpoint\n";
-enum { MAGIC_BYTES = sizeof magic - 1, HEAD_BYTES = MAGIC_BYTES + 4 };
-
-enum checkpoint_health checkpoint_examine(const struct buffer *file)
+static void note_change(struct ledger *ledger, enum durability durability)
 {
-    uint8_t digest[DIGEST_BYTES];
-    if (file->size < HEAD_BYTES + DIGEST_BYTES || memcmp(file->bytes, magic, MAGIC_BYTES) != 0)
-        return CHECKPOINT_DAMAGED;
-    crypto_hash_sha256(digest, file->bytes, file->size - DIGEST_BYTES);
-    if (memcmp(digest, file->bytes + file->size - DIGEST_BYTES, DIGEST_BYTES) != 0)
-        return CHECKPOINT_DAMAGED;
-    struct cursor cursor = {file->bytes + MAGIC_BYTES, file->bytes + HEAD_BYTES, false};
-    return cursor_take(&cursor, 4) > CHECKPOINT_FORMAT ? CHECKPOINT_TOO_NEW : CHECKPOINT_SOUND;
+    ledger->changed = changes_add(ledger->changes, durability);
 }
 
-static bool is_for_us(const struct ledger *ledger, const struct record *record)
+static void note_new_good(struct ledger *ledger, enum durability durability)
+{
+    note_change(ledger, durability);
+    ledger->outcome_changed = ledger->good_changed = ledger->changed;
+}
+
+void ledger_start(struct ledger *ledger, struct changes *changes, const char *node,
+                  const uint8_t cluster_digest[DIGEST_BYTES])
+{
+    *ledger = (struct ledger){
+        .changes = changes, .node = node, .cluster_digest = cluster_digest, .knows_extras = true};
+}
+
+void ledger_free(struct ledger *ledger)
+{
+    record_free(&ledger->accepted);
+    record_free(&ledger->good);
+    order_free(&ledger->good_order);
+    buffer_free(&ledger->snapshot);
+}
+
+static bool is_present(const struct ledger *ledger, const struct record *record)
 {
     return record->result && record->result->job == ledger->identity.hash &&
            memcmp(record->result->cluster.data, ledger->cluster_digest, DIGEST_BYTES) == 0;
@@ -37,54 +44,82 @@ static const Checkpoint__Snapshot *read_snapshot(const struct ledger *ledger, st
     return snapshot && snapshot->job == ledger->identity.lineage ? snapshot : NULL;
 }
 
-void ledger_read(struct ledger *ledger, const struct buffer *file)
+void ledger_read(struct ledger *ledger, const Checkpoint__Checkpoint *stored,
+                 const struct order *order)
 {
-    struct arena arena = {0};
-    const Checkpoint__Checkpoint *read =
-        wire_unpack(&arena, &checkpoint__checkpoint__descriptor, file->bytes + HEAD_BYTES,
-                    file->size - HEAD_BYTES - DIGEST_BYTES);
-    if (read && !((read->view | read->least_view) >> 62)) {
-        ledger->view = read->view;
-        ledger->least_view = read->least_view;
-        ledger->data_hash = read->data;
-        record_read(&ledger->record, read->result.data, read->result.len);
-        ledger->decided = read->decided;
-        buffer_append(&ledger->snapshot, read->snapshot.data, read->snapshot.len);
-        order_read(&ledger->order, read->order.data, read->order.len);
-        ledger->configured = read->configured;
-        ledger->from_0_2 = !*read->release;
-        for (size_t i = 0; i < read->n_history; i++) {
-            struct buffer summary = {0};
-            buffer_append(&summary, read->history[i]->summary.data, read->history[i]->summary.len);
-            ledger_add_past(ledger, read->history[i]->ending, &summary);
-        }
-        ledger->saved = ledger->changes;
+    if (stored->least_view >= VIEW_LIMIT || stored->failed_view >= VIEW_LIMIT)
+        return;
+    ledger->least_view = stored->least_view;
+    ledger->failed_view = stored->failed_view;
+    record_read(stored->decided ? &ledger->good : &ledger->accepted, stored->result.data,
+                stored->result.len);
+    if (ledger->good.result)
+        ledger->good_order = order_copy(order);
+    else if (record_read(&ledger->good, stored->last_good.data, stored->last_good.len))
+        order_read(&ledger->good_order, stored->last_good_order.data, stored->last_good_order.len);
+    buffer_append(&ledger->snapshot, stored->snapshot.data, stored->snapshot.len);
+    ledger->data_hash = stored->data;
+    ledger->data_changed = stored->data_changed;
+    ledger->knows_extras = stored->knows_extras || !stored->data;
+    ledger->extras_at_upgrade = stored->extras_at_upgrade;
+    note_new_good(ledger, IN_MEMORY);
+}
+
+static ProtobufCBinaryData bytes_of(const struct buffer *buffer)
+{
+    return (ProtobufCBinaryData){buffer->size, buffer->bytes};
+}
+
+void ledger_write(const struct ledger *ledger, const struct order *order,
+                  Checkpoint__Checkpoint *stored, struct buffer scratch[2])
+{
+    record_write(&ledger->accepted, &scratch[0]);
+    record_write(&ledger->good, &scratch[1]);
+    stored->decided = !ledger->accepted.result && is_present(ledger, &ledger->good) &&
+                      !order_outranks(order, &ledger->good_order);
+    stored->result = bytes_of(&scratch[stored->decided]);
+    if (!stored->decided) {
+        stored->last_good = bytes_of(&scratch[1]);
+        stored->last_good_order = bytes_of(&ledger->good_order.bytes);
     }
-    arena_free(&arena);
+    stored->least_view = ledger->least_view;
+    stored->failed_view = ledger->failed_view;
+    stored->snapshot = bytes_of(&ledger->snapshot);
+    stored->data = ledger->data_hash;
+    stored->data_changed = ledger->data_changed;
+    stored->knows_extras = ledger->knows_extras;
+    stored->extras_at_upgrade = ledger->extras_at_upgrade;
 }
 
 void ledger_assign(struct ledger *ledger, struct job_identity identity)
 {
     struct arena arena = {0};
     ledger->identity = identity;
-    ledger->data_known = false;
-    if (!is_for_us(ledger, &ledger->record))
-        record_free(&ledger->record);
-    ledger->decided &= ledger->record.result != NULL;
+    ledger->inputs = INPUTS_UNCHECKED;
+    if (!is_present(ledger, &ledger->accepted))
+        record_free(&ledger->accepted);
     if (!read_snapshot(ledger, &arena)) {
         buffer_free(&ledger->snapshot);
-        ledger->data_changed = false;
+        ledger->data_changed &= is_present(ledger, &ledger->good);
     }
     arena_free(&arena);
+    note_change(ledger, IN_MEMORY);
 }
 
-static void rename_result(struct ledger *ledger, uint64_t job)
+void ledger_begin_anew(struct ledger *ledger, bool reads_alike)
 {
-    uint64_t ending = ledger_ending_of(&ledger->record);
-    ledger->record.result->job = job;
-    for (size_t i = 0; i < ledger->past_count; i++)
-        if (ledger->past[i].ending == ending)
-            ledger->past[i].ending = ledger_ending_of(&ledger->record);
+    ledger->failed_view = 0;
+    if (!reads_alike) {
+        ledger->data_hash = 0;
+        ledger->knows_extras = true;
+    }
+    note_change(ledger, DURABLE);
+}
+
+void ledger_forget(struct ledger *ledger)
+{
+    ledger_free(ledger);
+    note_new_good(ledger, DURABLE);
 }
 
 void ledger_rename_job(struct ledger *ledger, struct job_identity from, struct job_identity to)
@@ -97,10 +132,57 @@ void ledger_rename_job(struct ledger *ledger, struct job_identity from, struct j
         buffer_truncate(&ledger->snapshot, 0);
         wire_pack(&renamed.base, &ledger->snapshot);
     }
-    if (ledger->record.result && ledger->record.result->job == from.hash)
-        rename_result(ledger, to.hash);
-    ledger->last_vital = ++ledger->changes;
+    Checkpoint__Result *results[] = {ledger->accepted.result, ledger->good.result};
+    for (size_t i = 0; i < COUNT_OF(results); i++)
+        if (results[i] && results[i]->job == from.hash)
+            results[i]->job = to.hash;
+    note_change(ledger, VITAL);
     arena_free(&arena);
+}
+
+/* Inputs */
+
+uint64_t ledger_hash_inputs(const struct ledger *ledger, const struct progress *loaded)
+{
+    return !ledger->knows_extras || loaded->extras_hash == ledger->extras_at_upgrade
+               ? loaded->rows_hash
+               : XXH3_64bits_withSeed(&loaded->extras_hash, sizeof(uint64_t), loaded->rows_hash);
+}
+
+bool ledger_note_inputs(struct ledger *ledger, const struct progress *loaded)
+{
+    uint64_t hash = ledger_hash_inputs(ledger, loaded);
+    bool is_news = hash != ledger->data_hash || !ledger->knows_extras;
+    bool in_use =
+        ledger->snapshot.size || ledger->accepted.result || is_present(ledger, &ledger->good);
+    bool changed = in_use && ledger->data_hash && ledger->data_hash != hash;
+    if (!ledger->knows_extras)
+        ledger->extras_at_upgrade = loaded->extras_hash;
+    ledger->knows_extras = true;
+    ledger->data_changed |= changed;
+    ledger->data_hash = hash;
+    ledger->inputs = INPUTS_READ;
+    note_change(ledger, is_news && in_use ? DURABLE : IN_MEMORY);
+    return changed;
+}
+
+void ledger_set_inputs(struct ledger *ledger, enum inputs_state state)
+{
+    ASSERT(state != INPUTS_READ);
+    ledger->inputs = state;
+    note_change(ledger, IN_MEMORY);
+}
+
+/* Snapshots */
+
+void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot)
+{
+    if (!snapshot->size)
+        return;
+    buffer_free(&ledger->snapshot);
+    ledger->snapshot = *snapshot;
+    ledger->data_changed = false;
+    note_change(ledger, DURABLE);
 }
 
 struct figures ledger_figures(const struct ledger *ledger)
@@ -112,100 +194,7 @@ struct figures ledger_figures(const struct ledger *ledger)
     return figures;
 }
 
-void ledger_write(const struct ledger *ledger, struct buffer *file)
-{
-    struct buffer result = {0};
-    record_write(&ledger->record, &result);
-    Checkpoint__Checkpoint out = CHECKPOINT__CHECKPOINT__INIT;
-    out.view = ledger->view;
-    out.least_view = ledger->least_view;
-    out.data = ledger->data_hash;
-    out.result = (ProtobufCBinaryData){result.size, result.bytes};
-    out.decided = ledger->decided;
-    out.snapshot = (ProtobufCBinaryData){ledger->snapshot.size, ledger->snapshot.bytes};
-    out.order = (ProtobufCBinaryData){ledger->order.bytes.size, ledger->order.bytes.bytes};
-    out.configured = ledger->configured;
-    out.release = MESHFIT_VERSION;
-    out.n_history = ledger->past_count;
-    out.history = wire_new_list(out.n_history, &checkpoint__checkpoint__past__descriptor);
-    for (size_t i = 0; i < out.n_history; i++) {
-        const struct past *past = &ledger->past[i];
-        out.history[i]->ending = past->ending;
-        out.history[i]->summary = (ProtobufCBinaryData){past->summary.size, past->summary.bytes};
-    }
-    buffer_append(file, magic, MAGIC_BYTES);
-    bytes_put(buffer_extend(file, 4), CHECKPOINT_FORMAT, 4);
-    wire_pack(&out.base, file);
-    uint8_t *digest = buffer_extend(file, DIGEST_BYTES);
-    crypto_hash_sha256(digest, file->bytes, file->size - DIGEST_BYTES);
-    buffer_free(&result);
-    free(out.history);
-}
-
-void ledger_free(struct ledger *ledger)
-{
-    record_free(&ledger->record);
-    buffer_free(&ledger->snapshot);
-    order_free(&ledger->order);
-    for (size_t i = 0; i < ledger->past_count; i++)
-        buffer_free(&ledger->past[i].summary);
-}
-
-void ledger_keep_order(struct ledger *ledger, struct order *order)
-{
-    order_free(&ledger->order);
-    ledger->order = *order;
-    *order = (struct order){0};
-    ledger->last_vital = ++ledger->changes;
-}
-
-void ledger_add_past(struct ledger *ledger, uint64_t ending, struct buffer *summary)
-{
-    if (ledger->past_count == MAX_PAST_JOBS) {
-        buffer_free(&ledger->past[0].summary);
-        memmove(ledger->past, ledger->past + 1, --ledger->past_count * sizeof(struct past));
-    }
-    ledger->past[ledger->past_count++] = (struct past){ending, *summary};
-    ledger->changes++;
-}
-
-uint64_t ledger_last_ending(const struct ledger *ledger)
-{
-    return ledger->past_count ? ledger->past[ledger->past_count - 1].ending : 0;
-}
-
-uint64_t ledger_ending_of(const struct record *record)
-{
-    return XXH3_64bits_withSeed(record->model_sha256, DIGEST_BYTES, record->result->job);
-}
-
-void ledger_promise(struct ledger *ledger, uint64_t view)
-{
-    if (view > ledger->view) {
-        ledger->view = view;
-        ledger->last_vital = ++ledger->changes;
-    }
-}
-
-bool ledger_note_data(struct ledger *ledger, uint64_t data_hash)
-{
-    bool changed = (ledger->snapshot.size || ledger->record.result) && ledger->data_hash &&
-                   ledger->data_hash != data_hash;
-    ledger->data_changed |= changed;
-    ledger->data_hash = data_hash;
-    ledger->data_known = true;
-    return changed;
-}
-
-void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot)
-{
-    if (!snapshot->size)
-        return;
-    buffer_free(&ledger->snapshot);
-    ledger->snapshot = *snapshot;
-    ledger->data_changed = false;
-    ledger->changes++;
-}
+/* Results */
 
 struct recovery ledger_recovery(const struct ledger *ledger)
 {
@@ -213,65 +202,113 @@ struct recovery ledger_recovery(const struct ledger *ledger)
     struct recovery recovery = {.job_hash = ledger->identity.hash,
                                 .least_view = ledger->least_view};
     const Checkpoint__Snapshot *snapshot = read_snapshot(ledger, &arena);
+    const struct record *latest = ledger->accepted.result ? &ledger->accepted : &ledger->good;
     if (snapshot) {
         recovery.snapshot_view = snapshot->view;
         recovery.snapshot_iterations = snapshot->iterations;
         buffer_append(&recovery.snapshot, ledger->snapshot.bytes, ledger->snapshot.size);
     }
-    if (ledger->record.result) {
-        recovery.result_view = ledger->record.result->view;
-        record_write(&ledger->record, &recovery.result);
+    if (is_present(ledger, latest) && latest->result->view >= ledger->least_view) {
+        recovery.result_view = latest->result->view;
+        record_write(latest, &recovery.result);
     }
     arena_free(&arena);
     return recovery;
 }
 
-void ledger_raise_least_view(struct ledger *ledger, uint64_t least_view)
+void ledger_raise_least_view(struct ledger *ledger, uint64_t view)
 {
-    ledger->least_view = MAX(ledger->least_view, least_view);
-    if (ledger->record.result && ledger->record.result->view < ledger->least_view) {
-        record_free(&ledger->record);
-        ledger->decided = false;
-        ledger->changes++;
-    }
+    if (view <= ledger->least_view)
+        return;
+    ledger->least_view = view;
+    if (ledger->accepted.result && ledger->accepted.result->view < view)
+        record_free(&ledger->accepted);
+    note_change(ledger, DURABLE);
+}
+
+void ledger_note_failure(struct ledger *ledger, uint64_t view)
+{
+    note_change(ledger, view > ledger->failed_view ? DURABLE : IN_MEMORY);
+    ledger->failed_view = MAX(ledger->failed_view, view);
+    ledger->outcome_changed = ledger->changed;
 }
 
 void ledger_accept(struct ledger *ledger, struct record *record)
 {
-    bool same = ledger->record.result &&
-                memcmp(ledger->record.model_sha256, record->model_sha256, DIGEST_BYTES) == 0;
-    ledger->decided &= same;
-    ledger->data_changed = false;
-    record_free(&ledger->record);
-    ledger->record = *record;
+    ASSERT(record->result);
+    record_free(&ledger->accepted);
+    ledger->accepted = *record;
     *record = (struct record){0};
-    ledger->last_vital = ++ledger->changes;
+    ledger->data_changed = false;
+    note_change(ledger, VITAL);
 }
 
-bool ledger_learn(struct ledger *ledger, struct record *record)
+bool ledger_lacks(const struct ledger *ledger, uint64_t view)
 {
-    bool news = is_for_us(ledger, record) && record->result->view >= ledger->least_view &&
-                (!ledger->decided || record->result->view > ledger->record.result->view);
-    if (news) {
-        ledger_accept(ledger, record);
-        ledger_decide(ledger, ledger->record.result->view);
+    return !ledger->good.result || view > ledger->good.result->view;
+}
+
+static void replace_good(struct ledger *ledger, struct record *record, struct order *order)
+{
+    record_free(&ledger->good);
+    order_free(&ledger->good_order);
+    ledger->good = *record;
+    ledger->good_order = *order;
+    *record = (struct record){0};
+    *order = (struct order){0};
+}
+
+void ledger_decide(struct ledger *ledger, uint64_t view, const struct order *order)
+{
+    if (!ledger->accepted.result || ledger->accepted.result->view != view)
+        return;
+    if (ledger_lacks(ledger, view) || ledger->good.result->view == view) {
+        struct order copy = order_copy(order);
+        replace_good(ledger, &ledger->accepted, &copy);
+    }
+    record_free(&ledger->accepted);
+    note_new_good(ledger, DURABLE);
+}
+
+void ledger_learn(struct ledger *ledger, struct record *record, struct order *order)
+{
+    uint64_t view = record->result->view;
+    if (ledger_lacks(ledger, view)) {
+        if (ledger->accepted.result && ledger->accepted.result->view <= view)
+            record_free(&ledger->accepted);
+        replace_good(ledger, record, order);
+        note_new_good(ledger, VITAL);
     }
     record_free(record);
-    return news;
+    order_free(order);
 }
 
-bool ledger_decide(struct ledger *ledger, uint64_t view)
+uint64_t ledger_highest_view(const struct ledger *ledger)
 {
-    if (ledger->decided || !ledger->record.result || ledger->record.result->view != view)
-        return false;
-    ledger->changes++;
-    return ledger->decided = true;
+    uint64_t good_view = ledger->good.result ? ledger->good.result->view : 0;
+    return MAX(good_view, MAX(ledger->least_view, ledger->failed_view));
 }
 
-const struct record *ledger_final(const struct ledger *ledger, const char *name)
+bool ledger_good_is_present(const struct ledger *ledger)
 {
-    return ledger->decided && ledger->data_known &&
-                   record_fits_data(&ledger->record, name, ledger->data_hash)
-               ? &ledger->record
-               : NULL;
+    return is_present(ledger, &ledger->good);
+}
+
+/* A result that went without this node's rows stands until they are seen to change. */
+static bool fits_inputs(const struct ledger *ledger)
+{
+    const Checkpoint__Result__Member *member = record_member(&ledger->good, ledger->node);
+    if (!member)
+        return ledger->inputs != INPUTS_UNREADABLE && !ledger->data_changed;
+    return ledger->inputs == INPUTS_READ && member->data == ledger->data_hash;
+}
+
+const struct record *ledger_final(const struct ledger *ledger)
+{
+    const struct record *good = &ledger->good, *accepted = &ledger->accepted;
+    bool stands = is_present(ledger, good) &&
+                  good->result->view >= MAX(ledger->least_view, ledger->failed_view) &&
+                  (!accepted->result ||
+                   memcmp(accepted->model_sha256, good->model_sha256, DIGEST_BYTES) == 0);
+    return stands && fits_inputs(ledger) ? good : NULL;
 }

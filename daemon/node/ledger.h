@@ -1,88 +1,113 @@
-/* What a node must not forget: the highest view that it has been in, the result that it has
- * accepted, a point to resume from, the latest order, and its past jobs. Accepting and deciding
- * follow Paxos, with a view's number for the ballot. Its bytes are the checkpoint file. */
+/* What a node must not forget about one name's results: the one that it has accepted, the last that
+ * was decided, a point to resume from, and the inputs that they came from.
+ *
+ * Accepting and deciding follow Paxos, with a view's number for the ballot. A decided result stays,
+ * as the name's last good one, until another is decided, whatever jobs fail in between. */
 #ifndef MESHFIT_NODE_LEDGER_H
 #define MESHFIT_NODE_LEDGER_H
 
 #include "job/job.h"
+#include "node/changes.h"
 #include "node/order.h"
 
-enum { CHECKPOINT_FORMAT = 1 };
-
-struct past {
-    uint64_t ending;
-    struct buffer summary;
+enum inputs_state {
+    INPUTS_UNCHECKED, /* `data_hash` is from before a restart or a touch */
+    INPUTS_READ,
+    INPUTS_UNREADABLE,
 };
 
 struct ledger {
-    struct job_identity identity;
+    struct changes *changes;
+    const char *node;
     const uint8_t *cluster_digest;
+    struct job_identity identity; /* of the name's present job */
 
-    struct order order;
-    uint64_t configured;
-    bool from_0_2; /* that release wrote the file; see migration.c */
-    struct past past[MAX_PAST_JOBS];
-    size_t past_count;
+    /* Stamps of the last change to anything here, to `good` or `failed_view`, and to `good`. */
+    uint64_t changed, outcome_changed, good_changed;
 
-    uint64_t view, least_view;
-    struct record record;
-    bool decided;
+    uint64_t least_view;  /* a fit has begun in that view, so earlier results are void */
+    uint64_t failed_view; /* the job failed in that view, so earlier ones must be confirmed */
+    struct record accepted;
+    struct record good;
+    struct order good_order;
     struct buffer snapshot;
-    uint64_t data_hash;
-    bool data_known;   /* it is from this process's own reading, not from the file */
-    bool data_changed; /* since the snapshot or the result */
 
-    /* Each change counts one. A vital one must be on disk before the job goes on. */
-    uint64_t changes, last_vital, saving, saved;
+    enum inputs_state inputs;
+    uint64_t data_hash;
+    bool data_changed; /* since the snapshot or the result */
+    bool knows_extras; /* see checkpoint.proto */
+    uint64_t extras_at_upgrade;
 };
 
-enum checkpoint_health { CHECKPOINT_SOUND, CHECKPOINT_DAMAGED, CHECKPOINT_TOO_NEW };
+void ledger_start(struct ledger *ledger, struct changes *changes, const char *node,
+                  const uint8_t cluster_digest[DIGEST_BYTES]);
+void ledger_free(struct ledger *ledger);
 
-enum checkpoint_health checkpoint_examine(const struct buffer *file);
+/* Into a ledger that has just been started. `order` is the one in the same checkpoint. */
+void ledger_read(struct ledger *ledger, const Checkpoint__Checkpoint *stored,
+                 const struct order *order);
 
-/* From a sound file. ledger_assign must follow. */
-void ledger_read(struct ledger *ledger, const struct buffer *file);
+/* Fills in the fields about one job, but for its order. They point into the ledger and into the two
+ * buffers, which the caller frees. */
+void ledger_write(const struct ledger *ledger, const struct order *order,
+                  Checkpoint__Checkpoint *stored, struct buffer scratch[2]);
 
-/* Forgets what belongs to another job or cluster. */
+/* Makes this the present job, and drops what only served another. */
 void ledger_assign(struct ledger *ledger, struct job_identity identity);
+
+/* After a new order: the job has not failed yet. Unless it reads its data as the last one did, the
+ * hash of that says nothing. */
+void ledger_begin_anew(struct ledger *ledger, bool reads_alike);
+
+/* Drops every result and snapshot. */
+void ledger_forget(struct ledger *ledger);
 
 /* Gives what is stored under one identity the other. */
 void ledger_rename_job(struct ledger *ledger, struct job_identity from, struct job_identity to);
-void ledger_write(const struct ledger *ledger, struct buffer *file);
-void ledger_free(struct ledger *ledger);
 
-void ledger_promise(struct ledger *ledger, uint64_t view);
+/* Inputs */
 
-/* Both take over their last argument. */
-void ledger_keep_order(struct ledger *ledger, struct order *order);
-void ledger_add_past(struct ledger *ledger, uint64_t ending, struct buffer *summary);
-uint64_t ledger_last_ending(const struct ledger *ledger);
+/* As a result records them, from the hashes that a job's loading gives. */
+uint64_t ledger_hash_inputs(const struct ledger *ledger, const struct progress *loaded);
 
-/* The `ending` of a job that ended with this result. */
-uint64_t ledger_ending_of(const struct record *record);
+/* Returns whether they differ from those of the snapshot or the result. */
+bool ledger_note_inputs(struct ledger *ledger, const struct progress *loaded);
+void ledger_set_inputs(struct ledger *ledger, enum inputs_state state);
+
+/* Snapshots */
+
+/* Takes over the snapshot, unless it is empty. */
+void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot);
 
 /* Of the snapshot's fit, if that is unfinished. */
 struct figures ledger_figures(const struct ledger *ledger);
 
-/* Returns whether the rows differ from those that the ledger knew. */
-bool ledger_note_data(struct ledger *ledger, uint64_t data_hash);
+/* Results */
 
-/* Takes over the snapshot, unless it is empty. */
-void ledger_keep_snapshot(struct ledger *ledger, struct buffer *snapshot);
+/* What this node brings to a view's first barrier. The caller frees it. */
 struct recovery ledger_recovery(const struct ledger *ledger);
+void ledger_raise_least_view(struct ledger *ledger, uint64_t view);
+void ledger_note_failure(struct ledger *ledger, uint64_t view);
 
-/* A fit has begun in that view, or earlier. */
-void ledger_raise_least_view(struct ledger *ledger, uint64_t least_view);
-
-/* Both take over the record. ledger_learn takes one that is known to be decided, and returns
- * whether it was news. */
+/* Takes over the record. */
 void ledger_accept(struct ledger *ledger, struct record *record);
-bool ledger_learn(struct ledger *ledger, struct record *record);
 
-/* The result accepted in that view is decided. Returns whether that was news. */
-bool ledger_decide(struct ledger *ledger, uint64_t view);
+/* Any result accepted in that view is decided. `order` is the present one. */
+void ledger_decide(struct ledger *ledger, uint64_t view, const struct order *order);
 
-/* The decided result, if it is one for this node's present rows; or NULL. */
-const struct record *ledger_final(const struct ledger *ledger, const char *name);
+/* Whether a result decided in that view would be news. */
+bool ledger_lacks(const struct ledger *ledger, uint64_t view);
+
+/* Takes over a result that another node knows to be decided, and the order behind it. */
+void ledger_learn(struct ledger *ledger, struct record *record, struct order *order);
+
+/* The highest view that it has a trace of. */
+uint64_t ledger_highest_view(const struct ledger *ledger);
+
+/* Whether the last good result is of the present job and cluster. */
+bool ledger_good_is_present(const struct ledger *ledger);
+
+/* The last good result, if nothing has outdated it or put it in doubt; or NULL. */
+const struct record *ledger_final(const struct ledger *ledger);
 
 #endif

@@ -18,13 +18,19 @@ static uint64_t hash_in_0_2(const struct settings *settings)
     return hash;
 }
 
-/* The ledger is saved even if the hash stays. The file then names this release, so that adding
+/* The checkpoint is saved even if the hash stays. It then names this release, so that adding
  * tol = 1e-7 later is an edit. */
-void migrate_ledger(struct ledger *ledger, const struct settings *own)
+bool migrate_from_0_2(struct catalog *catalog, struct history *history, uint64_t configured)
 {
-    if (!ledger->from_0_2 || !own || ledger->configured != hash_in_0_2(own))
-        return;
-    struct job_identity before = order_job_identity(&ledger->order, ledger->configured);
-    ledger->configured = settings_hash(own);
-    ledger_rename_job(ledger, before, order_job_identity(&ledger->order, ledger->configured));
+    const struct job_home *home = &catalog->home;
+    struct named_job *job = catalog_find(catalog, DEFAULT_JOB);
+    if (!job || !home->setup.settings || configured != hash_in_0_2(home->setup.settings))
+        return false;
+    const struct record *good = &job->ledger.good;
+    uint64_t ending = good->result ? ending_of_result(good) : 0;
+    ledger_rename_job(&job->ledger, order_job_identity(&job->order, configured),
+                      order_job_identity(&job->order, home->configured));
+    if (good->result)
+        history_rename_ending(history, ending, ending_of_result(good));
+    return true;
 }

@@ -2,9 +2,11 @@
 #ifndef MESHFIT_NODE_MIGRATION_H
 #define MESHFIT_NODE_MIGRATION_H
 
-#include "node/ledger.h"
+#include "node/catalog.h"
+#include "node/history.h"
 
-/* Between ledger_read and ledger_assign. `own` is the node's [job] section, or NULL. */
-void migrate_ledger(struct ledger *ledger, const struct settings *own);
+/* Before catalog_open. `configured` is the stored hash of the [job] section. Returns whether that
+ * release would have given the present section the same one. */
+bool migrate_from_0_2(struct catalog *catalog, struct history *history, uint64_t configured);
 
 #endif

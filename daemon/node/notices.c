@@ -1,57 +1,95 @@
-/* The messages between nodes that are no part of a job's own traffic. */
+#include "node/notices.h"
+
 #include "base/memory.h"
-#include "node/parts.h"
 
-static bool hear_abort(struct node *node, size_t port, const struct message *message)
+static bool hear_orders(struct node *node, uint64_t now_us, const struct message *message)
 {
-    const Peer__Abort *abort =
-        message_unpack(message, &node->mesh.shared.arena, &peer__abort__descriptor);
-    if (abort && view_admits(&node->view, port) && !node->view_served)
-        node_fail(node, abort->reason, abort->reason, abort->bad_input);
-    return abort != NULL;
+    struct arena arena = {0};
+    const Checkpoint__Orders *news =
+        message_unpack(message, &arena, &checkpoint__orders__descriptor);
+    bool sound = news != NULL;
+    gossip_spread(&node->gossip); /* a failure goes ahead of the order that answers it */
+    for (size_t i = 0; sound && i < news->n_orders; i++) {
+        struct order order = order_from(news->orders[i]);
+        sound = order.read != NULL;
+        if (sound)
+            node_obey(node, now_us, &order);
+    }
+    arena_free(&arena);
+    return sound;
 }
 
-static bool hear_decision(struct node *node, size_t port, const struct message *message)
+/* A failure in this node's own view is its own. One elsewhere only puts earlier results in doubt.
+ */
+static void hear_failure(struct node *node, size_t port, struct named_job *job,
+                         const Checkpoint__Outcomes__Outcome *outcome)
 {
-    const Peer__Decision *decision =
-        message_unpack(message, &node->mesh.shared.arena, &peer__decision__descriptor);
-    struct record record = {0};
-    if (!decision || (decision->result.len &&
-                      !record_read(&record, decision->result.data, decision->result.len)))
+    const struct view *view = &node->view;
+    if (*outcome->reason && outcome->failed_view == view->number && view_admits(view, port) &&
+        (view->state != VIEW_INSTALLED || job == runner_active(&node->runner))) {
+        struct failure failure = {.bad_input = outcome->bad_input};
+        error_set(&failure.reason, "%s", outcome->reason);
+        text_make_printable(failure.reason.text);
+        failure.shareable = failure.reason;
+        runner_fail(&node->runner, job, &failure);
+    }
+    if (outcome->job == job->ledger.identity.hash && outcome->failed_view > job->ledger.failed_view)
+        ledger_note_failure(&job->ledger, outcome->failed_view);
+}
+
+static bool hear_outcome(struct node *node, size_t port,
+                         const Checkpoint__Outcomes__Outcome *outcome)
+{
+    struct named_job *job = catalog_find(&node->catalog, outcome->name);
+    if (outcome->result_view >= VIEW_LIMIT || outcome->failed_view >= VIEW_LIMIT)
         return false;
-    if (record.result ? ledger_learn(&node->ledger, &record)
-                      : ledger_decide(&node->ledger, decision->view))
-        for (size_t other = 0; other < node->mesh.degree; other++)
-            node->neighbours[other].told = other == port;
+    if (!job || named_job_state(job) == STATE_FORGOTTEN ||
+        outcome->born != order_fields(&job->order)->born)
+        return true;
+    if (!gossip_hear_result(&node->gossip, port, job, outcome))
+        return false;
+    hear_failure(node, port, job, outcome);
+    view_note_number(&node->view, ledger_highest_view(&job->ledger));
     return true;
 }
 
-static bool hear_order(struct node *node, uint64_t now_us, const struct message *message)
+static bool hear_outcomes(struct node *node, size_t port, const struct message *message)
 {
-    const Checkpoint__Order *fields =
-        message_unpack(message, &node->mesh.shared.arena, &checkpoint__order__descriptor);
-    if (!fields)
-        return false;
-    struct order order = order_from(fields);
-    if (!order.read)
-        return false;
-    duty_obey(node, now_us, &order);
-    return true;
+    struct arena arena = {0};
+    const Checkpoint__Outcomes *news =
+        message_unpack(message, &arena, &checkpoint__outcomes__descriptor);
+    bool sound = news != NULL;
+    for (size_t i = 0; sound && i < news->n_outcomes; i++)
+        sound = hear_outcome(node, port, news->outcomes[i]);
+    arena_free(&arena);
+    return sound;
 }
 
+/* The neighbours get this node's news, and the wave its proposal, as of this moment. */
+static bool hear_wave(struct node *node, uint64_t now_us, size_t port,
+                      const struct message *message)
+{
+    gossip_spread(&node->gossip);
+    view_propose(&node->view, &catalog_survey(&node->catalog)->proposal, now_us);
+    bool sound = view_hear(&node->view, now_us, port, message);
+    runner_follow_view(&node->runner);
+    return sound;
+}
+
+/* Returns false if the notice is malformed. */
 static bool hear(struct node *node, uint64_t now_us, size_t port, const struct message *message)
 {
     switch (message->kind) {
     case PEER__KIND__WAVE:
-        return view_hear(&node->view, now_us, port, message);
-    case PEER__KIND__ABORT:
-        return hear_abort(node, port, message);
-    case PEER__KIND__DECISION:
-        return hear_decision(node, port, message);
+        return hear_wave(node, now_us, port, message);
+    case PEER__KIND__ORDERS:
+        return hear_orders(node, now_us, message);
+    case PEER__KIND__OUTCOMES:
+        return hear_outcomes(node, port, message);
+    case PEER__KIND__RECEIPT:
+        return receipts_hear(&node->receipts, port, message);
     case PEER__KIND__ABSENCE:
         return absences_hear(&node->absences, now_us, port, message);
-    case PEER__KIND__ORDER:
-        return hear_order(node, now_us, message);
     default:
         return true; /* of a later release, and safe to do without */
     }
@@ -59,29 +97,26 @@ static bool hear(struct node *node, uint64_t now_us, size_t port, const struct m
 
 static void blame(struct node *node, size_t port, const char *what)
 {
-    struct error reason;
-    error_set(&reason, "%s sent %s", mesh_peer_name(&node->mesh, &node->mesh.peers[port]), what);
+    struct named_job *active = runner_active(&node->runner);
+    struct failure failure = {0};
+    error_set(&failure.reason, "%s sent %s", mesh_peer_name(&node->mesh, &node->mesh.peers[port]),
+              what);
+    failure.shareable = failure.reason;
     node->mesh.rejected[REJECT_MALFORMED]++;
     node->mesh.peers[port].rejected++;
-    node_fail(node, reason.text, reason.text, false);
+    if (active)
+        runner_fail(&node->runner, active, &failure);
 }
 
 static void take_one(struct node *node, uint64_t now_us, size_t port, struct message *message)
 {
-    struct message_queue *queue =
-        &node->neighbours[port]
-             .arrived[message->kind == PEER__KIND__BARRIER ? LANE_BARRIER : LANE_EXCHANGE];
-    if (message->kind > PEER__KIND__BARRIER) {
-        if (!hear(node, now_us, port, message))
-            blame(node, port, "a malformed notice");
-        if (node->view.left)
-            node_leave_view(node);
-    } else if (queue->count >= MAX_MESSAGES_QUEUED) {
-        blame(node, port, "more messages than the job can use");
-    } else if (view_admits(&node->view, port) && !node->view_served && !node->failed) {
-        message_push(queue, message);
+    bool is_notice = message->kind > PEER__KIND__BARRIER;
+    if (!is_notice && runner_deliver(&node->runner, port, message))
         return;
-    }
+    if (!is_notice)
+        blame(node, port, "more messages than the job can use");
+    else if (!hear(node, now_us, port, message))
+        blame(node, port, "a malformed notice");
     message_release(message);
 }
 
@@ -91,60 +126,4 @@ void notices_take(struct node *node, uint64_t now_us)
         for (struct message *message;
              (message = message_pop(&node->mesh.peers[port].link.inbound.ready));)
             take_one(node, now_us, port, message);
-}
-
-static void give_failure(struct node *node)
-{
-    Peer__Abort abort = PEER__ABORT__INIT;
-    abort.reason = node->shareable_failure.text;
-    abort.bad_input = node->failure_is_input;
-    for (size_t port = 0; port < node->mesh.degree; port++)
-        if (node->view.links[port].member)
-            mesh_post(&node->mesh, port, PEER__KIND__ABORT, &abort.base);
-    node->failure_told = true;
-}
-
-/* A member of the view that decided has the result already, and needs only the word. */
-static void give_decision(struct node *node, size_t port)
-{
-    const struct record *record = &node->ledger.record;
-    struct buffer packed = {0};
-    if (!view_admits(&node->view, port) || node->view.number != record->result->view)
-        record_write(record, &packed);
-    Peer__Decision decision = PEER__DECISION__INIT;
-    decision.view = record->result->view;
-    decision.result = (ProtobufCBinaryData){packed.size, packed.bytes};
-    mesh_post(&node->mesh, port, PEER__KIND__DECISION, &decision.base);
-    buffer_free(&packed);
-}
-
-void notices_greet(struct node *node)
-{
-    for (size_t port = 0; port < node->mesh.degree; port++) {
-        const struct peer *peer = &node->mesh.peers[port];
-        struct neighbour *neighbour = &node->neighbours[port];
-        if (neighbour->incarnation != peer->incarnation)
-            neighbour->ordered = neighbour->told = false;
-        neighbour->incarnation = peer->incarnation;
-        if (node->ledger.order.read && peer->live && !neighbour->ordered) {
-            mesh_post(&node->mesh, port, PEER__KIND__ORDER, &node->ledger.order.read->base);
-            neighbour->ordered = true;
-        }
-    }
-}
-
-void notices_give(struct node *node)
-{
-    if (node->failed && !node->failure_told && node->view.state == VIEW_INSTALLED)
-        give_failure(node);
-    bool final = node_result(node) != NULL;
-    for (size_t port = 0; port < node->mesh.degree; port++) {
-        const struct peer *peer = &node->mesh.peers[port];
-        struct neighbour *neighbour = &node->neighbours[port];
-        neighbour->told &= final;
-        if (final && peer->live && !neighbour->told) {
-            give_decision(node, port);
-            neighbour->told = true;
-        }
-    }
 }

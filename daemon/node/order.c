@@ -1,11 +1,28 @@
 #include "node/order.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <xxhash.h>
 
 #include "base/bounds.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "config/cluster_file.h"
+
+enum { SERIAL_BITS = 50 };
+
+static bool is_well_formed(const Checkpoint__Order *order)
+{
+    struct error unused;
+    uint64_t counts = order->serial | order->submitted | order->job | order->born | order->queued;
+    if (!order->serial || counts >> SERIAL_BITS ||
+        (unsigned)order->state > CHECKPOINT__ORDER__STATE__FORGET)
+        return false;
+    /* Only `default` can stand for a [job] section. */
+    return !*order->name ||
+           (name_check(order->name, &unused) &&
+            (order->n_settings || order->state == CHECKPOINT__ORDER__STATE__FORGET));
+}
 
 void order_free(struct order *order)
 {
@@ -20,13 +37,14 @@ bool order_read(struct order *order, const uint8_t *bytes, size_t size)
         size && size <= MAX_REQUEST_BYTES
             ? wire_unpack(&order->arena, &checkpoint__order__descriptor, bytes, size)
             : NULL;
-    if (!read || !read->serial || (read->serial | read->submitted | read->job) >> 50 ||
-        (unsigned)read->state > CHECKPOINT__ORDER__STATE__CANCEL) {
+    if (!read || !is_well_formed(read)) {
         order_free(order);
         return false;
     }
     wire_pack(&read->base, &order->bytes);
     text_make_printable(read->origin);
+    text_make_printable(read->submitted_at_node);
+    text_make_printable(read->submitted_by_user);
     order->read = read;
     return true;
 }
@@ -47,12 +65,24 @@ const Checkpoint__Order *order_fields(const struct order *order)
     return order->read ? order->read : &none;
 }
 
-struct order order_after(const struct order *last, Checkpoint__Order fields, const char *origin)
+struct order order_copy(const struct order *order)
 {
-    fields.serial = order_fields(last)->serial + 1;
-    fields.submitted = MAX(order_fields(last)->submitted, fields.job);
-    fields.origin = (char *)origin;
-    return order_from(&fields);
+    struct order copy = {0};
+    order_read(&copy, order->bytes.bytes, order->bytes.size);
+    return copy;
+}
+
+const char *order_name(const struct order *order)
+{
+    return *order_fields(order)->name ? order_fields(order)->name : DEFAULT_JOB;
+}
+
+struct name_option name_option(const char *name)
+{
+    struct name_option option = {""};
+    if (!text_equal(name, DEFAULT_JOB))
+        snprintf(option.text, sizeof option.text, "--name %s ", name);
+    return option;
 }
 
 bool order_outranks(const struct order *order, const struct order *other)
@@ -60,6 +90,8 @@ bool order_outranks(const struct order *order, const struct order *other)
     uint64_t serial = order_fields(order)->serial, other_serial = order_fields(other)->serial;
     if (serial != other_serial || !serial)
         return serial > other_serial;
+    if (order->read->restores != other->read->restores)
+        return other->read->restores;
     int sign =
         memcmp(order->bytes.bytes, other->bytes.bytes, MIN(order->bytes.size, other->bytes.size));
     return sign ? sign > 0 : order->bytes.size > other->bytes.size;

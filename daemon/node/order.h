@@ -1,11 +1,13 @@
-/* An operator's order to the cluster: which job to run, and whether to. Every node keeps the
- * latest that it has heard of, and passes it on. */
+/* An operator's order to the cluster: which job to run under a name, and whether to. For each
+ * name, every node keeps the latest that it has heard of, and passes it on. */
 #ifndef MESHFIT_NODE_ORDER_H
 #define MESHFIT_NODE_ORDER_H
 
 #include "base/wire.h"
 #include "checkpoint.pb-c.h"
 #include "job/job.h"
+
+#define DEFAULT_JOB "default"
 
 /* All zero for none. */
 struct order {
@@ -23,8 +25,16 @@ struct order order_from(const Checkpoint__Order *fields);
 /* Without an order, one that has each node run its own [job]. */
 const Checkpoint__Order *order_fields(const struct order *order);
 
-/* The order with these fields that `origin` gives after `last`. */
-struct order order_after(const struct order *last, Checkpoint__Order fields, const char *origin);
+struct order order_copy(const struct order *order);
+const char *order_name(const struct order *order);
+
+/* For advice on what to type: "--name NAME ", or nothing for `default`. */
+struct name_option {
+    char text[sizeof "--name  " + MAX_NAME_BYTES];
+};
+struct name_option name_option(const char *name);
+
+/* Between two orders of one name, or an order and none. All nodes rank them alike. */
 bool order_outranks(const struct order *order, const struct order *other);
 
 /* Of the job that the order asks for, at a node whose [job] section has the hash `configured`. */

@@ -18,71 +18,108 @@ static void explain_shortfall(const struct node *node, struct buffer *message)
     size_t nodes = node->mesh.cluster->names.count, reached = 0;
     for (size_t i = 0; i < nodes; i++)
         reached += view_has_node(view, i);
-    if (*node->obstacle.text)
+    if (*node->runner.obstacle.text)
         buffer_print(message, "%sthe nodes that are left cannot go on: %s",
-                     message->size ? "; " : "", node->obstacle.text);
-    else if (view->state == VIEW_SHORT && view->policy.may_shrink && 2 * reached <= nodes)
+                     message->size ? "; " : "", node->runner.obstacle.text);
+    else if (view->state == VIEW_SHORT && view->chosen.may_shrink && 2 * reached <= nodes)
         buffer_print(message, "%sonly %zu of %zu nodes are in reach, which is no majority",
                      message->size ? "; " : "", reached, nodes);
 }
 
-static void name_the_slow(const struct node *node, uint64_t now_us, struct buffer *message)
+static void name_the_slow(const struct runner *runner, uint64_t now_us, struct buffer *message)
 {
-    if (node->working || !node->job || now_us - node->sliced_us < LONG_WAIT_US)
+    uint64_t waited_us = now_us - runner->slices.started_us;
+    if (runner->slices.running || waited_us < LONG_WAIT_US)
         return;
-    const struct mailbox *mailbox = &node->job->mailbox;
+    const struct mailbox *mailbox = &runner->job->mailbox;
     for (size_t port = 0; port < mailbox->degree && !message->size; port++)
         if (mailbox->ports[port].wanted && !mailbox->ports[port].inbox[mailbox->lane].first)
             buffer_print(message,
                          "%s is alive, and it or a node behind it has been computing for %" PRIu64
                          " s",
-                         mailbox_name(mailbox, port), (now_us - node->sliced_us) / SECOND_US);
+                         mailbox_name(mailbox, port), waited_us / SECOND_US);
 }
 
-static Control__Status describe_state(const struct node *node, uint64_t now_us,
-                                      struct buffer *message)
+static void describe_wait(const struct node *node, const struct named_job *job, uint64_t now_us,
+                          struct buffer *message)
 {
-    enum job_stage stage = node->progress.stage;
-    if (node_is_paused(node)) {
-        buffer_print(message, "the job is on hold until `meshfit resume`");
-        return CONTROL__STATUS__PAUSED;
-    }
-    if (node_is_cancelled(node)) {
-        buffer_print(message, "cancelled at %s", order_fields(&node->ledger.order)->origin);
-        return CONTROL__STATUS__STOPPED;
-    }
-    if (node_is_idle(node))
-        return CONTROL__STATUS__IDLE;
-    if (node->failed) {
-        buffer_print(message, "%s", node->failure.text);
-        return CONTROL__STATUS__FAILED;
-    }
-    absences_describe(&node->absences, now_us, node->sliced_us, message);
+    if (job->load_problem)
+        buffer_print(message, "%s", job->load_problem->text);
+    struct buffer missing = {0};
+    absences_describe(&node->absences, now_us, node->runner.slices.started_us, &missing);
+    if (missing.size)
+        buffer_print(message, "%s%s", message->size ? "; " : "", buffer_text(&missing));
     explain_shortfall(node, message);
-    if (!message->size && !node->progress.figures.measured)
+    buffer_free(&missing);
+}
+
+static Control__Status describe_unfinished(const struct node *node, const struct named_job *job,
+                                           uint64_t now_us, struct report *report)
+{
+    const struct runner *runner = &node->runner;
+    const struct named_job *active = runner_active(runner);
+    struct buffer *message = &report->message;
+    bool is_due = named_job_state(job) == STATE_DUE, in_hand = runner_holds(runner, job->name);
+    size_t ahead =
+        is_due ? catalog_count_ahead(&node->catalog, job, active ? active->name : NULL) : 0;
+    report->summary.queued_behind = ahead;
+    if (ahead)
+        buffer_print(message, "queued behind %zu job%s", ahead, ahead > 1 ? "s" : "");
+    describe_wait(node, job, now_us, message);
+    if (!message->size && !(in_hand && runner->progress.figures.measured))
         buffer_print(message, "%s",
-                     stage == JOB_LOADING && node->job ? "reading this node's data"
-                                                       : "waiting for the other nodes to be ready");
+                     !is_due || (runner->job && runner->progress.stage == JOB_LOADING)
+                         ? "reading this node's data"
+                         : "waiting for the other nodes to be ready");
     if (message->size)
         return CONTROL__STATUS__WAITING;
-    name_the_slow(node, now_us, message);
+    name_the_slow(runner, now_us, message);
     return CONTROL__STATUS__RUNNING;
 }
 
-static void describe_progress(const struct node *node, Control__Summary *summary)
+static Control__Status describe_state(const struct node *node, const struct named_job *job,
+                                      uint64_t now_us, struct report *report)
 {
-    const struct progress *progress = &node->progress;
+    struct buffer *message = &report->message;
+    switch (named_job_state(job)) {
+    case STATE_IDLE:
+        return CONTROL__STATUS__IDLE;
+    case STATE_FORGOTTEN:
+        buffer_print(message, "forgotten at %s", order_fields(&job->order)->origin);
+        return CONTROL__STATUS__IDLE;
+    case STATE_PAUSED:
+        buffer_print(message, "the job is on hold until `meshfit resume`");
+        return CONTROL__STATUS__PAUSED;
+    case STATE_CANCELLED:
+        buffer_print(message, "cancelled at %s", order_fields(&job->order)->origin);
+        return CONTROL__STATUS__STOPPED;
+    case STATE_FAILED:
+        buffer_print(message, "%s", job->failure->reason.text);
+        report->summary.bad_input = job->failure->bad_input;
+        return CONTROL__STATUS__FAILED;
+    default:
+        return describe_unfinished(node, job, now_us, report);
+    }
+}
+
+static void describe_progress(const struct node *node, const struct named_job *job,
+                              Control__Summary *summary)
+{
+    static const struct progress none;
+    const struct runner *runner = &node->runner;
+    const struct progress *progress = runner_holds(runner, job->name) ? &runner->progress : &none;
     const struct cluster *members = progress->members;
+    bool followed = course_is_of(&runner->course, job->name);
+    struct figures figures = followed ? runner->course.figures : ledger_figures(&job->ledger);
     summary->plan = (char *)progress->plan;
-    summary->bad_input = node->failed && node->failure_is_input;
-    summary->measured = node->figures.measured;
-    COPY_FIGURES(summary, &node->figures);
-    summary->solve_seconds = (double)node->figures.solve_us / SECOND_US;
+    summary->measured = figures.measured;
+    COPY_FIGURES(summary, &figures);
+    summary->solve_seconds = (double)figures.solve_us / SECOND_US;
     summary->resumed_from = progress->resumed_from;
     summary->warm_start = progress->warm_start;
-    if (summary->status == CONTROL__STATUS__RUNNING)
+    if (summary->status == CONTROL__STATUS__RUNNING && followed)
         summary->seconds_left =
-            curve_seconds_left(&node->curve, &node->figures, &node->settings->tuning);
+            curve_seconds_left(&runner->course.curve, &figures, &job->settings->tuning);
     summary->mixing_rate =
         matrix_mixing_rate(&(members ? members : node->mesh.cluster)->topology.matrices[0]);
     summary->n_nodes = members ? members->names.count : 0;
@@ -126,19 +163,25 @@ static void describe_result(const struct record *record, Control__Summary *summa
         strings_add(warnings, result->warnings[i]);
 }
 
-void report_job(struct report *report, const struct node *node, uint64_t now_us)
+void report_job(struct report *report, const struct node *node, const struct named_job *job,
+                uint64_t now_us)
 {
-    const struct settings *settings = node->settings;
+    const struct settings *settings = job->settings;
+    const Checkpoint__Order *order = order_fields(&job->order);
+    const struct record *final = named_job_result(job);
     Control__Summary *summary = &report->summary;
     *report = (struct report){.summary = CONTROL__SUMMARY__INIT};
-    if (node_result(node)) {
-        describe_result(node_result(node), summary, &report->warnings);
+    if (final) {
+        describe_result(final, summary, &report->warnings);
     } else {
-        summary->status = describe_state(node, now_us, &report->message);
+        summary->status = describe_state(node, job, now_us, report);
         summary->message = buffer_text(&report->message);
-        describe_progress(node, summary);
+        describe_progress(node, job, summary);
     }
-    summary->job = order_fields(&node->ledger.order)->job;
+    summary->name = (char *)job->name;
+    summary->job = order->job;
+    summary->submitted_at_node = order->submitted_at_node;
+    summary->submitted_by_user = order->submitted_by_user;
     summary->n_warnings = report->warnings.count;
     summary->warnings = report->warnings.items;
     if (!settings)
@@ -151,6 +194,29 @@ void report_job(struct report *report, const struct node *node, uint64_t now_us)
     settings_list(settings, &report->settings);
     summary->n_settings = report->settings.count;
     summary->settings = report->settings.items;
+}
+
+const struct record *report_model(const struct named_job *job, struct error *warning)
+{
+    const struct record *good = &job->ledger.good;
+    enum job_state state = named_job_state(job);
+    const char *attempt = ledger_good_is_present(&job->ledger) ? "a new fit" : "a later job";
+    warning->text[0] = 0;
+    if (!good->result)
+        return NULL;
+    if (state == STATE_FAILED)
+        error_set(warning, "%s failed: %s", attempt, job->failure->reason.text);
+    else if (state == STATE_CHECKING)
+        error_set(warning, "this node has yet to see whether its data has changed");
+    else if (state == STATE_IDLE)
+        error_set(warning, "this node has no job now");
+    else if (state != STATE_FINISHED)
+        error_set(warning, "%s %s", attempt,
+                  state == STATE_CANCELLED ? "was cancelled" : "has not ended");
+    if (*warning->text)
+        error_wrap(warning, "this is the last good result of %s, and may be out of date",
+                   job->name);
+    return good;
 }
 
 /* The node itself */
@@ -208,35 +274,45 @@ static void list_points(const struct curve *curve, Control__Summary *summary)
     }
 }
 
-static void find_trouble(const struct node *node, uint64_t now_us, struct report *report)
+static void add_disk_trouble(const struct error *problem, struct report *report)
+{
+    if (*problem->text) {
+        buffer_print(&report->trouble, "%s%s", report->trouble.size ? "; " : "", problem->text);
+        strings_add(&report->warnings, problem->text);
+    }
+}
+
+static void find_trouble(const struct node *node, const struct named_job *job, uint64_t now_us,
+                         struct report *report)
 {
     struct buffer *trouble = &report->trouble;
-    if (node->failed && report->summary.status != CONTROL__STATUS__IDLE) {
-        buffer_print(trouble, "%s: %s", node_result(node) ? "a new fit failed" : "the job failed",
-                     node->failure.text);
-        if (node_result(node))
-            strings_add(&report->warnings, buffer_text(trouble));
-    } else {
-        absences_describe(&node->absences, now_us, node->sliced_us, trouble);
-    }
-    if (*node->save_problem.text) {
-        buffer_print(trouble, "%s%s", trouble->size ? "; " : "", node->save_problem.text);
-        strings_add(&report->warnings, node->save_problem.text);
-    }
+    if (named_job_state(job) == STATE_FAILED)
+        buffer_print(trouble, "%s failed: %s",
+                     ledger_good_is_present(&job->ledger) ? "a new fit" : "the job",
+                     job->failure->reason.text);
+    else if (job->load_problem)
+        buffer_print(trouble, "%s", job->load_problem->text);
+    else
+        absences_describe(&node->absences, now_us, node->runner.slices.started_us, trouble);
+    add_disk_trouble(&node->saver.checkpoint_problem, report);
+    add_disk_trouble(&node->saver.model_problem, report);
     for (size_t port = 0; !trouble->size && port < node->mesh.degree; port++)
         if (!node->mesh.peers[port].live)
             buffer_print(trouble, "there is no session with %s", report->summary.peers[port]->name);
 }
 
-void report_node(struct report *report, const struct node *node, uint64_t now_us, bool with_curve)
+void report_node(struct report *report, const struct node *node, const struct named_job *job,
+                 uint64_t now_us, bool with_curve)
 {
-    const Checkpoint__Order *order = order_fields(&node->ledger.order);
+    const Checkpoint__Order *order = order_fields(&job->order);
+    const struct named_job *active = runner_active(&node->runner);
     Control__Summary *summary = &report->summary;
-    report_job(report, node, now_us);
+    report_job(report, node, job, now_us);
     list_links(&node->mesh, now_us, summary);
-    find_trouble(node, now_us, report);
-    if (with_curve)
-        list_points(&node->curve, summary);
+    find_trouble(node, job, now_us, report);
+    if (with_curve && course_is_of(&node->runner.course, job->name))
+        list_points(&node->runner.course.curve, summary);
+    summary->active_job = active ? (char *)active->name : "";
     summary->n_warnings = report->warnings.count;
     summary->warnings = report->warnings.items;
     summary->trouble = buffer_text(&report->trouble);
@@ -244,7 +320,7 @@ void report_node(struct report *report, const struct node *node, uint64_t now_us
     summary->release = MESHFIT_VERSION;
     summary->order = order->serial;
     summary->order_origin = order->origin;
-    summary->order_obeyed = node_order_is_obeyed(node);
+    summary->order_obeyed = node_order_is_obeyed(node, job);
 }
 
 void report_free(struct report *report)

@@ -1,5 +1,7 @@
 #include "node/respond.h"
 
+#include "node/job_list.h"
+
 static void frame(Control__Response *response, struct buffer *out)
 {
     response->version = CONTROL_VERSION;
@@ -9,45 +11,54 @@ static void frame(Control__Response *response, struct buffer *out)
 void respond_no(const char *reason, struct buffer *out)
 {
     Control__Response response = CONTROL__RESPONSE__INIT;
-    response.error = (char *)reason;
+    struct error printable;
+    error_set(&printable, "%s", reason);
+    response.error = text_make_printable(printable.text);
     frame(&response, out);
 }
 
-static void frame_with_jobs(const struct node *node, uint64_t now_us, Control__Response *response,
-                            struct buffer *out)
+/* A request without a name gets a model only if it is the present job's, as before there were
+ * names.
+ */
+static void add_model(const struct named_job *job, bool named, Control__Response *response,
+                      struct error *warning)
 {
-    struct arena arenas[MAX_PAST_JOBS] = {0};
-    Control__Summary *jobs[MAX_PAST_JOBS + 1];
-    struct report present;
-    report_job(&present, node, now_us);
-    response->jobs = jobs;
-    for (size_t i = 0; i < node->ledger.past_count; i++) {
-        const struct buffer *packed = &node->ledger.past[i].summary;
-        jobs[response->n_jobs] =
-            wire_unpack(&arenas[i], &control__summary__descriptor, packed->bytes, packed->size);
-        response->n_jobs += jobs[response->n_jobs] != NULL;
-    }
-    if (!node_has_ended(node))
-        jobs[response->n_jobs++] = &present.summary;
-    frame(response, out);
-    response->jobs = NULL;
-    report_free(&present);
-    for (size_t i = 0; i < MAX_PAST_JOBS; i++)
-        arena_free(&arenas[i]);
+    const struct record *model = report_model(job, warning);
+    response->model_warning = warning->text;
+    if (model && (named || !*warning->text))
+        response->model = model->result->model;
 }
 
-void respond(const struct node *node, uint64_t now_us, Control__Request__Command command,
-             bool with_curve, struct buffer *out)
+/* A forgotten name can still be asked about by whoever follows the order that forgot it. */
+static const struct named_job *job_asked_about(const struct node *node,
+                                               const Control__Request *request, struct error *error)
 {
+    const struct named_job *job = catalog_find(&node->catalog, request->name);
+    bool follows = request->command == CONTROL__REQUEST__COMMAND__FORGET || request->follows_order;
+    return job && follows ? job : node_job(node, request->name, error);
+}
+
+void respond(const struct node *node, uint64_t now_us, const Control__Request *request,
+             struct buffer *out)
+{
+    struct error error;
+    const struct named_job *job = job_asked_about(node, request, &error);
+    if (!job) {
+        respond_no(error.text, out);
+        return;
+    }
     struct report report;
-    report_node(&report, node, now_us, with_curve);
+    struct job_list list = {0};
+    report_node(&report, node, job, now_us, request->curve);
     Control__Response response = CONTROL__RESPONSE__INIT;
     response.summary = &report.summary;
-    if (command == CONTROL__REQUEST__COMMAND__MODEL && node_result(node))
-        response.model = node_result(node)->result->model;
-    if (command == CONTROL__REQUEST__COMMAND__JOBS)
-        frame_with_jobs(node, now_us, &response, out);
-    else
-        frame(&response, out);
+    if (request->command == CONTROL__REQUEST__COMMAND__MODEL)
+        add_model(job, *request->name, &response, &error);
+    if (request->command == CONTROL__REQUEST__COMMAND__JOBS)
+        job_list_past_and_present(&list, node, *request->name ? job->name : NULL, now_us);
+    response.n_jobs = list.count;
+    response.jobs = list.summaries;
+    frame(&response, out);
+    job_list_free(&list);
     report_free(&report);
 }

@@ -4,10 +4,10 @@
 
 #include "node/report.h"
 
-/* Appends a framed Response. It only looks: the caller carries out any command first, and picks
- * the moment for a WAIT. */
-void respond(const struct node *node, uint64_t now_us, Control__Request__Command command,
-             bool with_curve, struct buffer *out);
+/* Each appends a framed Response. They only look: the caller carries out any command first, and
+ * picks the moment for a WAIT. */
+void respond(const struct node *node, uint64_t now_us, const Control__Request *request,
+             struct buffer *out);
 void respond_no(const char *reason, struct buffer *out);
 
 #endif

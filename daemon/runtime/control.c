@@ -1,7 +1,10 @@
 #include "runtime/control.h"
 
 #include <errno.h>
+#include <pwd.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -16,13 +19,17 @@ struct control_client {
     struct control *control;
     struct control_client *next;
     struct buffer input;
-    bool waiting; /* its first request is a WAIT that cannot be answered yet */
+    char
+        *awaited; /* the name in its first request, if that is a WAIT that cannot be answered yet */
 };
+
+enum { PASSWD_BYTES = 4096 }; /* room for one entry of the user database */
 
 static void free_client(uv_handle_t *handle)
 {
     struct control_client *client = handle->data;
     buffer_free(&client->input);
+    free(client->awaited);
     free(client);
 }
 
@@ -36,12 +43,29 @@ static void drop_client(struct control_client *client)
     uv_close((uv_handle_t *)&client->pipe, free_client);
 }
 
-static bool carry_out(struct control *control, const Control__Request *request, struct error *error)
+/* The kernel's word for who is at the other end: a login name, or failing that a number. */
+static char *user_of(const struct control_client *client)
 {
+    struct ucred credentials;
+    socklen_t size = sizeof credentials;
+    struct passwd entry, *found = NULL;
+    char room[PASSWD_BYTES];
+    uv_os_fd_t file;
+    if (uv_fileno((const uv_handle_t *)&client->pipe, &file) != 0 ||
+        getsockopt(file, SOL_SOCKET, SO_PEERCRED, &credentials, &size) != 0)
+        return text_copy("");
+    getpwuid_r(credentials.uid, &entry, room, sizeof room, &found);
+    return found ? text_copy(found->pw_name) : text_format("%u", credentials.uid);
+}
+
+static bool carry_out(struct control_client *client, const Control__Request *request,
+                      struct error *error)
+{
+    struct control *control = client->control;
     if (!request)
         return FAIL(error, "the request is malformed");
     if (request->version > CONTROL_VERSION ||
-        (unsigned)request->command > CONTROL__REQUEST__COMMAND__CANCEL)
+        (unsigned)request->command > CONTROL__REQUEST__COMMAND__FORGET)
         return FAIL(error, "the daemon is older than this client, and does not know the request; "
                            "upgrade and restart it");
     if (request->command == CONTROL__REQUEST__COMMAND__RELOAD)
@@ -49,24 +73,36 @@ static bool carry_out(struct control *control, const Control__Request *request, 
     if (request->command < CONTROL__REQUEST__COMMAND__SUBMIT)
         return true;
     control->steered = true;
-    return node_steer(control->node, system_now_us(), request, error);
+    char *user = user_of(client);
+    bool taken = node_steer(control->node, system_now_us(), request, user, error);
+    free(user);
+    return taken;
 }
 
-/* Returns false if the answer must wait. */
-static bool answer(struct control *control, const uint8_t *bytes, size_t size, struct buffer *out)
+static bool must_wait(const struct control *control, const char *name)
 {
+    struct error unused;
+    const struct named_job *job = node_job(control->node, name, &unused);
+    return job && (control->reloading || !named_job_has_ended(job));
+}
+
+/* Leaves `out` empty if the answer must wait. */
+static void answer(struct control_client *client, const uint8_t *bytes, size_t size,
+                   struct buffer *out)
+{
+    struct control *control = client->control;
     const Control__Request *request =
         wire_unpack(&control->arena, &control__request__descriptor, bytes, size);
     struct error error;
+    free(client->awaited);
+    client->awaited = NULL;
     if (request && request->version <= CONTROL_VERSION &&
-        request->command == CONTROL__REQUEST__COMMAND__WAIT &&
-        (control->reloading || !node_has_ended(control->node)))
-        return false;
-    if (carry_out(control, request, &error))
-        respond(control->node, system_now_us(), request->command, request->curve, out);
+        request->command == CONTROL__REQUEST__COMMAND__WAIT && must_wait(control, request->name))
+        client->awaited = text_copy(request->name);
+    else if (carry_out(client, request, &error))
+        respond(control->node, system_now_us(), request, out);
     else
         respond_no(error.text, out);
-    return true;
 }
 
 /* A client gets its next answer only once it has read the last. */
@@ -79,8 +115,8 @@ static void serve(struct control_client *client)
         if (input->size - WIRE_PREFIX_BYTES < size)
             return;
         struct buffer out = {0};
-        client->waiting = !answer(client->control, input->bytes + WIRE_PREFIX_BYTES, size, &out);
-        if (client->waiting)
+        answer(client, input->bytes + WIRE_PREFIX_BYTES, size, &out);
+        if (client->awaited)
             return;
         write_or_queue(stream, out.bytes, out.size);
         buffer_free(&out);
@@ -91,7 +127,7 @@ static void serve(struct control_client *client)
 bool control_tick(struct control *control)
 {
     for (struct control_client *client = control->clients; client; client = client->next)
-        if (!client->waiting || node_has_ended(control->node))
+        if (!client->awaited || !must_wait(control, client->awaited))
             serve(client);
     bool steered = control->steered;
     control->steered = false;

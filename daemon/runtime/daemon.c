@@ -13,6 +13,7 @@
 #include "config/site.h"
 #include "meshfit/version.h"
 #include "runtime/control.h"
+#include "runtime/crash_guard.h"
 #include "runtime/data_files.h"
 #include "runtime/http.h"
 #include "runtime/log.h"
@@ -35,7 +36,8 @@ struct daemon {
     struct store store;
     struct threads threads;
     struct node *node;
-    uint8_t saved_model[DIGEST_BYTES];
+    struct crash_guard guard;
+    struct slice_tag slice_tag;
     bool at_rest;
 
     uv_prepare_t turn;
@@ -62,14 +64,27 @@ static uint64_t peak_rss(void *context)
     return system_peak_rss_bytes();
 }
 
-static void write_trace(void *context, const struct trace_row *rows, size_t count)
+static void write_trace(void *context, const char *job, const struct trace_row *rows, size_t count)
 {
-    store_trace(&((struct daemon *)context)->store, rows, count);
+    store_trace(&((struct daemon *)context)->store, job, rows, count);
+}
+
+static bool has_crashed_twice(void *context, uint64_t job)
+{
+    return crash_guard_bars(&((struct daemon *)context)->guard, job);
+}
+
+static void has_finished(void *context, uint64_t job)
+{
+    crash_guard_acquit(&((struct daemon *)context)->guard, job);
 }
 
 static void run_slice(void *context)
 {
-    node_work(((struct daemon *)context)->node);
+    struct daemon *daemon = context;
+    crash_guard_enter(&daemon->guard, daemon->slice_tag.job, daemon->slice_tag.iterations);
+    node_work(daemon->node);
+    crash_guard_leave(&daemon->guard);
 }
 
 static void after_slice(void *context)
@@ -103,12 +118,16 @@ static void start_node(struct daemon *daemon, const struct buffer *checkpoint)
         .driver = network_driver(&daemon->network),
         .rekey_us = (uint64_t)(config->rekey_seconds * SECOND_US),
         .checkpoint = checkpoint->size ? checkpoint : NULL,
-        .checkpoint_us =
-            daemon->store.directory ? (uint64_t)(config->checkpoint_seconds * SECOND_US) : 0,
-        .preview_us = config->http ? PREVIEW_US : 0,
-        .peak_rss_bytes = peak_rss,
-        .wall_seconds = wall_seconds,
-        .trace = write_trace,
+        .hooks = {.context = daemon,
+                  .checkpoint_us = daemon->store.directory
+                                       ? (uint64_t)(config->checkpoint_seconds * SECOND_US)
+                                       : 0,
+                  .preview_us = config->http ? PREVIEW_US : 0,
+                  .peak_rss_bytes = peak_rss,
+                  .wall_seconds = wall_seconds,
+                  .trace = write_trace,
+                  .has_crashed_twice = has_crashed_twice,
+                  .has_finished = has_finished},
     };
     randombytes_buf(&setup.entropy, sizeof setup.entropy);
     log_line(SEVERITY_INFO, "node %s is up, one of %zu, with meshfit " MESHFIT_VERSION,
@@ -117,11 +136,6 @@ static void start_node(struct daemon *daemon, const struct buffer *checkpoint)
     network_retarget(&daemon->network, &daemon->node->mesh, &config->faults);
     sodium_memzero(&setup, sizeof setup);
     sodium_memzero(&site->secret, sizeof site->secret);
-}
-
-static bool is_busy(const struct daemon *daemon)
-{
-    return daemon->node->working || daemon->node->ledger.saving;
 }
 
 static bool ask_to_reload(void *context, struct error *error)
@@ -151,21 +165,15 @@ static void reload(struct daemon *daemon)
     daemon->next_site = NULL;
     daemon->control.reloading = false;
     start_node(daemon, &checkpoint);
-    store_checkpoint(&daemon->store, &checkpoint, false, NULL, NULL);
+    buffer_free(&checkpoint);
 }
 
 static void keep_state(struct daemon *daemon)
 {
-    struct buffer file = {0};
-    bool vital;
-    const struct record *final = node_result(daemon->node);
-    if (final && memcmp(final->model_sha256, daemon->saved_model, DIGEST_BYTES) != 0) {
-        memcpy(daemon->saved_model, final->model_sha256, DIGEST_BYTES);
-        store_model(&daemon->store, final->result->model.data, final->result->model.len);
-    }
-    if (node_take_save(daemon->node, system_now_us(), &file, &vital))
-        store_checkpoint(&daemon->store, &file, vital, after_save, daemon);
-    bool at_rest = !daemon->node->job && !daemon->store.queue;
+    struct save save;
+    if (node_take_save(daemon->node, system_now_us(), &save))
+        store_save(&daemon->store, &save, after_save, daemon);
+    bool at_rest = node_is_at_rest(daemon->node) && !daemon->store.queue;
     if (at_rest && !daemon->at_rest)
         malloc_trim(0); /* an idle daemon should not sit on its last job's memory */
     daemon->at_rest = at_rest;
@@ -196,12 +204,15 @@ static void wake_by(struct daemon *daemon, uint64_t deadline_us)
 
 static void close_all(struct daemon *daemon)
 {
-    struct buffer checkpoint = {0};
+    struct save last = {.kind = SAVE_CHECKPOINT};
     if (daemon->store.directory)
-        node_last_checkpoint(daemon->node, &checkpoint);
-    store_checkpoint(&daemon->store, &checkpoint, false, NULL, NULL);
+        node_last_checkpoint(daemon->node, &last.bytes);
+    if (last.bytes.size)
+        store_save(&daemon->store, &last, NULL, NULL);
     threads_close(&daemon->threads);
+    crash_guard_close(&daemon->guard);
     node_free(daemon->node);
+    data_files_free(&daemon->files);
     network_close(&daemon->network);
     notifier_close(&daemon->notifier);
     store_close(&daemon->store);
@@ -216,12 +227,14 @@ static void wind_down(struct daemon *daemon, uint64_t now_us)
 {
     control_close(&daemon->control);
     http_close(&daemon->http);
-    if (!is_busy(daemon))
+    if (!node_is_busy(daemon->node)) {
         close_all(daemon);
-    else if (now_us >= daemon->stop_by_us && !daemon->store.queue)
+    } else if (now_us >= daemon->stop_by_us && !daemon->store.queue) {
+        crash_guard_close(&daemon->guard);
         _exit(EXIT_OK);
-    else
+    } else {
         wake_by(daemon, MAX(daemon->stop_by_us, now_us + MILLISECOND_US));
+    }
 }
 
 /* Only a few brief slices run in one turn, so that the sockets are never left waiting. */
@@ -231,6 +244,8 @@ static void drive_node(struct daemon *daemon)
     for (int slices = 0;; slices++) {
         uint64_t now_us = system_now_us(), deadline_us = node_tick(node, now_us);
         bool working = !daemon->next_site && node_take_work(node, now_us);
+        if (working)
+            daemon->slice_tag = node_slice_tag(node);
         if (working && slices < BRIEF_SLICES && node_work_is_brief(node)) {
             run_slice(daemon);
             after_slice(daemon);
@@ -251,7 +266,7 @@ static void take_turn(uv_prepare_t *prepare)
         wind_down(daemon, system_now_us());
         return;
     }
-    if (daemon->next_site && !is_busy(daemon))
+    if (daemon->next_site && !node_is_busy(daemon->node))
         reload(daemon);
     wake_by(daemon, data_files_tick(&daemon->files, daemon->node, system_now_us()));
     drive_node(daemon);
@@ -259,7 +274,7 @@ static void take_turn(uv_prepare_t *prepare)
     keep_state(daemon);
     wake_by(daemon, notifier_tick(&daemon->notifier, daemon->node, system_now_us()));
     wake_by(daemon, http_tick(&daemon->http, system_now_us()));
-    if (control_tick(&daemon->control) || (daemon->next_site && !is_busy(daemon)))
+    if (control_tick(&daemon->control) || (daemon->next_site && !node_is_busy(daemon->node)))
         wake_by(daemon, system_now_us());
 }
 
@@ -322,6 +337,7 @@ static enum exit_code serve(struct daemon *daemon, struct error *error)
     bool opened = open_all(daemon, &checkpoint, error);
     if (opened) {
         start_handles(daemon);
+        crash_guard_open(&daemon->guard, daemon->store.directory);
         threads_open(&daemon->threads, &daemon->loop, threads ? threads : system_cores(), run_slice,
                      after_slice, daemon);
         start_node(daemon, &checkpoint);

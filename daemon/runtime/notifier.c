@@ -45,7 +45,8 @@ uint64_t notifier_tick(struct notifier *notifier, const struct node *node, uint6
     struct report report;
     struct buffer notice = {0};
     const Control__Summary *summary = &report.summary;
-    report_job(&report, node, now_us);
+    const struct named_job *active = runner_active(&node->runner);
+    report_job(&report, node, active ? active : node_default_job(node), now_us);
     buffer_print(&notice, "WATCHDOG=1\nSTATUS=%s", status_name(summary));
     if (*summary->message)
         buffer_print(&notice, ": %s", summary->message);

@@ -6,24 +6,24 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/text.h"
-#include "node/ledger.h"
 #include "runtime/log.h"
 #include "runtime/system.h"
 
 #define CHECKPOINT "checkpoint"
 #define PREVIOUS "checkpoint.previous"
+#define NAMED_MODELS "models"
 
 struct store_write {
     uv_work_t work;
     struct store *store;
     struct store_write *next;
-    char *path, *previous; /* `previous` only for a checkpoint */
-    unsigned copies;
+    char *directory;
+    struct save save;
     store_callback *done;
     void *context;
-    struct buffer content;
     bool written;
     struct error error;
 };
@@ -60,15 +60,90 @@ bool store_load_checkpoint(const struct store *store, struct buffer *file, struc
     return sound;
 }
 
+static char *model_path(const char *directory, const char *job)
+{
+    return text_equal(job, DEFAULT_JOB)
+               ? text_format("%s/model.json", directory)
+               : text_format("%s/" NAMED_MODELS "/%s.json", directory, job);
+}
+
+static char *trace_path(const char *directory, const char *job)
+{
+    return text_equal(job, DEFAULT_JOB) ? text_format("%s/trace.csv", directory)
+                                        : text_format("%s/" NAMED_MODELS "/%s.csv", directory, job);
+}
+
+static bool make_room_for(const char *directory, const char *job, struct error *error)
+{
+    if (text_equal(job, DEFAULT_JOB))
+        return true;
+    char *path = text_format("%s/" NAMED_MODELS, directory);
+    bool there = mkdir(path, 0777) == 0
+                     ? system_sync_directory_of(path, error)
+                     : errno == EEXIST || FAIL(error, "%s: %s", path, strerror(errno));
+    free(path);
+    return there;
+}
+
+/* Every model is saved again at each start, which should not wear the disk out. */
+static bool is_on_disk(const char *path, const struct buffer *content)
+{
+    struct stat status;
+    struct buffer stored = {0};
+    bool same = stat(path, &status) == 0 && S_ISREG(status.st_mode) &&
+                (size_t)status.st_size == content->size && system_read_file(path, &stored) &&
+                stored.size == content->size &&
+                memcmp(stored.bytes, content->bytes, stored.size) == 0;
+    buffer_free(&stored);
+    return same;
+}
+
+static bool write_model(const char *directory, const struct save *save, struct error *error)
+{
+    char *path = model_path(directory, save->name);
+    bool written =
+        is_on_disk(path, &save->bytes)
+            ? system_sync_directory_of(path, error)
+            : make_room_for(directory, save->name, error) &&
+                  system_write_file(path, save->bytes.bytes, save->bytes.size, true, error);
+    free(path);
+    return written;
+}
+
+/* Takes over the path. */
+static bool remove_file(char *path, struct error *error)
+{
+    bool gone = unlink(path) == 0 ? system_sync_directory_of(path, error)
+                                  : errno == ENOENT || FAIL(error, "%s: %s", path, strerror(errno));
+    free(path);
+    return gone;
+}
+
+static bool write_checkpoint(const char *directory, const struct save *save, struct error *error)
+{
+    char *path = text_format("%s/" CHECKPOINT, directory),
+         *previous = text_format("%s/" PREVIOUS, directory);
+    bool written = true;
+    for (int copies = save->kind == SAVE_VITAL_CHECKPOINT ? 2 : 1; written && copies; copies--)
+        written = system_rotate_file(path, previous, save->bytes.bytes, save->bytes.size, error);
+    free(path);
+    free(previous);
+    return written;
+}
+
 static void write_file(uv_work_t *work)
 {
     struct store_write *write = work->data;
-    const struct buffer *content = &write->content;
-    write->written = write->previous || system_write_file(write->path, content->bytes,
-                                                          content->size, true, &write->error);
-    for (unsigned i = 0; write->written && i < write->copies; i++)
-        write->written = system_rotate_file(write->path, write->previous, content->bytes,
-                                            content->size, &write->error);
+    const struct save *save = &write->save;
+    if (save->kind == SAVE_MODEL)
+        write->written = write_model(write->directory, save, &write->error);
+    else if (save->kind == SAVE_NO_MODEL)
+        write->written = remove_file(model_path(write->directory, save->name), &write->error);
+    else if (save->kind == SAVE_NO_FILES)
+        write->written = remove_file(model_path(write->directory, save->name), &write->error) &&
+                         remove_file(trace_path(write->directory, save->name), &write->error);
+    else
+        write->written = write_checkpoint(write->directory, save, &write->error);
 }
 
 static void after_write(uv_work_t *work, int status)
@@ -81,21 +156,23 @@ static void after_write(uv_work_t *work, int status)
     else if (!write->written)
         log_line(SEVERITY_WARNING, "could not save %s", write->error.text);
     store->queue = write->next;
-    buffer_free(&write->content);
-    free(write->path);
-    free(write->previous);
+    buffer_free(&write->save.bytes);
+    free(write->directory);
     free(write);
     if (store->queue)
         uv_queue_work(store->loop, &store->queue->work, write_file, after_write);
 }
 
-static void enqueue(struct store *store, const char *name, const struct store_write *wanted)
+void store_save(struct store *store, struct save *save, store_callback *done, void *context)
 {
+    ASSERT(store->directory);
     struct store_write *write = NEW(struct store_write, 1), **end = &store->queue;
-    *write = *wanted;
-    write->work.data = write;
-    write->store = store;
-    write->path = text_format("%s/%s", store->directory, name);
+    *write = (struct store_write){.work.data = write,
+                                  .store = store,
+                                  .directory = text_copy(store->directory),
+                                  .save = *save,
+                                  .done = done,
+                                  .context = context};
     while (*end)
         end = &(*end)->next;
     *end = write;
@@ -103,54 +180,33 @@ static void enqueue(struct store *store, const char *name, const struct store_wr
         uv_queue_work(store->loop, &write->work, write_file, after_write);
 }
 
-void store_checkpoint(struct store *store, struct buffer *file, bool vital, store_callback *done,
-                      void *context)
-{
-    if (store->directory && file->size)
-        enqueue(store, CHECKPOINT,
-                &(struct store_write){.previous = text_format("%s/" PREVIOUS, store->directory),
-                                      .copies = vital ? 2 : 1,
-                                      .done = done,
-                                      .context = context,
-                                      .content = *file});
-    else
-        buffer_free(file);
-}
-
-void store_model(struct store *store, const uint8_t *bytes, size_t size)
-{
-    struct store_write write = {0};
-    if (store->directory) {
-        buffer_append(&write.content, bytes, size);
-        enqueue(store, "model.json", &write);
-    }
-}
-
 static void close_trace(struct store *store)
 {
     if (store->trace)
         fclose(store->trace);
+    free(store->trace_path);
     store->trace = NULL;
+    store->trace_path = NULL;
 }
 
-void store_trace(struct store *store, const struct trace_row *rows, size_t count)
+void store_trace(struct store *store, const char *job, const struct trace_row *rows, size_t count)
 {
     struct buffer text = {0};
     if (!store->directory || (rows && !store->trace))
         return;
     if (!rows) {
-        char *path = text_format("%s/trace.csv", store->directory);
+        struct error unused; /* opening the file fails too, and says why */
         close_trace(store);
-        store->trace = fopen(path, count ? "ae" : "we");
-        free(path);
+        make_room_for(store->directory, job, &unused);
+        store->trace_path = trace_path(store->directory, job);
+        store->trace = fopen(store->trace_path, count ? "ae" : "we");
         if (store->trace && ftell(store->trace) <= 0)
             trace_format(NULL, &text);
     }
     for (size_t i = 0; rows && i < count; i++)
         trace_format(&rows[i], &text);
     if (!store->trace || fputs(buffer_text(&text), store->trace) < 0 || fflush(store->trace)) {
-        log_line(SEVERITY_WARNING, "could not write %s/trace.csv: %s", store->directory,
-                 strerror(errno));
+        log_line(SEVERITY_WARNING, "could not write %s: %s", store->trace_path, strerror(errno));
         close_trace(store);
     }
     buffer_free(&text);

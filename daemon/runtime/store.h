@@ -1,11 +1,13 @@
-/* What a node keeps in its state directory. Files are written off the loop, one at a time. */
+/* What a node keeps in its state directory: its checkpoints; model.json and trace.csv for
+ * `default`; and models/NAME.json and models/NAME.csv for every other job. Files are written off
+ * the loop, one at a time. */
 #ifndef MESHFIT_RUNTIME_STORE_H
 #define MESHFIT_RUNTIME_STORE_H
 
 #include <stdio.h>
 #include <uv.h>
 
-#include "method/solver/trace.h"
+#include "node/node.h"
 
 struct store_write;
 
@@ -14,6 +16,7 @@ struct store {
     char *directory; /* NULL: nothing is kept */
     struct store_write *queue;
     FILE *trace;
+    char *trace_path;
 };
 
 bool store_open(struct store *store, uv_loop_t *loop, const char *directory, struct error *error);
@@ -22,19 +25,16 @@ bool store_open(struct store *store, uv_loop_t *loop, const char *directory, str
  * or one that it may not read. */
 bool store_load_checkpoint(const struct store *store, struct buffer *file, struct error *error);
 
-/* `problem` is NULL if the checkpoint is on disk. */
+/* `problem` is NULL if it is on disk. */
 typedef void store_callback(void *context, const char *problem);
 
-/* Takes over the file's bytes. The one before stays as a fallback, unless this one is `vital`: then
- * the fallback is a second copy. `done` is optional. */
-void store_checkpoint(struct store *store, struct buffer *file, bool vital, store_callback *done,
-                      void *context);
+/* Takes over the bytes. The checkpoint before stays as a fallback, unless the new one is vital:
+ * then the fallback is a second copy. Without `done`, a failure is logged. */
+void store_save(struct store *store, struct save *save, store_callback *done, void *context);
 
-/* Replaces model.json with a copy of the bytes. A failure is logged. */
-void store_model(struct store *store, const uint8_t *bytes, size_t size);
-
-/* Appends to trace.csv. NULL rows open it: anew, unless `count` iterations have gone before. */
-void store_trace(struct store *store, const struct trace_row *rows, size_t count);
+/* Appends to that job's trace. NULL rows open it: anew, unless `count` iterations have gone before.
+ */
+void store_trace(struct store *store, const char *job, const struct trace_row *rows, size_t count);
 
 /* Writes under way still finish, as long as the loop runs. */
 void store_close(struct store *store);

@@ -45,7 +45,8 @@ static const char *state_of(const struct node *node, size_t other, uint64_t now_
     if (port != NOT_FOUND)
         return mesh->peers[port].live ? "up" : "missing";
     bool left_out = node->view.state == VIEW_INSTALLED && !view_has_node(&node->view, other);
-    return left_out || absences_rumoured(&node->absences, other, now_us, node->sliced_us)
+    return left_out ||
+                   absences_rumoured(&node->absences, other, now_us, node->runner.slices.started_us)
                ? "missing"
                : "remote";
 }
@@ -94,7 +95,7 @@ static void write_status(const struct node *node, uint64_t now_us, const Control
     json_t *status = summary_to_json(summary);
     json_object_set_new(status, "tol", summary->tol > 0 ? json_real(summary->tol) : json_null());
     json_object_set_new(status, "graph", graph_to_json(node, now_us));
-    json_object_set_new(status, "coefficients", preview_to_json(&node->preview));
+    json_object_set_new(status, "coefficients", preview_to_json(&node->runner.course.preview));
     json_write(status, JSON_COMPACT, out);
 }
 
@@ -103,7 +104,7 @@ static void reply_from_report(const struct node *node, uint64_t now_us, const ch
 {
     struct report report;
     const Control__Summary *summary = &report.summary;
-    report_node(&report, node, now_us, true);
+    report_node(&report, node, node_default_job(node), now_us, true);
     if (text_equal(path, "/healthz")) {
         reply_text(reply, *summary->trouble ? UNWELL : OK,
                    *summary->trouble ? summary->trouble : "ok");
@@ -121,7 +122,7 @@ static void reply_from_report(const struct node *node, uint64_t now_us, const ch
 
 void routes_reply(const struct node *node, uint64_t now_us, const char *path, struct reply *reply)
 {
-    const struct record *final = node_result(node);
+    const struct record *final = named_job_result(node_default_job(node));
     *reply = (struct reply){.status = OK, .type = "application/json"};
     for (size_t i = 0; i < COUNT_OF(files); i++) {
         if (text_equal(path, files[i].path)) {

@@ -19,10 +19,12 @@ static void start_and_run(struct rig *rig, struct cursor *input)
 static void finish(struct rig *rig)
 {
     struct buffer answer = {0};
+    Control__Request request = CONTROL__REQUEST__INIT;
+    request.command = CONTROL__REQUEST__COMMAND__JOBS;
+    request.curve = true;
     rig_run(rig, MOST_EVENTS);
     for (size_t i = 0; i < RIG_NODES; i++)
-        respond(rig->world->hosts[i].node, rig->world->now_us, CONTROL__REQUEST__COMMAND__MODEL,
-                true, &answer);
+        respond(rig->world->hosts[i].node, rig->world->now_us, &request, &answer);
     buffer_free(&answer);
     rig_stop(rig);
 }
@@ -120,7 +122,7 @@ void fuzz_checkpoint(struct cursor input)
     rig_start(&rig, cursor_take(&input, 1));
     rig_run(&rig, 4 * cursor_take(&input, 1));
     struct buffer *disk = &rig.world->hosts[1].disk, file = {0};
-    if (!rig.world->hosts[1].node->working)
+    if (!rig.world->hosts[1].node->runner.slices.running)
         node_last_checkpoint(rig.world->hosts[1].node, &file);
     if (file.size) {
         size_t size = file.size - DIGEST_BYTES;

@@ -32,10 +32,10 @@ static bool load(void *context, size_t node, bool held_out, struct reading *read
            table_read(table, rig_file(files[node], strlen(files[node])), reading, error);
 }
 
-static void after_slice(void *context, const struct host *host)
+static void after_slice(void *context, struct host *host)
 {
     struct rig *rig = context;
-    const struct mailbox *mailbox = &host->node->job->mailbox;
+    const struct mailbox *mailbox = &host->node->runner.job->mailbox;
     for (size_t i = 0; rig->meddle && i < mailbox->post_count; i++)
         rig->meddle(rig, host, mailbox->posts[i].message);
 }

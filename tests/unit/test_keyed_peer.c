@@ -22,9 +22,9 @@ static void a_malformed_message_fails_the_job_everywhere_and_names_its_sender(vo
             rig.countdown = message;
             rig_run(&rig, 100000);
             for (size_t i = 0; i < RIG_NODES; i++) {
-                const struct node *node = rig.world->hosts[i].node;
-                assert_true(node->failed && !node_result(node));
-                assert_non_null(strstr(node->failure.text, "n2 sent"));
+                const struct named_job *named = node_default_job(rig.world->hosts[i].node);
+                assert_int_equal(named_job_state(named), STATE_FAILED);
+                assert_non_null(strstr(named->failure->reason.text, "n2 sent"));
             }
             rig_stop(&rig);
         }
@@ -46,7 +46,7 @@ static void a_malformed_datagram_is_counted_against_its_sender_and_the_job_goes_
     const struct node *node = rig.world->hosts[1].node;
     assert_int_equal(node->mesh.peers[0].rejected, 1);
     assert_int_equal(node->mesh.peers[1].rejected, 0);
-    assert_non_null(node_result(node));
+    assert_non_null(named_job_result(node_default_job(node)));
     rig_stop(&rig);
 }
 
@@ -73,7 +73,8 @@ static void a_roll_back_to_a_step_that_was_never_taken_is_refused(void **state)
     rig.meddle = call_for_a_false_step;
     rig_run(&rig, 100000);
     for (size_t i = 0; i < RIG_NODES; i++)
-        assert_non_null(strstr(rig.world->hosts[i].node->failure.text, "never taken"));
+        assert_non_null(strstr(node_default_job(rig.world->hosts[i].node)->failure->reason.text,
+                               "never taken"));
     rig_stop(&rig);
 }
 

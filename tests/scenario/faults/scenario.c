@@ -6,6 +6,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "base/number.h"
+#include "method/method.h"
 #include "sim/fabric.h"
 
 #define PICK(random, ...)                                                                          \
@@ -70,10 +71,29 @@ static struct fault draw_fault(const struct scenario *scenario, struct random *r
     return fault;
 }
 
-void scenario_draw(struct scenario *scenario, uint64_t seed)
+static bool is_crash(const struct fault *fault)
+{
+    return fault->kind == FAULT_KILL || fault->kind == FAULT_POWER || fault->kind == FAULT_KILL_ALL;
+}
+
+void scenario_say(const struct scenario *scenario, const struct world *world, const char *format,
+                  ...)
+{
+    struct error line;
+    if (!scenario->verbose)
+        return;
+    ERROR_FROM_ARGUMENTS(&line, format);
+    printf("%10.4f  %s\n", (double)world->now_us / SECOND_US, line.text);
+}
+
+void scenario_draw(struct scenario *scenario, uint64_t seed, bool verbose)
 {
     struct random random = random_stream(seed, RANDOM_DATA, 0);
-    *scenario = (struct scenario){.seed = seed, .nodes = 2 + random_below(&random, MOST_NODES - 1)};
+    *scenario = (struct scenario){.seed = seed,
+                                  .verbose = verbose,
+                                  .lost = NOT_FOUND,
+                                  .loses_checkpoints = true,
+                                  .nodes = 2 + random_below(&random, MOST_NODES - 1)};
     draw_job(scenario, &random);
     for (size_t i = 0; i < scenario->nodes; i++) {
         for (size_t j = 0; j < UNKNOWNS; j++) {
@@ -90,8 +110,17 @@ void scenario_draw(struct scenario *scenario, uint64_t seed)
     *(random_below(&random, 2) ? &conditions->loss : &conditions->drop) =
         random_below(&random, 3) ? 0.5 * random_uniform(&random) : 0;
     scenario->fault_count = 1 + random_below(&random, MOST_FAULTS);
-    for (size_t i = 0; i < scenario->fault_count; i++)
+    bool has_disk_fault = false;
+    for (size_t i = 0; i < scenario->fault_count; i++) {
         scenario->faults[i] = draw_fault(scenario, &random);
+        scenario->loses_checkpoints &= !is_crash(&scenario->faults[i]);
+        has_disk_fault |= scenario->faults[i].kind == FAULT_DISK;
+    }
+    scenario->loses_checkpoints &= has_disk_fault;
+    if (verbose)
+        printf("%zu nodes, %s on %s, delay %.0f ms, loss %.2f, drop %.2f\n", scenario->nodes,
+               scenario->options.settings.tuning.method->name, scenario->options.topology,
+               conditions->delay_ms, conditions->loss, conditions->drop);
 }
 
 void scenario_free(struct scenario *scenario)
@@ -100,7 +129,13 @@ void scenario_free(struct scenario *scenario)
     options_free(&scenario->options);
 }
 
-void scenario_fill_table(const struct scenario *scenario, size_t node, struct table *table)
+double scenario_b(const struct scenario *scenario, size_t node, unsigned version, size_t unknown)
+{
+    return scenario->b[node][unknown] + version * (double)(unknown + 1);
+}
+
+void scenario_fill_table(const struct scenario *scenario, size_t node, unsigned version,
+                         struct table *table)
 {
     *table = (struct table){.path = text_copy("generated"),
                             .target = text_copy("b"),
@@ -113,13 +148,8 @@ void scenario_fill_table(const struct scenario *scenario, size_t node, struct ta
         double *row = rows_open_dense(&table->rows);
         for (size_t j = 0; j < UNKNOWNS; j++)
             row[j] = i == j ? scenario->a[node][i] : 0;
-        rows_end_row(&table->rows, scenario->b[node][i], 1);
+        rows_end_row(&table->rows, scenario_b(scenario, node, version, i), 1);
     }
-}
-
-static bool is_crash(const struct fault *fault)
-{
-    return fault->kind == FAULT_KILL || fault->kind == FAULT_POWER || fault->kind == FAULT_KILL_ALL;
 }
 
 static bool cuts(const struct fault *fault, size_t from, size_t to)
@@ -130,13 +160,12 @@ static bool cuts(const struct fault *fault, size_t from, size_t to)
                                           : fault->kind == FAULT_LINK && leaves && enters;
 }
 
-/* Brings the world in line with the faults that are in force. */
-static void enforce(const struct scenario *scenario, struct world *world)
+void scenario_enforce(const struct scenario *scenario, struct world *world)
 {
     const struct topology *topology = &scenario->trial.cluster.topology;
     for (size_t node = 0; node < scenario->nodes; node++) {
         struct host *host = &world->hosts[node];
-        bool down = false;
+        bool down = node == scenario->lost;
         for (size_t e = topology->start[node]; e < topology->start[node + 1]; e++)
             world->wires[e].cut = false;
         for (const struct fault *fault = scenario->faults;
@@ -158,19 +187,18 @@ static void enforce(const struct scenario *scenario, struct world *world)
     }
 }
 
-uint64_t scenario_meddle(struct scenario *scenario, struct world *world, bool verbose)
+uint64_t scenario_meddle(struct scenario *scenario, struct world *world)
 {
-    static const char *const names[] = {
-        "kill", "power loss", "pause", "partition", "one-way partition", "cut link", "kill all"};
+    static const char *const names[] = {"kill",      "power loss",        "pause",    "full disk",
+                                        "partition", "one-way partition", "cut link", "kill all"};
     uint64_t next_us = NEVER;
     bool changed = false;
     for (struct fault *fault = scenario->faults; fault < scenario->faults + scenario->fault_count;
          fault++) {
         if (!fault->over &&
             world->now_us >= fault->start_us + (fault->struck ? fault->length_us : 0)) {
-            if (verbose)
-                printf("%10.4f  %s %s, nodes 0x%x\n", (double)world->now_us / SECOND_US,
-                       fault->struck ? "end of" : "FAULT:", names[fault->kind], fault->victims);
+            scenario_say(scenario, world, "%s %s, nodes 0x%x",
+                         fault->struck ? "end of" : "FAULT:", names[fault->kind], fault->victims);
             fault->over = fault->struck;
             changed = fault->struck = true;
         }
@@ -178,16 +206,59 @@ uint64_t scenario_meddle(struct scenario *scenario, struct world *world, bool ve
             next_us = MIN(next_us, fault->start_us + (fault->struck ? fault->length_us : 0));
     }
     if (changed)
-        enforce(scenario, world);
+        scenario_enforce(scenario, world);
     return next_us;
 }
 
-void scenario_heal(struct scenario *scenario, struct world *world, bool verbose)
+void scenario_note_stage(struct scenario *scenario, struct world *world, enum job_stage stage)
+{
+    for (struct fault *fault = scenario->faults; fault < scenario->faults + scenario->fault_count;
+         fault++) {
+        if (fault->start_us == NEVER && fault->trigger == stage) {
+            fault->start_us =
+                world->now_us +
+                random_below(&world->random, (size_t)(2000 * scenario->conditions.delay_ms));
+            return;
+        }
+    }
+}
+
+bool scenario_has_faults_left(const struct scenario *scenario)
+{
+    for (size_t i = 0; i < scenario->fault_count; i++)
+        if (!scenario->faults[i].over && scenario->faults[i].start_us != NEVER)
+            return true;
+    return false;
+}
+
+bool scenario_disk_fails(const struct scenario *scenario, size_t node, bool for_a_model)
+{
+    for (const struct fault *fault = scenario->faults;
+         fault < scenario->faults + scenario->fault_count; fault++)
+        if (fault->kind == FAULT_DISK && fault->struck && !fault->over &&
+            fault->victims >> node & 1)
+            return for_a_model || scenario->loses_checkpoints;
+    return false;
+}
+
+size_t scenario_lose_a_leaf(struct scenario *scenario, struct world *world)
+{
+    const struct topology *topology = &scenario->trial.cluster.topology;
+    bool is_parent[MOST_NODES] = {0};
+    for (size_t node = 0; node < scenario->nodes; node++)
+        is_parent[topology->parent[node]] = true;
+    for (scenario->lost = scenario->nodes - 1; is_parent[scenario->lost];)
+        scenario->lost--;
+    scenario_say(scenario, world, "n%zu is LOST for good", scenario->lost);
+    world_crash(world, scenario->lost, false);
+    return scenario->lost;
+}
+
+void scenario_heal(struct scenario *scenario, struct world *world)
 {
     for (size_t i = 0; i < scenario->fault_count; i++)
         scenario->faults[i].over = true;
     world->setup.conditions.loss = MIN(world->setup.conditions.loss, 0.1);
-    enforce(scenario, world);
-    if (verbose)
-        printf("%10.4f  healed\n", (double)world->now_us / SECOND_US);
+    scenario_enforce(scenario, world);
+    scenario_say(scenario, world, "healed");
 }

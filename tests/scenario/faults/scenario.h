@@ -11,6 +11,7 @@ enum fault_kind {
     FAULT_KILL,
     FAULT_POWER,
     FAULT_PAUSE,
+    FAULT_DISK,
     FAULT_PARTITION,
     FAULT_ONE_WAY,
     FAULT_LINK,
@@ -30,6 +31,7 @@ struct fault {
 
 struct scenario {
     uint64_t seed;
+    bool verbose;
     struct options options;
     struct trial trial;
     size_t nodes;
@@ -40,16 +42,40 @@ struct scenario {
     struct conditions conditions;
     struct fault faults[MOST_FAULTS];
     size_t fault_count;
+    size_t lost; /* a node that is never to come back, or NOT_FOUND */
+
+    /* A full disk refuses checkpoints too. A node that then crashed would forget its promises, so
+     * this is only for seeds without crashes. */
+    bool loses_checkpoints;
 };
 
-void scenario_draw(struct scenario *scenario, uint64_t seed);
+void scenario_draw(struct scenario *scenario, uint64_t seed, bool verbose);
 void scenario_free(struct scenario *scenario);
-void scenario_fill_table(const struct scenario *scenario, size_t node, struct table *table);
+
+/* A line of the replay's log. */
+void scenario_say(const struct scenario *scenario, const struct world *world, const char *format,
+                  ...) PRINTF_LIKE(3);
+
+/* Each `version` of a node's rows has another b. */
+double scenario_b(const struct scenario *scenario, size_t node, unsigned version, size_t unknown);
+void scenario_fill_table(const struct scenario *scenario, size_t node, unsigned version,
+                         struct table *table);
 
 /* Starts and ends the faults that are due, and returns when the next one is. */
-uint64_t scenario_meddle(struct scenario *scenario, struct world *world, bool verbose);
+uint64_t scenario_meddle(struct scenario *scenario, struct world *world);
+
+/* Some node's job has reached that stage, which may set off a fault. */
+void scenario_note_stage(struct scenario *scenario, struct world *world, enum job_stage stage);
+bool scenario_has_faults_left(const struct scenario *scenario);
+bool scenario_disk_fails(const struct scenario *scenario, size_t node, bool for_a_model);
+
+/* Brings the world in line with the faults that are in force: other nodes that are down restart. */
+void scenario_enforce(const struct scenario *scenario, struct world *world);
 
 /* Ends all faults, and lowers the loss to what TCP can live with. */
-void scenario_heal(struct scenario *scenario, struct world *world, bool verbose);
+void scenario_heal(struct scenario *scenario, struct world *world);
+
+/* Kills a node that no other needs as a relay, for good, and returns it. */
+size_t scenario_lose_a_leaf(struct scenario *scenario, struct world *world);
 
 #endif

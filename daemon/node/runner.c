@@ -1,0 +1,398 @@
+#include "node/runner.h"
+
+#include <stdio.h>
+
+#include "base/assert.h"
+#include "base/clock.h"
+#include "job/check.h"
+
+enum { MOST_NAMED = 12 }; /* members in a line of the log */
+
+void runner_start(struct runner *runner, struct catalog *catalog, struct view *view,
+                  const struct saver *saver, const struct hooks *hooks)
+{
+    *runner = (struct runner){.catalog = catalog, .view = view, .saver = saver, .hooks = hooks};
+    slices_start(&runner->slices, view->mesh);
+}
+
+void runner_stop(struct runner *runner)
+{
+    slices_free(&runner->slices);
+    job_free(runner->job);
+    course_free(&runner->course);
+}
+
+void runner_free(struct runner *runner)
+{
+    message_pool_trim(&runner->pool);
+}
+
+struct named_job *runner_active(const struct runner *runner)
+{
+    return runner->turn == TURN_OPEN ? catalog_find(runner->catalog, runner->view->chosen.job)
+                                     : NULL;
+}
+
+bool runner_holds(const struct runner *runner, const char *name)
+{
+    return runner->job && !runner->abandoned && !runner->is_fallback &&
+           text_equal(runner->name, name);
+}
+
+/* Letting go of a job */
+
+void runner_take_snapshot(struct runner *runner)
+{
+    struct named_job *named = runner->job ? catalog_find(runner->catalog, runner->name) : NULL;
+    struct buffer snapshot = {0};
+    if (!named || runner->spoilt || runner->is_fallback ||
+        runner->job->setup.identity.lineage != named->ledger.identity.lineage)
+        return;
+    job_snapshot(runner->job, &snapshot);
+    ledger_keep_snapshot(&named->ledger, &snapshot);
+}
+
+static void drop_job(struct runner *runner)
+{
+    runner->progress = (struct progress){0};
+    runner->abandoned = runner->slices.running;
+    if (runner->abandoned)
+        return;
+    runner_take_snapshot(runner);
+    job_free(runner->job);
+    runner->job = NULL;
+    runner->spoilt = false;
+}
+
+static bool is_seated(const struct runner *runner)
+{
+    return runner->progress.stage > JOB_LOADED;
+}
+
+void runner_abandon(struct runner *runner, const char *name)
+{
+    if (runner->job && text_equal(runner->name, name))
+        drop_job(runner);
+}
+
+void runner_forget_course(struct runner *runner, const char *name)
+{
+    if (course_is_of(&runner->course, name))
+        course_free(&runner->course);
+}
+
+void runner_fail(struct runner *runner, struct named_job *job, const struct failure *failure)
+{
+    if (runner->turn == TURN_OVER)
+        return;
+    runner->turn = TURN_OVER;
+    named_job_fail(job, runner->view->number, failure);
+    runner->spoilt |= runner_holds(runner, job->name);
+    runner_abandon(runner, job->name);
+    slices_reset(&runner->slices);
+}
+
+static void refuse(struct runner *runner, struct named_job *job, const struct error *reason)
+{
+    runner_fail(runner, job, &(struct failure){*reason, *reason, .bad_input = true});
+}
+
+/* Views */
+
+static void open_turn(struct runner *runner)
+{
+    struct named_job *job = catalog_find(runner->catalog, runner->view->chosen.job);
+    struct error reason;
+    runner->turn = TURN_OPEN;
+    if (!job || order_fields(&job->order)->state != CHECKPOINT__ORDER__STATE__RUN) {
+        runner->turn = TURN_OVER;
+        return;
+    }
+    named_job_try(job);
+    catalog_set_under_way(runner->catalog, job->name);
+    error_set(&reason, "%s has no job; give every node the same [job] section",
+              runner->catalog->home.node);
+    if (job->refusal || !job->settings)
+        refuse(runner, job, job->refusal ? job->refusal : &reason);
+}
+
+/* A job that has not yet met anyone is as good as new, and keeps the data that it has read. */
+void runner_follow_view(struct runner *runner)
+{
+    if (view_take_departure(runner->view)) {
+        if (is_seated(runner))
+            drop_job(runner);
+        slices_reset(&runner->slices);
+        runner->turn = TURN_AWAITED;
+        runner->obstacle.text[0] = 0;
+    }
+    if (runner->turn == TURN_AWAITED && runner->view->state == VIEW_INSTALLED)
+        open_turn(runner);
+}
+
+bool runner_deliver(struct runner *runner, size_t port, struct message *message)
+{
+    if (runner->turn != TURN_OVER && view_admits(runner->view, port))
+        return slices_keep(&runner->slices, port, message);
+    message_release(message);
+    return true;
+}
+
+/* Taking up a job */
+
+static void fail_to_load(struct runner *runner, struct named_job *named,
+                         const struct failure *failure)
+{
+    named_job_note_load_problem(named, &failure->reason);
+    if (named == runner_active(runner))
+        runner_fail(runner, named, failure);
+}
+
+static bool is_barred(const struct runner *runner, uint64_t job)
+{
+    const struct hooks *hooks = runner->hooks;
+    return hooks->has_crashed_twice && hooks->has_crashed_twice(hooks->context, job);
+}
+
+static void hold(struct runner *runner, const struct named_job *named,
+                 const struct settings *settings, struct job_identity identity)
+{
+    struct job_setup setup = runner->catalog->home.setup;
+    setup.settings = settings;
+    setup.identity = identity;
+    ASSERT(!runner->job);
+    runner->job = job_new(&setup, &runner->pool);
+    runner->is_fallback = settings != named->settings;
+    snprintf(runner->name, sizeof runner->name, "%s", named->name);
+}
+
+static void hold_present(struct runner *runner, struct named_job *named)
+{
+    struct failure failure = {0};
+    if (!is_barred(runner, named->ledger.identity.hash)) {
+        hold(runner, named, named->settings, named->ledger.identity);
+        return;
+    }
+    error_set(&failure.reason,
+              "this job has crashed %s twice, so it is not tried again; that node's log may say "
+              "why. Once the cause is mended, `meshfit submit --again` starts it anew",
+              runner->catalog->home.node);
+    failure.shareable = failure.reason;
+    fail_to_load(runner, named, &failure);
+}
+
+static void hold_fallback(struct runner *runner, struct named_job *named)
+{
+    struct settings settings;
+    if (!named_job_fallback(named, &settings)) {
+        named_job_note_fallback(named, NULL);
+        return;
+    }
+    uint64_t hash = named->ledger.good.result->job;
+    if (is_barred(runner, hash))
+        named_job_note_fallback(named, NULL);
+    else
+        hold(runner, named, &settings, (struct job_identity){hash, hash});
+    settings_free(&settings);
+}
+
+static struct named_job *next_wanted(struct runner *runner, bool *fallback)
+{
+    const struct queue *queue = catalog_survey(runner->catalog);
+    struct named_job *head = queue->head;
+    *fallback = queue->unchecked && !named_job_needs_check(queue->unchecked);
+    if (queue->unchecked)
+        return queue->unchecked;
+    if (runner->turn != TURN_AWAITED)
+        return runner_active(runner);
+    return head && !head->refusal && !head->load_problem ? head : NULL;
+}
+
+/* Each turn of the loop takes up a job or settles one that cannot be taken up. */
+static void choose_job(struct runner *runner)
+{
+    while (!is_seated(runner)) {
+        bool fallback;
+        struct named_job *wanted = next_wanted(runner, &fallback);
+        if (wanted && runner->job && text_equal(runner->name, wanted->name) &&
+            runner->is_fallback == fallback &&
+            (runner->progress.stage == JOB_LOADING || !named_job_needs_check(wanted)))
+            return;
+        if (runner->job)
+            drop_job(runner);
+        if (!wanted)
+            return;
+        (fallback ? hold_fallback : hold_present)(runner, wanted);
+    }
+}
+
+static void log_members(const struct runner *runner, const struct named_job *named,
+                        const struct cluster *part)
+{
+    const struct mesh *mesh = runner->view->mesh;
+    struct buffer names = {0};
+    strings_join(&part->names, MOST_NAMED, &names);
+    if (part->names.count)
+        mesh_log(mesh, SEVERITY_WARNING, "going on with %zu of %zu nodes: %s", part->names.count,
+                 mesh->cluster->names.count, buffer_text(&names));
+    else if (runner->view->number && !named_job_result(named))
+        mesh_log(mesh, SEVERITY_INFO, "going on with all nodes");
+    buffer_free(&names);
+}
+
+/* A node works in a view only once it has stored the view's number. */
+static void seat_job(struct runner *runner, const struct named_job *named, uint64_t now_us)
+{
+    const struct view *view = runner->view;
+    const struct ledger *ledger = &named->ledger;
+    if (*runner->obstacle.text || (!view->number && !mesh_is_whole(view->mesh)))
+        return;
+    ASSERT(view->state == VIEW_INSTALLED &&
+           runner->job->setup.identity.hash == ledger->identity.hash);
+    catalog_promise(runner->catalog, view->number);
+    if (!saver_is_current(runner->saver))
+        return;
+    struct cluster part;
+    if (!view_members(view, &part, &runner->obstacle) ||
+        (part.names.count && !job_check(named->settings, &part.topology, &runner->obstacle))) {
+        cluster_free(&part);
+        return;
+    }
+    runner->obstacle.text[0] = 0;
+    log_members(runner, named, &part);
+    struct recovery recovery = ledger_recovery(ledger);
+    job_seat(runner->job, view->number, &part, &recovery, ledger->data_hash, ledger->data_changed);
+    slices_connect(&runner->slices, runner->job, now_us);
+    runner->progress = runner->job->progress;
+    runner->snapshot_us = now_us + runner->hooks->checkpoint_us;
+}
+
+uint64_t runner_tick(struct runner *runner, uint64_t now_us)
+{
+    if (runner->slices.running)
+        return NEVER;
+    choose_job(runner);
+    struct job *job = runner->job;
+    if (!job) {
+        message_pool_trim(&runner->pool);
+        message_pool_trim(&runner->view->mesh->shared.pool);
+        return NEVER;
+    }
+    const struct named_job *active = is_seated(runner) ? NULL : runner_active(runner);
+    if (active && job->progress.stage == JOB_LOADED && runner_holds(runner, active->name))
+        seat_job(runner, active, now_us);
+    job->accepted = job->progress.stage == JOB_OFFERING && saver_is_current(runner->saver);
+    if (runner->slices.started_us >= runner->snapshot_us &&
+        saver_is_rested(runner->saver, now_us)) {
+        runner_take_snapshot(runner);
+        runner->snapshot_us = now_us + runner->hooks->checkpoint_us;
+    }
+    course_preview(&runner->course, job, runner->hooks, now_us);
+    return slices_prepare(&runner->slices, job, now_us);
+}
+
+/* Slices */
+
+bool runner_take_slice(struct runner *runner, uint64_t now_us)
+{
+    struct job *job = runner->job;
+    const struct hooks *hooks = runner->hooks;
+    if (runner->slices.running || !job || !job_is_ready(job))
+        return false;
+    if (job->progress.wants_readings && hooks->peak_rss_bytes)
+        job->mailbox.readings.peak_rss_bytes = hooks->peak_rss_bytes(hooks->context);
+    slices_begin(&runner->slices, job, now_us);
+    return true;
+}
+
+static struct failure failure_of(const struct job *job)
+{
+    struct failure failure = {.reason = job->progress.message,
+                              .bad_input = job->progress.bad_input};
+    error_set(&failure.shareable, "%s", job_shareable_reason(job));
+    return failure;
+}
+
+/* One reading serves all the names that wait for the same one. */
+static void note_inputs(struct runner *runner, struct named_job *named)
+{
+    const struct catalog *catalog = runner->catalog;
+    bool changed = named_job_note_inputs(named, &runner->progress);
+    for (size_t i = 0; i < catalog->count; i++) {
+        struct named_job *other = catalog->jobs[i];
+        if (named_job_needs_check(other) && jobs_read_alike(other->settings, named->settings))
+            changed |= named_job_note_inputs(other, &runner->progress);
+    }
+    if (changed)
+        mesh_log(runner->view->mesh, SEVERITY_INFO,
+                 "this node's data has changed since its checkpoint");
+}
+
+static void follow_loading(struct runner *runner, struct named_job *named)
+{
+    bool loaded = runner->progress.stage == JOB_LOADED;
+    if (runner->is_fallback) {
+        named_job_note_fallback(named, loaded ? &runner->progress : NULL);
+        drop_job(runner);
+    } else if (loaded) {
+        note_inputs(runner, named);
+    } else {
+        struct failure failure = failure_of(runner->job);
+        drop_job(runner);
+        fail_to_load(runner, named, &failure);
+    }
+}
+
+static void finish(struct runner *runner, struct named_job *named)
+{
+    const struct hooks *hooks = runner->hooks;
+    ledger_decide(&named->ledger, runner->job->view, &named->order);
+    runner->turn = TURN_OVER;
+    if (course_is_of(&runner->course, named->name))
+        course_end(&runner->course);
+    if (hooks->has_finished)
+        hooks->has_finished(hooks->context, named->ledger.identity.hash);
+    drop_job(runner);
+}
+
+/* What the ledger must know of the stages that a seated job has passed since `before`. */
+static void follow_stages(struct runner *runner, struct named_job *named, enum job_stage before)
+{
+    struct job *job = runner->job;
+    enum job_stage stage = job->progress.stage;
+    ASSERT(runner->turn == TURN_OPEN && job->view == runner->view->number && stage >= before);
+    if (stage != before && (stage == JOB_FITTING || stage == JOB_OFFERING))
+        ledger_raise_least_view(&named->ledger,
+                                job->progress.members ? job->view : job->recovery.least_view);
+    if (stage != before && stage == JOB_OFFERING) {
+        runner_take_snapshot(runner);
+        ledger_accept(&named->ledger, &job->record);
+    }
+    if (stage == JOB_DONE) {
+        finish(runner, named);
+    } else if (stage == JOB_FAILED) {
+        struct failure failure = failure_of(job);
+        runner_fail(runner, named, &failure);
+    }
+}
+
+void runner_slice_done(struct runner *runner, uint64_t now_us)
+{
+    struct job *job = runner->job;
+    slices_end(&runner->slices, runner->abandoned ? NULL : job, now_us);
+    if (runner->abandoned) {
+        drop_job(runner);
+        return;
+    }
+    struct named_job *named = catalog_find(runner->catalog, runner->name);
+    enum job_stage before = runner->progress.stage;
+    ASSERT(named);
+    if (job->progress.begun)
+        course_follow(&runner->course, named->name, job, !runner->progress.begun, runner->hooks,
+                      runner->view->mesh);
+    runner->progress = job->progress;
+    if (before != JOB_LOADING)
+        follow_stages(runner, named, before);
+    else if (job->progress.stage != JOB_LOADING)
+        follow_loading(runner, named);
+}

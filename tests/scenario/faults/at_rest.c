@@ -1,0 +1,90 @@
+/* The rules that hold once the faults have healed. */
+#include <xxhash.h>
+
+#include "base/memory.h"
+#include "checker.h"
+
+static bool any_is_spoilt(const struct checker *checker)
+{
+    for (size_t i = 0; i < checker->scenario.nodes; i++)
+        if (checker->mishaps.sites[i].spoilt && checker->world->hosts[i].node)
+            return true;
+    return false;
+}
+
+static bool is_of_present_inputs(struct checker *checker, const Checkpoint__Result *result)
+{
+    for (size_t i = 0, node; i < result->n_members; i++) {
+        struct site_inputs used = checker_inputs_of(checker, result->members[i], &node);
+        const struct site_inputs *now = &checker->mishaps.sites[node];
+        if (used.rows != now->rows || used.extras != now->extras)
+            return false;
+    }
+    return true;
+}
+
+static uint64_t model_hash(const struct named_job *job)
+{
+    const Checkpoint__Result *result = job ? job->ledger.good.result : NULL;
+    return result ? XXH3_64bits(result->model.data, result->model.len) : 0;
+}
+
+static bool has_ended_well(struct checker *checker, const struct named_job *job, struct error *why)
+{
+    const Checkpoint__Result *good = job->ledger.good.result;
+    enum job_state state = named_job_state(job);
+    bool spoilt = any_is_spoilt(checker);
+    if (!named_job_has_ended(job))
+        return FAIL(why, "the job %s never ended", job->name);
+    if (state == STATE_FAILED && !spoilt && !order_is_bad(&job->order))
+        return FAIL(why, "the job %s is still failed, with no cause", job->name);
+    if (state != STATE_FORGOTTEN &&
+        (good ? good->view + 1 : 0) < checker_latest_stored(checker, job))
+        return FAIL(why, "the job %s has lost its last good result", job->name);
+    bool refits = state == STATE_FINISHED || (state == STATE_FAILED && good && !spoilt &&
+                                              !order_is_bad(&job->ledger.good_order));
+    return !refits || is_of_present_inputs(checker, good) ||
+           FAIL(why, "the job %s was not refitted to new inputs", job->name);
+}
+
+static bool answer_alike(const struct named_job *a, const struct named_job *b)
+{
+    return a && b ? named_job_state(a) == named_job_state(b) &&
+                        a->ledger.identity.hash == b->ledger.identity.hash &&
+                        model_hash(a) == model_hash(b)
+                  : a == b;
+}
+
+static bool node_is_like(struct checker *checker, size_t index, const struct node *first,
+                         struct error *why)
+{
+    const struct node *node = checker->world->hosts[index].node;
+    for (size_t i = 0; i < NAMES; i++) {
+        const struct named_job *job = catalog_find(&node->catalog, job_names[i].name);
+        if (job && !has_ended_well(checker, job, why))
+            return FAIL_IN(why, "n%zu", index);
+        if (!answer_alike(job, catalog_find(&first->catalog, job_names[i].name)))
+            return FAIL(why, "n%zu and %s answer differently for %s", index, first->name,
+                        job_names[i].name);
+        if (checker->model_files[index][i] != model_hash(job))
+            return FAIL(why, "n%zu has not written the model file of %s", index, job_names[i].name);
+        if (job && !node_order_is_obeyed(node, job))
+            return FAIL(why, "n%zu does not know that all have the order for %s", index, job->name);
+    }
+    return (node_is_at_rest(node) && !*node->saver.checkpoint_problem.text) ||
+           FAIL(why, "n%zu is still at work", index);
+}
+
+bool checker_finds_rest(struct checker *checker, struct error *why)
+{
+    const struct node *first = NULL;
+    if (mishaps_are_pending(&checker->mishaps))
+        return FAIL(why, "a node never found the time to look at its files");
+    for (size_t i = 0; i < checker->scenario.nodes; i++) {
+        const struct node *node = checker->world->hosts[i].node;
+        first = first ? first : node;
+        if (node && !node_is_like(checker, i, first, why))
+            return false;
+    }
+    return true;
+}

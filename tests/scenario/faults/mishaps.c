@@ -1,0 +1,156 @@
+#include "mishaps.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "checker.h"
+
+enum { RESTART_US = 300000, HOG_SEED = 1000001, CRASHER_SEED = 1000002 };
+
+void mishaps_start(struct mishaps *mishaps, struct scenario *scenario)
+{
+    *mishaps = (struct mishaps){
+        .scenario = scenario, .unlucky = scenario->seed / 8 % scenario->nodes, .restart_us = NEVER};
+}
+
+bool order_is_bad(const struct order *order)
+{
+    const Checkpoint__Order *fields = order_fields(order);
+    for (size_t i = 0; i < fields->n_settings; i++)
+        if (text_choice(fields->settings[i], TYPO "|" HOG "|" CRASHER) != NOT_FOUND)
+            return true;
+    return false;
+}
+
+/* Inputs */
+
+void mishaps_strike(struct mishaps *mishaps, size_t node, enum mishap mishap, enum notice notice,
+                    const struct world *world)
+{
+    static const char *const names[] = {"new rows", "new extras", "spoilt", "mended", "touched"};
+    struct site_inputs *site = &mishaps->sites[node];
+    site->rows += mishap == NEW_ROWS;
+    site->extras += mishap == NEW_EXTRAS;
+    site->spoilt = mishap == SPOIL || (site->spoilt && mishap != MEND);
+    site->notice = notice;
+    mishaps->changes += mishap == NEW_ROWS || mishap == NEW_EXTRAS;
+    mishaps->ever_spoilt |= site->spoilt;
+    scenario_say(mishaps->scenario, world, "INPUTS of n%zu: %s", node, names[mishap]);
+}
+
+static void reload(struct world *world, size_t node)
+{
+    struct host *host = &world->hosts[node];
+    struct buffer checkpoint = {0};
+    node_last_checkpoint(host->node, &checkpoint);
+    world_crash(world, node, false);
+    buffer_free(&host->disk);
+    host->disk = checkpoint;
+    world_start(world, node);
+}
+
+static void let_notice(struct mishaps *mishaps, struct world *world, size_t index)
+{
+    struct site_inputs *site = &mishaps->sites[index];
+    struct node *node = world->hosts[index].node;
+    if (!node || world->hosts[index].paused_until_us > world->now_us ||
+        (site->notice == NOTICE_BY_RELOAD ? node_is_busy(node) : !node_is_at_rest(node)))
+        return;
+    scenario_say(mishaps->scenario, world, "n%zu %s", index,
+                 site->notice == NOTICE_BY_RELOAD ? "reloads" : "looks at its files");
+    if (site->notice == NOTICE_BY_RELOAD) {
+        reload(world, index);
+    } else {
+        node_recheck(node, NULL);
+        world_nudge(world, index);
+    }
+    site->notice = NOTICE_NONE;
+}
+
+uint64_t mishaps_act(struct mishaps *mishaps, struct world *world)
+{
+    for (size_t node = 0; node < mishaps->scenario->nodes; node++)
+        if (mishaps->sites[node].notice)
+            let_notice(mishaps, world, node);
+    if (world->now_us >= mishaps->restart_us) {
+        mishaps->restart_us = NEVER;
+        scenario_enforce(mishaps->scenario, world);
+    }
+    return mishaps->restart_us;
+}
+
+bool mishaps_are_pending(const struct mishaps *mishaps)
+{
+    for (size_t node = 0; node < mishaps->scenario->nodes; node++)
+        if (mishaps->sites[node].notice)
+            return true;
+    return mishaps->restart_us != NEVER;
+}
+
+bool mishaps_load(const struct mishaps *mishaps, size_t node, const struct reading *reading,
+                  struct table *table, struct error *error)
+{
+    if (mishaps->sites[node].spoilt)
+        return FAIL(error, "the file is spoilt");
+    if (*reading->target && node == mishaps->unlucky)
+        return FAIL(error, "there is no such column");
+    scenario_fill_table(mishaps->scenario, node, mishaps->sites[node].rows, table);
+    return true;
+}
+
+/* Jobs that a node cannot bear */
+
+static struct mishaps *mishaps_of(const struct host *host)
+{
+    return &((struct checker *)host->world->setup.context)->mishaps;
+}
+
+static bool works_on(const struct host *host, uint64_t seed)
+{
+    return host->index == mishaps_of(host)->unlucky &&
+           host->node->runner.job->settings.tuning.seed == seed;
+}
+
+static uint64_t free_memory(void *context)
+{
+    return works_on(context, HOG_SEED) ? 1 : UINT64_C(1) << 40;
+}
+
+static unsigned *crashes_of(struct mishaps *mishaps, uint64_t job)
+{
+    for (size_t i = 0; i < MOST_CRASHERS; i++) {
+        if (mishaps->crashers[i].job == job || !mishaps->crashers[i].crashes) {
+            mishaps->crashers[i].job = job;
+            return &mishaps->crashers[i].crashes;
+        }
+    }
+    abort();
+}
+
+static bool has_crashed_twice(void *context, uint64_t job)
+{
+    const struct host *host = context;
+    return host->index == mishaps_of(host)->unlucky && *crashes_of(mishaps_of(host), job) >= 2;
+}
+
+void mishaps_equip(struct node_setup *setup)
+{
+    setup->job.resources.free_memory = free_memory;
+    setup->hooks.has_crashed_twice = has_crashed_twice;
+}
+
+unsigned mishaps_after_slice(struct mishaps *mishaps, struct host *host)
+{
+    struct job *job = host->node->runner.job;
+    if (job->progress.stage == JOB_LOADED)
+        job->progress.extras_hash = mishaps->sites[host->index].extras;
+    if (job->progress.stage != JOB_FITTING || !works_on(host, CRASHER_SEED))
+        return 0;
+    unsigned crashes = ++*crashes_of(mishaps, job->setup.identity.hash);
+    scenario_say(mishaps->scenario, host->world, "the job CRASHES n%zu", host->index);
+    world_crash(host->world, host->index, false);
+    mishaps->restart_us = host->world->now_us + RESTART_US;
+    return crashes;
+}

@@ -1,0 +1,60 @@
+/* What goes wrong in a job's life, as against on the network: inputs that change or turn
+ * unreadable, and jobs that have a typo, want too much memory, or crash a node. */
+#ifndef MESHFIT_TESTS_MISHAPS_H
+#define MESHFIT_TESTS_MISHAPS_H
+
+#include "scenario.h"
+
+/* The settings that make a job go wrong at the unlucky node. */
+#define TYPO "target=nope"
+#define HOG "seed=1000001"
+#define CRASHER "seed=1000002"
+
+enum { MOST_CRASHERS = 64 };
+
+enum mishap { NEW_ROWS, NEW_EXTRAS, SPOIL, MEND, TOUCH, MISHAPS };
+
+/* How a node is to find out about its inputs. */
+enum notice { NOTICE_NONE, NOTICE_BY_WATCH, NOTICE_BY_RELOAD };
+
+struct site_inputs {
+    unsigned rows, extras; /* versions; the extras stand for a test file or a plug-in */
+    bool spoilt;
+    enum notice notice;
+};
+
+struct mishaps {
+    struct scenario *scenario;
+    size_t unlucky;
+    struct site_inputs sites[MOST_NODES];
+    size_t changes; /* of rows or extras, so far */
+    bool ever_spoilt;
+
+    /* As the unlucky node's crash guard would keep them. */
+    struct {
+        uint64_t job;
+        unsigned crashes;
+    } crashers[MOST_CRASHERS];
+    uint64_t restart_us;
+};
+
+void mishaps_start(struct mishaps *mishaps, struct scenario *scenario);
+void mishaps_strike(struct mishaps *mishaps, size_t node, enum mishap mishap, enum notice notice,
+                    const struct world *world);
+
+/* Has nodes notice their inputs once they can, and restarts one that a job has crashed. Returns
+ * when to call again at the latest. */
+uint64_t mishaps_act(struct mishaps *mishaps, struct world *world);
+bool mishaps_are_pending(const struct mishaps *mishaps);
+
+/* The world's hooks. The last returns how many times that slice's job has crashed the host, if it
+ * just has; or 0. */
+bool mishaps_load(const struct mishaps *mishaps, size_t node, const struct reading *reading,
+                  struct table *table, struct error *error);
+void mishaps_equip(struct node_setup *setup);
+unsigned mishaps_after_slice(struct mishaps *mishaps, struct host *host);
+
+/* Whether the order has one of those three settings. */
+bool order_is_bad(const struct order *order);
+
+#endif
