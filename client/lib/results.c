@@ -56,10 +56,11 @@ const struct meshfit_summary *meshfit_summary(struct meshfit_client *client)
 static json_t *answer_to_json(const struct answer *answer, enum answer_form form)
 {
     if (form == FORM_SUMMARY || form == FORM_PEERS)
-        return form == FORM_PEERS ? links_to_json(answer->summary) : summary_to_json(answer->summary);
+        return form == FORM_PEERS ? links_to_json(answer->summary)
+                                  : summary_to_json(answer->summary);
     json_t *out = json_object();
     if (form == FORM_JOBS)
-        json_put(&out, "jobs", jobs_to_json(answer->response->jobs, answer->response->n_jobs));
+        json_put(&out, "jobs", jobs_to_json(answer->response));
     else
         json_put(&out, "reloaded", json_true());
     return out;

@@ -13,6 +13,10 @@
 
 enum { MARGIN = 7, MOST_COLUMNS = 110, MOST_ROWS = 14, MOST_PEERS = 4, OTHER_LINES = 10 };
 
+/* The ratios that are drawn; a double has no more digits than these span. */
+#define LEAST_RATIO 1e-17
+#define GREATEST_RATIO 1e17
+
 struct chart {
     int columns, rows;
     double high, low; /* powers of ten */
@@ -22,7 +26,7 @@ struct chart {
 
 static double height_of(double ratio)
 {
-    return log10(fmin(fmax(ratio, 1e-17), 1e17));
+    return log10(fmin(fmax(ratio, LEAST_RATIO), GREATEST_RATIO));
 }
 
 static int row_of(const struct chart *chart, double height)
@@ -93,8 +97,10 @@ static void write_links(const Control__Summary *summary, struct buffer *out)
 static void write_picture(const Control__Summary *summary, struct terminal_size size,
                           struct buffer *out)
 {
-    buffer_print(out, "%s: %s%s%s\n", summary->node, status_name(summary),
-                 *summary->message ? ": " : "", summary->message);
+    bool named = !text_equal(job_name(summary), "default");
+    buffer_print(out, "%s%s%s: %s%s%s\n", named ? summary->name : "", named ? " at " : "",
+                 summary->node, status_name(summary), *summary->message ? ": " : "",
+                 summary->message);
     for (size_t i = 0; i < summary->n_settings; i++)
         buffer_print(out, "%s%s", summary->settings[i], i + 1 < summary->n_settings ? " " : "\n");
     if (summary->measured) {

@@ -156,7 +156,7 @@ json_t *job_to_json(const Control__Summary *summary)
     json_put(&out, "plan", json_text(summary->plan));
     json_put(&out, "objective", summary->measured ? json_finite(summary->objective) : json_null());
     json_put(&out, "gradient_ratio",
-        summary->measured ? json_finite(summary->gradient_ratio) : json_null());
+             summary->measured ? json_finite(summary->gradient_ratio) : json_null());
     json_put(&out, "rows", count(summary->rows));
     json_put(&out, "iterations", count(summary->iterations));
     json_put(&out, "resumed_from", count(summary->resumed_from));
@@ -167,7 +167,7 @@ json_t *job_to_json(const Control__Summary *summary)
     json_put(&out, "wire_bytes", count(summary->wire_bytes));
     json_put(&out, "solve_seconds", json_finite(summary->solve_seconds));
     json_put(&out, "seconds_left",
-        summary->seconds_left > 0 ? json_finite(summary->seconds_left) : json_null());
+             summary->seconds_left > 0 ? json_finite(summary->seconds_left) : json_null());
     json_put(&out, "mixing_rate", json_finite(summary->mixing_rate));
     json_put(&out, "model_sha256", hash(&summary->model_sha256));
     json_put(&out, "test", held_out_to_json(summary));
@@ -244,11 +244,13 @@ json_t *summary_to_json(const Control__Summary *summary)
     return out;
 }
 
-json_t *jobs_to_json(Control__Summary *const *jobs, size_t size)
+json_t *jobs_to_json(const Control__Response *response)
 {
+    Control__Summary *const *jobs = response->jobs;
     json_t *list = json_array();
-    for (size_t i = 0; i < size; i++) {
+    for (size_t i = 0; i < response->n_jobs; i++) {
         json_t *out = job_to_json(jobs[i]);
+        json_put(&out, "active_job", text_or_null(response->summary->active_job));
         json_put(&out, "ended_at", jobs[i]->ended_at ? count(jobs[i]->ended_at) : json_null());
         json_add(&list, out);
     }

@@ -39,7 +39,7 @@ json_t *links_to_json(const Control__Summary *summary);
 json_t *summary_to_json(const Control__Summary *summary);
 json_t *held_out_to_json(const Control__Summary *summary);
 
-/* A list of jobs, each with `ended_at`. */
-json_t *jobs_to_json(Control__Summary *const *jobs, size_t size);
+/* A list of jobs, each with `ended_at`, from the answer to JOBS. */
+json_t *jobs_to_json(const Control__Response *response);
 
 #endif
