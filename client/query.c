@@ -11,7 +11,7 @@
 
 bool timeout_parse(const char *text, double *seconds, struct error *error)
 {
-    return number_parse(text, 0, 1e9, seconds, error) || FAIL_IN(error, "timeout");
+    return number_parse(text, 0, MOST_SECONDS, seconds, error) || FAIL_IN(error, "timeout");
 }
 
 static bool take_option(void *context, const char *name, const char *value, struct error *error)
@@ -79,10 +79,12 @@ enum exit_code query_close(struct query *query, enum meshfit_code code,
     return code == MESHFIT_REFUSED ? EXIT_BAD_INPUT : code ? EXIT_FAILED : EXIT_OK;
 }
 
-enum exit_code query_ask(char **arguments, const char *options, enum meshfit_code (*call)(struct meshfit_client *),
+enum exit_code query_ask(char **arguments, const char *options,
+                         enum meshfit_code (*call)(struct meshfit_client *),
                          void (*print)(const struct answer *answer), struct error *error)
 {
-    struct query query = {.syntax = {.flags = "json", .valued = options}, .seconds = MESHFIT_FOREVER};
+    struct query query = {.syntax = {.flags = "json", .valued = options},
+                          .seconds = MESHFIT_FOREVER};
     enum meshfit_code code = query_open(&query, arguments, error);
     return query_close(&query, code ? code : call(query.client), print, error);
 }

@@ -12,7 +12,8 @@
 #define NAME_HELP "--name picks the job; without it, the job is the one called `default`.\n"
 
 struct query {
-    /* Set by the command. The handler gets any option but --config, --json, --name and --timeout. */
+    /* Set by the command. The handler gets any option but --config, --json, --name and --timeout.
+     */
     struct syntax syntax;
     option_handler *handle;
     void *context;
@@ -24,6 +25,7 @@ struct query {
     struct meshfit_client *client;
 };
 
+/* Fills in the query from the arguments. query_close is due even after a failure. */
 bool query_parse(struct query *query, char **arguments, struct error *error);
 
 /* The same, and opens the client, with the name selected and the time running. */
@@ -38,7 +40,8 @@ enum exit_code query_close(struct query *query, enum meshfit_code code,
                            void (*print)(const struct answer *answer), struct error *error);
 
 /* A whole command: a question with those options that take values, or an order without operands. */
-enum exit_code query_ask(char **arguments, const char *options, enum meshfit_code (*call)(struct meshfit_client *),
+enum exit_code query_ask(char **arguments, const char *options,
+                         enum meshfit_code (*call)(struct meshfit_client *),
                          void (*print)(const struct answer *answer), struct error *error);
 enum exit_code query_order(char **arguments,
                            enum meshfit_code (*call)(struct meshfit_client *, double),
@@ -46,10 +49,14 @@ enum exit_code query_order(char **arguments,
 
 /* meshfit_wait, with a line of progress on a terminal. */
 enum meshfit_code query_wait(struct query *query);
+
+/* A printer for query_close: the summary, without this node's links. */
 void query_print_summary(const struct answer *answer);
 
 /* For an order: the job's state and settings. */
 void query_print_job(const struct answer *answer);
+
+/* The value of --timeout. */
 bool timeout_parse(const char *text, double *seconds, struct error *error);
 
 #endif

@@ -11,8 +11,6 @@
 #include "config/locate.h"
 #include "runtime/system.h"
 
-#define MOST_SECONDS 1e9 /* thirty years, which is as good as for ever */
-
 enum meshfit_code meshfit_open(struct meshfit_client **client, const char *config_path)
 {
     struct meshfit_client *new = *client = calloc(1, sizeof *new);
@@ -81,7 +79,8 @@ enum meshfit_code client_begin(struct meshfit_client *client, enum answer_form f
 
 /* A question that is neither about a name nor RELOAD is refused only by a daemon that cannot serve
  * this client at all. */
-static enum meshfit_code code_of_failure(const struct answer *answer, const Control__Request *request)
+static enum meshfit_code code_of_failure(const struct answer *answer,
+                                         const Control__Request *request)
 {
     bool refusable = *request->name || request->command == CONTROL__REQUEST__COMMAND__RELOAD ||
                      request->command >= CONTROL__REQUEST__COMMAND__SUBMIT;
@@ -150,7 +149,7 @@ static void explain_lack_of_model(const Control__Summary *summary, struct error 
     else
         error_set(error, "there is no model yet: %s",
                   summary->status == CONTROL__STATUS__IDLE ? "this node has no job"
-                  : summary->queued_behind ? "the job is queued; see `meshfit wait`"
+                  : summary->queued_behind                 ? "the job is queued; see `meshfit wait`"
                                            : "the job has not ended; see `meshfit wait`");
 }
 

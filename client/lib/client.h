@@ -6,6 +6,8 @@
 
 #include "lib/ask.h"
 
+#define MOST_SECONDS 1e9 /* thirty years, which is as good as for ever */
+
 /* What meshfit_json makes of an answer. */
 enum answer_form { FORM_SUMMARY, FORM_PEERS, FORM_JOBS, FORM_MODEL, FORM_RELOADED };
 

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 
 uint8_t *buffer_extend(struct buffer *buffer, size_t size)
@@ -45,6 +46,7 @@ void buffer_truncate(struct buffer *buffer, size_t size)
 
 void buffer_consume(struct buffer *buffer, size_t size)
 {
+    ASSERT(size <= buffer->size);
     if (size) {
         memmove(buffer->bytes, buffer->bytes + size, buffer->size - size);
         buffer_truncate(buffer, buffer->size - size);

@@ -19,6 +19,8 @@ struct error {
     char text[1024];
 };
 
+/* A long text is cut, and anything unprintable becomes '?'. The arguments may point into the error.
+ */
 void error_set(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 void error_set_list(struct error *error, const char *format, va_list arguments);
 

@@ -9,8 +9,10 @@
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
-/* Zeroed. */
+/* Each gives room for `count` elements of `size` bytes, to be freed with free(). This is zeroed. */
 void *memory_new(size_t count, size_t size) __attribute__((returns_nonnull));
+
+/* As realloc: the block may be NULL, and what is added is not zeroed. */
 void *memory_resize(void *block, size_t count, size_t size) __attribute__((returns_nonnull));
 void *memory_copy(const void *block, size_t count, size_t size) __attribute__((returns_nonnull));
 

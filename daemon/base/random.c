@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "base/assert.h"
+
 /* SplitMix64 (Steele, Lea and Flood, 2014). */
 uint64_t random_bits(struct random *random)
 {
@@ -27,6 +29,7 @@ double random_uniform(struct random *random)
 
 size_t random_below(struct random *random, size_t bound)
 {
+    ASSERT(bound > 0);
     return (size_t)(random_bits(random) % bound);
 }
 

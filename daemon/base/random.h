@@ -22,12 +22,17 @@ struct random {
     uint64_t state;
 };
 
+/* The same arguments give the same draws. `index` tells apart the streams of one use. */
 struct random random_stream(uint64_t seed, enum random_use use, uint64_t index);
 uint64_t random_bits(struct random *random);
 
 /* In [0, 1). */
 double random_uniform(struct random *random);
+
+/* From 0 to `bound` - 1; the bound must be positive. */
 size_t random_below(struct random *random, size_t bound);
+
+/* With mean 0 and variance 1. It uses libm, so machines may differ in its last bits. */
 double random_normal(struct random *random);
 
 /* The logarithm of a Gamma(shape, 1) draw; small shapes underflow without it. */

@@ -8,6 +8,16 @@
 #include "base/random.h"
 #include "base/vector.h"
 
+enum { BISECTIONS = 60 }; /* a few more than the 53 bits of a double */
+
+/* The first vector's entries are uniform on [0, 1) less this. Off centre, it has a part along
+ * (1, ..., 1), which is often near an extreme eigenvector. */
+#define START_SHIFT 0.4
+
+/* A remainder this much shorter than its product is rounding error: the Krylov space is exhausted.
+ */
+#define EXHAUSTED_RATIO 1e-12
+
 struct tridiagonal {
     size_t size;
     double *diagonal, *beside; /* beside[i] joins i - 1 and i */
@@ -31,7 +41,7 @@ static double eigenvalue(const struct tridiagonal *t, size_t rank)
 {
     double high = vector_peak(t->size, t->diagonal) + 2 * vector_peak(t->size, t->beside);
     double low = -high;
-    for (int i = 0; i < 60; i++) {
+    for (int i = 0; i < BISECTIONS; i++) {
         double middle = (low + high) / 2;
         *(count_below(t, middle) > rank ? &high : &low) = middle;
     }
@@ -44,7 +54,7 @@ struct spectrum spectrum_estimate(size_t n, size_t steps, spectrum_product *prod
     struct tridiagonal t = {0, NEW(double, steps), NEW(double, steps + 1)};
     struct random random = random_stream(0, RANDOM_PROBE, 0);
     for (size_t i = 0; i < n; i++)
-        now[i] = random_uniform(&random) - 0.4;
+        now[i] = random_uniform(&random) - START_SHIFT;
     vector_scale(n, now, 1 / vector_norm(n, now));
 
     while (t.size < steps) {
@@ -54,7 +64,7 @@ struct spectrum spectrum_estimate(size_t n, size_t steps, spectrum_product *prod
         vector_add(n, next, -t.diagonal[t.size], now);
         vector_add(n, next, -t.beside[t.size], before);
         t.beside[++t.size] = vector_norm(n, next);
-        if (!(t.beside[t.size] > 1e-12 * length))
+        if (!(t.beside[t.size] > EXHAUSTED_RATIO * length))
             break;
         vector_copy(n, before, now);
         vector_blend(n, now, 1 / t.beside[t.size], next, 0, next);

@@ -7,6 +7,7 @@
 
 #include "base/buffer.h"
 
+/* It starts as zeros. */
 struct arena {
     uint8_t *bytes;
     size_t used, limit, capacity;

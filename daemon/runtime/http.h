@@ -21,6 +21,8 @@ bool http_open(struct http *http, uv_loop_t *loop, const char *address, struct e
 
 /* Drops clients that have had their time, and returns when to call again. */
 uint64_t http_tick(struct http *http, uint64_t now_us);
+
+/* Drops every client. It may be called again. */
 void http_close(struct http *http);
 
 #endif

@@ -15,7 +15,10 @@ struct notifier {
     uint64_t period_us, due_us;
 };
 
+/* Reads systemd's variables. Without them, the other functions do nothing. */
 void notifier_open(struct notifier *notifier);
+
+/* Sends a notice such as "READY=1", and never blocks. */
 void notifier_say(const struct notifier *notifier, const char *notice);
 
 /* From the loop, so that the watchdog notices if that hangs. Returns when to call again. */

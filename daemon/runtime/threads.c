@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/error.h"
 #include "base/memory.h"
 #include "runtime/crash_guard.h"
@@ -28,6 +29,7 @@ static void serve(void *argument)
 
 static void wake(struct threads *threads, size_t index)
 {
+    ASSERT(index < threads->count && index <= threads->started);
     struct thread *thread = &threads->threads[index];
     if (index == threads->started) {
         *thread = (struct thread){.owner = threads, .index = index};

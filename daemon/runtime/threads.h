@@ -26,10 +26,14 @@ struct threads {
     _Atomic int stopping;
 };
 
-/* `slice` runs on a thread, and then `done` on the loop. */
+/* `count` is at least 1. `slice` runs on a thread, and then `done` on the loop. */
 void threads_open(struct threads *threads, uv_loop_t *loop, size_t count, void (*slice)(void *),
                   void (*done)(void *), void *context);
+
+/* From the loop, and not again until `done` has been called. */
 void threads_run_slice(struct threads *threads);
+
+/* For a slice to spread its work over. They last until threads_close. */
 struct workers threads_workers(struct threads *threads);
 
 /* No slice may be running. */
