@@ -25,7 +25,7 @@ struct needs {
     double point_bytes;    /* and of a saved point, if it has those */
 };
 
-/* Only `run` is required of the functions. */
+/* Every function but `run` is optional. */
 struct analysis {
     const char *name, *summary;
     const char *keys; /* the keys of the problem that it takes, as "ignore|by"; `data` is a given */
@@ -47,7 +47,7 @@ struct analysis {
     enum outcome (*prepare)(struct study *study);
     enum outcome (*run)(struct study *study);
 
-    /* Between the two: fills in zeroed needs. The job fails if they do not fit. */
+    /* Called after `prepare`, to fill in zeroed needs. The job fails if they do not fit. */
     void (*needs)(struct study *study, struct needs *needs);
 
     /* Frees what the state owns. It is called however far the study has come. */
@@ -60,10 +60,11 @@ struct analysis {
      * the point's two arrays. */
     void (*save)(const struct study *study, const double *x, struct saved_point *point);
 
-    /* Likewise: fills in an empty preview of x. */
+    /* For an analysis that minimizes: fills in an empty preview of x. */
     void (*preview)(const struct study *study, const double *x, struct preview *preview);
 
-    /* Likewise: whether it is sure to do nothing slow before it next waits, the method aside. */
+    /* For an analysis that minimizes: whether it will do nothing slow of its own before it next
+     * waits. Without this, every slice goes to a worker thread. */
     bool (*is_light)(const struct study *study);
 };
 

@@ -41,15 +41,23 @@ struct setting_info {
 
 /* NULL past the last key. */
 const struct setting_info *setting_at(size_t index);
+
+/* The index of a key, or NOT_FOUND. */
 size_t setting_find(const char *name);
 
+/* Each fills in settings that hold nothing yet, with the defaults or a copy. Free them afterwards.
+ */
 void settings_start(struct settings *settings);
 void settings_copy(struct settings *settings, const struct settings *from);
+
+/* Fails on an unknown key or a bad value, and then changes nothing. */
 bool settings_set(struct settings *settings, const char *name, const char *value,
                   struct error *error);
 
 /* Takes "key=value". */
 bool settings_assign(struct settings *settings, const char *assignment, struct error *error);
+
+/* Stops at the first that fails. */
 bool settings_assign_all(struct settings *settings, char *const *assignments, size_t count,
                          struct error *error);
 bool settings_is_default(const struct settings *settings, size_t index);
@@ -60,7 +68,8 @@ const char *settings_other_problem(const struct settings *a, const struct settin
 /* Adds "key=value" for each key that is not at its default. Since the others are left out, a
  * release with more keys still agrees with an older one on a job that both can run. */
 void settings_list(const struct settings *settings, struct strings *list);
-/* Of that list. */
+
+/* Of that list, in any order. */
 uint64_t settings_hash(const struct settings *settings);
 void settings_free(struct settings *settings);
 

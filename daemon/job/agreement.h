@@ -6,7 +6,7 @@
 #include "mesh/barrier.h"
 
 struct agreement {
-    struct strings job;
+    struct strings job; /* "key=value"; any difference between nodes fails the job */
     struct schema schema;
     uint64_t *rows; /* of each node */
     bool *counted;  /* whose rows are known so far */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "data/min_rows.h"
@@ -12,6 +13,8 @@
 
 /* At most so many are held at once: by the job, by its node, and on their way into a checkpoint. */
 enum { FILE_COPIES = 5, POINT_COPIES = 3 };
+
+enum { MOST_NAMED_NODES = 10 }; /* in a warning */
 
 struct job *job_new(const struct job_setup *setup, struct message_pool *pool)
 {
@@ -67,12 +70,14 @@ void job_free(struct job *job)
 void job_seat(struct job *job, uint64_t view, struct cluster *part, struct recovery *recovery,
               uint64_t data_hash, bool data_changed)
 {
+    ASSERT(job->progress.stage == JOB_LOADED);
     job->view = view;
     job->data_hash = data_hash;
     job->part = *part;
     job->recovery = *recovery;
     const struct cluster *members = job->part.names.count ? &job->part : job->setup.cluster;
     size_t count = members->names.count, self = strings_find(&members->names, job->study.site);
+    ASSERT(self != NOT_FOUND);
     mailbox_open(&job->mailbox, members, self, job->pool);
     job->recovery.data_hashes = NEW(uint64_t, count);
     job->recovery.changed = NEW(bool, count);
@@ -146,7 +151,7 @@ static void warn_of_absentees(struct job *job)
         if (strings_find(&job->part.names, all->items[i]) == NOT_FOUND)
             strings_add(&absent, all->items[i]);
     buffer_print(&text, "this fit goes without the rows of ");
-    strings_join(&absent, 10, &text);
+    strings_join(&absent, MOST_NAMED_NODES, &text);
     if (absent.count)
         strings_add(&job->warnings, buffer_text(&text));
     strings_free(&absent);
@@ -252,6 +257,7 @@ static enum outcome analyse(struct job *job)
     progress->figures.measured = !analysis->minimizes;
     progress->stage = JOB_FITTING;
     AWAIT(job->analyse_at, analysis->run(&job->study));
+    ASSERT(job->study.findings.file.size);
     REQUIRE(has_room_to_end(job));
 
     job->study.bad_input = false;
@@ -266,7 +272,7 @@ static enum outcome analyse(struct job *job)
 }
 
 /* A result is final only after a pass that each member enters once it has stored it. */
-static enum outcome live(struct job *job)
+static enum outcome run_job(struct job *job)
 {
     struct progress *progress = &job->progress;
     BEGIN(job->at);
@@ -280,6 +286,7 @@ static enum outcome live(struct job *job)
                            &job->warnings))
         AWAIT(job->at, analyse(job));
 
+    ASSERT(job->record.result);
     job->record.result->view = job->view;
     progress->stage = JOB_OFFERING;
     AWAIT(job->at, job->accepted ? OUTCOME_DONE : OUTCOME_PENDING);
@@ -293,7 +300,9 @@ void job_advance(struct job *job)
     struct progress *progress = &job->progress;
     const struct solver *solver = &job->solver;
     const struct run *run = &solver->run;
-    enum outcome outcome = live(job);
+    ASSERT(progress->stage < JOB_DONE);
+    enum outcome outcome = run_job(job);
+    ASSERT(outcome != OUTCOME_FINISHED && (outcome != OUTCOME_FAILED || *progress->message.text));
     if (outcome != OUTCOME_PENDING)
         progress->stage = outcome == OUTCOME_DONE ? JOB_DONE : JOB_FAILED;
     progress->work = run->work;

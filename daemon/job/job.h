@@ -11,9 +11,9 @@
 #include "job/recovery.h"
 #include "job/snapshot.h"
 
-/* Tuning gives a job another hash, so that no earlier result stands. Its snapshots still serve. */
 struct job_identity {
-    uint64_t hash, lineage;
+    uint64_t hash;    /* a result stands only for this; `meshfit set` changes it */
+    uint64_t lineage; /* a snapshot serves any job with this; `meshfit set` keeps it */
 };
 
 struct job_setup {
@@ -26,12 +26,12 @@ struct job_setup {
 
 enum job_stage {
     JOB_LOADING,
-    JOB_LOADED, /* waits for job_seat */
-    JOB_MEETING,
-    JOB_AGREEING, /* no earlier result stands, so there will be a fit */
-    JOB_FITTING,
-    JOB_OFFERING, /* waits for the node to keep `record`, and to set `accepted` */
-    JOB_COMMITTING,
+    JOB_LOADED,     /* waits for job_seat */
+    JOB_MEETING,    /* recovery: the members pool what they remember */
+    JOB_AGREEING,   /* no earlier result stands, so the analysis is prepared */
+    JOB_FITTING,    /* the analysis runs */
+    JOB_OFFERING,   /* waits for the node to keep `record`, and to set `accepted` */
+    JOB_COMMITTING, /* waits until every member has done that */
     JOB_DONE,
     JOB_FAILED,
 };
@@ -54,12 +54,13 @@ struct progress {
     uint64_t resumed_from;
     bool warm_start;
 
-    /* These do not change once they are here. */
+    /* NULL before JOB_FITTING. They point into the job, but no slice changes what they point to. */
     const struct cluster *members;
     const uint64_t *rows; /* of each member */
 };
 
 struct job {
+    /* For the node, between slices. It fills and empties the mailbox, and sets `accepted`. */
     struct job_setup setup;
     struct settings settings; /* its own copy, as the node's may change while a slice runs */
     struct mailbox mailbox;
@@ -68,7 +69,6 @@ struct job {
     struct recovery recovery;
     struct record record;
     bool accepted;
-
     uint64_t view;
 
     /* Private. */
@@ -86,6 +86,7 @@ struct job {
     struct arena saved_arena;
 };
 
+/* Copies the settings. The cluster and the pool must outlive the job. Free it with job_free. */
 struct job *job_new(const struct job_setup *setup, struct message_pool *pool);
 
 /* Gives a loaded job its view. It takes over `part`, which is empty for the whole cluster, and
@@ -94,8 +95,10 @@ struct job *job_new(const struct job_setup *setup, struct message_pool *pool);
 void job_seat(struct job *job, uint64_t view, struct cluster *part, struct recovery *recovery,
               uint64_t data_hash, bool data_changed);
 
-/* Whether a slice would get anywhere, and running one. */
+/* Whether a slice would get anywhere. */
 bool job_is_ready(const struct job *job);
+
+/* Runs one slice, on any thread. */
 void job_advance(struct job *job);
 
 /* Whether it is in its iterations, and none of them takes more than milliseconds. */
@@ -110,8 +113,10 @@ const struct trace_row *job_take_trace(struct job *job, size_t *count);
 /* Replaces the preview, if the job has coefficients to show. */
 void job_preview(const struct job *job, struct preview *preview);
 
-/* What the other nodes are told of a failure. */
+/* What the other nodes are told of a failure. The text is the job's. */
 const char *job_shareable_reason(const struct job *job);
+
+/* Not during a slice. NULL is allowed. */
 void job_free(struct job *job);
 
 #endif

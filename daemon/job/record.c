@@ -3,6 +3,7 @@
 #include <math.h>
 #include <sodium.h>
 
+#include "base/assert.h"
 #include "base/vector.h"
 
 bool record_read(struct record *record, const uint8_t *bytes, size_t size)
@@ -41,6 +42,7 @@ void record_free(struct record *record)
 
 const Checkpoint__Result__Member *record_member(const struct record *record, const char *node)
 {
+    ASSERT(record->result);
     for (size_t i = 0; i < record->result->n_members; i++)
         if (text_equal(record->result->members[i]->name, node))
             return record->result->members[i];

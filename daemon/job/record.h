@@ -12,12 +12,15 @@ struct record {
     struct arena arena;
 };
 
-/* The record is empty afterwards if the bytes are none, or malformed. */
+/* Replaces the record by a copy of a packed Result. If the bytes are none, or malformed, it returns
+ * false and leaves the record empty. */
 bool record_read(struct record *record, const uint8_t *bytes, size_t size);
+
+/* Appends the packed Result, or nothing for an empty record. */
 void record_write(const struct record *record, struct buffer *out);
 void record_free(struct record *record);
 
-/* NULL if that node's rows are not in the fit. */
+/* The record must not be empty. NULL if that node's rows are not in the fit. */
 const Checkpoint__Result__Member *record_member(const struct record *record, const char *node);
 
 /* False if the result was fitted to other rows than that node has now. */

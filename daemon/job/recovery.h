@@ -8,18 +8,20 @@
 #include "mesh/barrier.h"
 
 struct recovery {
-    uint64_t job_hash, least_view;
-    bool jobs_differ;
-    bool new_rows; /* set by recovery_conclude: the snapshot is only a start for a new fit */
+    uint64_t job_hash;
+    uint64_t least_view; /* results from views below this one are void */
+    bool jobs_differ;    /* some member has another job_hash */
+    bool new_rows;       /* set by recovery_conclude: the snapshot is only a start for a new fit */
     uint64_t result_view, snapshot_view, snapshot_iterations;
     struct buffer result, snapshot; /* empty if there is none */
 
     /* Of each member. */
     uint64_t *data_hashes;
     bool *changed; /* its rows are not those of its checkpoint */
-    bool *counted;
+    bool *counted; /* its entries have been heard */
 };
 
+/* The value is a `struct recovery`. */
 extern const struct reducer recovery_reducer;
 
 /* Whether the pooled result still stands, in which case it is in `record`. Adds a warning for each

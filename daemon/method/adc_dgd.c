@@ -47,7 +47,7 @@ const struct method adc_dgd_method = {
     .summary = "dgd on compressed differences, amplified so that their error fades",
     .use = "to follow exact dgd through a coarse codec, such as round:1 or sparse:4",
     .keys = "step|decay|amplify",
-    .stall = NEIGHBOURHOOD,
+    .stall = STALLS_NEAR_OPTIMUM,
     .no_deadline =
         "its messages are differences, and one that is skipped corrupts a public copy for good",
     .codec = {.kind = CODEC_BITS, .count = 8},

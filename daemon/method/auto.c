@@ -22,19 +22,44 @@
 #include "model/lasso.h"
 
 enum {
-    MEMORY = 30,
-    MEMORY_VALUES = 1 << 25, /* with millions of features, fewer pairs are kept */
-    CHEAP_SIDE = 512,        /* up to here, a few more bits a value cost less than a header */
-    MOST_REFINEMENTS = 8,
-    MOST_FAILURES = 3,
-    PATIENCE = 100,
+    USUAL_PAIRS =
+        30, /* of L-BFGS; more than is customary, since rounds cost more than arithmetic */
+    FEWEST_PAIRS = 5,
+    PAIR_VALUES = 1 << 25, /* pairs times n: 256 MiB, so that millions of features keep fewer */
+    CHEAP_SIDE = 512,      /* up to this n, a few more bits a value cost less than a header */
+    MOST_REFINEMENTS = 8,  /* extra rounds at one point, to make its gradient more exact */
+    MOST_FAILURES = 3,     /* line searches in a row that find no step */
+    PATIENCE = 100,        /* iterations without progress */
 };
 
-#define ACCURACY 0.03 /* the summed error, as a share of the gradient */
-#define FINEST_ACCURACY 1e-8
-#define INACCURATE 0.25 /* past this, a round is spent on mending it */
-#define DAMPING 1e-4    /* of the greatest curvature, times how far there is still to go */
-#define LEAST_FLOOR 1e-10
+/* The error allowed in the summed gradient, as a share of it. */
+#define USUAL_ACCURACY 0.03
+#define F32_ACCURACY 1e-6    /* some ten times float32's rounding */
+#define FINEST_ACCURACY 1e-8 /* about the root of float64's */
+#define INACCURATE 0.25      /* past this, a round is spent on refining it */
+#define MOST_REFINING 1e-9   /* of the error, in one round, so that the codes stay in range */
+#define SLOPE_MARGIN 50 /* the error in a direction's slope is this many times below the slope */
+#define FAILURE_TIGHTENING 30 /* after a failed line search, the error allowed is this much less   \
+                               */
+
+/* The grid for a round is chosen before its gradient is known, by how much it is likely to shrink.
+ */
+#define MOST_SHRINK 0.01
+#define NEWTON_SHRINK 0.1 /* just after a Hessian */
+
+/* Added to a Hessian's eigenvalues, as a share of the greatest curvature seen. */
+#define DAMPING 1e-4 /* at the start; it fades with the gradient */
+#define LEAST_DAMPING 1e-10
+
+/* As shares of F: a change that a line search cannot tell from noise, and one that is progress. */
+#define VALUE_NOISE 1e-7
+#define BETTER_VALUE 1e-12
+#define LEAST_MAGNITUDE 1e-6 /* of F at the start: where F nears 0, its terms still round */
+
+#define BETTER_NORM 0.9    /* of the best so far: a gradient that is progress */
+#define CONFIRM_MARGIN 0.9 /* of the aim, since a check's exact gradient may be a little larger */
+#define RETRY_SHRINK 0.25  /* after a check that did not end the fit, before the next */
+#define PROXIMAL_TOL 1e-3  /* of the gradient: how exactly the l1 subproblem is solved */
 
 #define NO_HESSIAN "set hessian=never"
 
@@ -46,20 +71,22 @@ struct automatic {
     struct planner planner;
     resume_point at;
 
-    double value, size, *gradient; /* at x */
-    double *subgradient;           /* the least; without l1, the same vector as the gradient */
+    double value, *gradient; /* at x */
+    double size;             /* of that gradient, in the basis of the last Hessian */
+    double *subgradient;     /* the least; without l1, the same vector as the gradient */
     double *direction, *trial, *moved;
-    double scale;             /* of the starting metric */
-    double curvature;         /* the greatest seen */
-    double shrink;            /* of the gradient, in the last iteration */
-    double accuracy, ceiling; /* of the gradient, as in ACCURACY: for this step, and for any */
+    double scale;     /* of the starting metric */
+    double curvature; /* the greatest seen */
+    double shrink;    /* of the gradient, in the last iteration */
+    double accuracy,
+        ceiling; /* of the gradient, as in USUAL_ACCURACY: for this step, and for any */
     bool wants_hessian;
     enum search_result result;
     unsigned refinements, failures;
 
     double best_value, best_norm;
     double confirm_below; /* the norm at which a check is due */
-    double retry_below;   /* and its most, once a check has disagreed */
+    double retry_below;   /* the most that can be, once a check has not ended the fit */
     uint64_t improved_at;
 };
 
@@ -77,7 +104,9 @@ static double usual_accuracy(const struct run *run)
 {
     if (run->codec.kind == CODEC_F64 || !run->degree)
         return FINEST_ACCURACY;
-    return run->codec.kind == CODEC_F32 ? 1e-6 : run->n <= CHEAP_SIDE ? ACCURACY / 4 : ACCURACY;
+    return run->codec.kind == CODEC_F32 ? F32_ACCURACY
+           : run->n <= CHEAP_SIDE       ? USUAL_ACCURACY / 4
+                                        : USUAL_ACCURACY;
 }
 
 /* The error to allow in a gradient that is about as large as `size`. */
@@ -99,7 +128,7 @@ static enum outcome evaluate(struct run *run, const double *x, double expected)
         shared->sum.note = planner_compute_us(&s->planner, run);
         AWAIT(s->at, shared_gradient_round(shared, run,
                                            s->refinements ? fmax(tolerance_for(run, shared->size),
-                                                                 shared->error * 1e-9)
+                                                                 shared->error * MOST_REFINING)
                                                           : tolerance_for(run, expected)));
         planner_time(&s->planner, run, false, shared->sum.bytes);
         s->wants_hessian = shared->sum.note;
@@ -129,7 +158,7 @@ static enum outcome take_hessian(struct run *run)
 {
     struct automatic *s = run->state;
     double damping =
-        s->curvature * fmax(DAMPING * fmin(run->norm / run->first_norm, 1), LEAST_FLOOR);
+        s->curvature * fmax(DAMPING * fmin(run->norm / run->first_norm, 1), LEAST_DAMPING);
     return shared_gradient_rebase(&s->shared, run, run->x, damping + run->constants.known_convexity,
                                   damping);
 }
@@ -151,7 +180,7 @@ static void adopt_hessian(struct run *run)
         proximal_reset(&s->proximal, run, s->shared.hessian, s->shared.damping);
     s->lbfgs.count = 0;
     s->scale = 1;
-    s->shrink = 0.1;
+    s->shrink = NEWTON_SHRINK;
     s->accuracy = s->ceiling;
 }
 
@@ -172,14 +201,14 @@ static void apply_metric(void *context, double *vector)
 static double magnitude(const struct run *run)
 {
     const struct automatic *s = run->state;
-    return fmax(fabs(s->value), 1e-6 * fabs(run->first_value));
+    return fmax(fabs(s->value), LEAST_MAGNITUDE * fabs(run->first_value));
 }
 
 static void choose_direction(struct run *run)
 {
     struct automatic *s = run->state;
     if (s->proximal.matrix) {
-        proximal_solve(&s->proximal, run, s->gradient, 1e-3 * run->norm, s->direction);
+        proximal_solve(&s->proximal, run, s->gradient, PROXIMAL_TOL * run->norm, s->direction);
     } else {
         vector_blend(run->n, s->direction, -1, s->subgradient, 0, s->subgradient);
         lbfgs_apply(&s->lbfgs, s->direction, apply_metric, run);
@@ -189,14 +218,14 @@ static void choose_direction(struct run *run)
     }
     double slope = vector_dot(run->n, s->gradient, s->direction) +
                    lasso_slope(run->n, run->thresholds, run->x, s->direction, 1);
-    search_start(&s->search, s->value, slope, 1e-7 * magnitude(run));
+    search_start(&s->search, s->value, slope, VALUE_NOISE * magnitude(run));
     s->search.capped = s->proximal.matrix != NULL;
 
     /* On a badly conditioned problem the direction is nearly square to the gradient, and an error
      * that is small beside the gradient would still swamp the slope. */
     double cosine = -slope / run->norm / vector_norm(run->n, s->direction);
     if (!s->shared.has_factor && cosine > 0)
-        s->accuracy = fmin(s->ceiling, cosine * sqrt((double)run->n) / 50);
+        s->accuracy = fmin(s->ceiling, cosine * sqrt((double)run->n) / SLOPE_MARGIN);
 }
 
 static void place_trial(struct run *run)
@@ -207,7 +236,7 @@ static void place_trial(struct run *run)
         orthant_project(run, s->trial);
 }
 
-/* On arriving at the trial point, along the straight line from x. */
+/* F's slope along the straight line from x, just before the trial point. */
 static double slope_at_trial(struct run *run)
 {
     struct automatic *s = run->state;
@@ -248,7 +277,8 @@ static void accept(struct run *run)
 static bool has_stalled(struct run *run)
 {
     struct automatic *s = run->state;
-    if (run->norm < 0.9 * s->best_norm || s->value < s->best_value - 1e-12 * magnitude(run)) {
+    if (run->norm < BETTER_NORM * s->best_norm ||
+        s->value < s->best_value - BETTER_VALUE * magnitude(run)) {
         s->best_norm = fmin(s->best_norm, run->norm);
         s->best_value = fmin(s->best_value, s->value);
         s->improved_at = run->k;
@@ -265,18 +295,19 @@ static void consider_stopping(struct run *run)
     bool blown_up = run->norm > 2 * BLOWN_UP * run->first_norm;
     double aim = run_guess_aim(run, s->subgradient, s->value);
     planner_note(&s->planner, run->norm, aim);
-    s->confirm_below = fmin(0.9 * aim, s->retry_below);
+    s->confirm_below = fmin(CONFIRM_MARGIN * aim, s->retry_below);
     bool arrived = run->norm <= s->confirm_below;
     bool stuck = has_stalled(run);
     if (arrived)
-        s->confirm_below = s->retry_below = run->norm / 4;
+        s->confirm_below = s->retry_below = RETRY_SHRINK * run->norm;
     if (blown_up || (!run->tuning->iterations && (arrived || stuck)))
         run_ask_for_check(run, stuck);
 }
 
 static size_t most_pairs(const struct run *run)
 {
-    return run->tuning->memory ? run->tuning->memory : MIN(MAX(MEMORY_VALUES / run->n, 5), MEMORY);
+    return run->tuning->memory ? run->tuning->memory
+                               : MIN(MAX(PAIR_VALUES / run->n, FEWEST_PAIRS), USUAL_PAIRS);
 }
 
 static void start(struct run *run)
@@ -293,7 +324,7 @@ static void start(struct run *run)
     s->value = s->best_value = run->value;
     s->best_norm = run->norm;
     s->improved_at = run->k;
-    s->confirm_below = 0.9 * tuning_tol(run->tuning) * run->first_norm;
+    s->confirm_below = CONFIRM_MARGIN * tuning_tol(run->tuning) * run->first_norm;
     s->retry_below = HUGE_VAL;
     s->shrink = 1;
     s->accuracy = s->ceiling = usual_accuracy(run);
@@ -323,7 +354,8 @@ static enum outcome automatic(struct run *run)
                                                                                  : SEARCH_FAIL;
         while (s->result == SEARCH_AGAIN) {
             place_trial(run);
-            AWAIT(run->at, evaluate(run, s->trial, s->size * fmax(fmin(s->shrink, 1), 0.01)));
+            AWAIT(run->at,
+                  evaluate(run, s->trial, s->size * fmax(fmin(s->shrink, 1), MOST_SHRINK)));
             s->result = search_judge(&s->search, s->shared.value, slope_at_trial(run));
             if (s->result != SEARCH_ACCEPT && s->shared.value > s->value)
                 shared_gradient_go_back(&s->shared, run, s->gradient);
@@ -331,11 +363,11 @@ static enum outcome automatic(struct run *run)
         if (s->result == SEARCH_ACCEPT) {
             REQUIRE(lbfgs_make_room(&s->lbfgs, run));
             accept(run);
-        } else { /* the memory has misled, or the gradient was too rough: start afresh at x */
+        } else { /* the pairs were wrong, or the gradient too rough: start afresh at x */
             s->failures++;
             if (s->proximal.matrix)
                 proximal_reset(&s->proximal, run, s->shared.hessian, s->shared.damping);
-            s->accuracy = s->ceiling /= 30;
+            s->accuracy = s->ceiling /= FAILURE_TIGHTENING;
             s->lbfgs.count = 0;
             AWAIT(run->at, evaluate(run, run->x, s->size));
         }

@@ -8,6 +8,8 @@
 #include "base/vector.h"
 #include "method/method.h"
 
+#define STEP_FADING 1.5 /* the default step falls as c to this power */
+
 struct decaying_gt {
     double *s, *next, *g;
 };
@@ -16,7 +18,7 @@ struct decaying_gt {
 static double coupling_at(const struct run *run, uint64_t k)
 {
     bool noisy = run->tuning->batch || run_is_noisy(run);
-    return schedule_share(&run->tuning->damping, method_fading(0.5, noisy ? 0.6 : 0), k);
+    return schedule_share(&run->tuning->damping, method_fading(0.5, noisy ? FADING_POWER : 0), k);
 }
 
 static double coupling(const struct run *run)
@@ -28,8 +30,8 @@ static double coupling(const struct run *run)
 static double automatic_step(const struct run *run)
 {
     double margin = method_lazy_margin(run_matrix(run), coupling(run));
-    double faded = pow(coupling(run) / coupling_at(run, 1), 1.5);
-    return 0.4 * margin * margin / run->constants.max_smoothness * faded;
+    double faded = pow(coupling(run) / coupling_at(run, 1), STEP_FADING);
+    return TRACKING_STEP * margin * margin / run->constants.max_smoothness * faded;
 }
 
 static enum outcome decaying_gt(struct run *run)
@@ -61,8 +63,8 @@ const struct method decaying_gt_method = {
     .summary = "gradient tracking with a decaying weight on what the neighbours say",
     .use = "as a baseline under noise",
     .keys = "step|decay|c|batch",
-    .stall = NOISE_FLOOR,
-    .no_deadline = BROKEN_TRACKER,
+    .stall = STALLS_IN_NOISE,
+    .no_deadline = LOSS_BREAKS_TRACKER,
     .codec = {.kind = CODEC_F64},
     .storage = {.vectors = 3, .slots = 2},
     .state_size = sizeof(struct decaying_gt),

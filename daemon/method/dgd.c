@@ -31,7 +31,7 @@ const struct method dgd_method = {
     .summary = "mix with the neighbours, then step along the local gradient",
     .use = "as the simplest baseline; with a constant step it stops near the optimum, not at it",
     .keys = "step|decay|consensus",
-    .stall = NEIGHBOURHOOD,
+    .stall = STALLS_NEAR_OPTIMUM,
     .codec = {.kind = CODEC_F64},
     .storage = {.vectors = 1, .slots = 1},
     .state_size = sizeof(struct dgd),

@@ -13,6 +13,9 @@ extern const struct method ic_gt_method;
 
 enum { X, STEP, TRACKER, CHANGE, MATRICES };
 
+#define MIXED_STEP_BONUS 0.25 /* for each of x and y that is mixed after its step */
+#define NOISY_COUPLING 0.05   /* ic-gt's default c under noise */
+
 struct gta {
     const struct matrix *w[MATRICES]; /* NULL is I */
     double *y, *g, *direction, *change;
@@ -34,7 +37,8 @@ static double coupling(const struct run *run)
 {
     return run->tuning->method == &ic_gt_method
                ? schedule_share(&run->tuning->damping,
-                                (struct schedule){run_is_noisy(run) ? 0.05 : 0.5, 0, 0}, run->k)
+                                (struct schedule){run_is_noisy(run) ? NOISY_COUPLING : 0.5, 0, 0},
+                                run->k)
                : 1;
 }
 
@@ -43,7 +47,8 @@ static double coupling(const struct run *run)
 static double automatic_step(const struct run *run, const struct matrix *const *w)
 {
     const struct tuning *tuning = run->tuning;
-    double step = 0.4 + 0.25 * ((w[X] == w[STEP]) + (w[TRACKER] == w[CHANGE]));
+    double step =
+        TRACKING_STEP + MIXED_STEP_BONUS * ((w[X] == w[STEP]) + (w[TRACKER] == w[CHANGE]));
     for (size_t i = X; i < MATRICES; i += 2)
         step *= coupling(run) < 1 ? method_lazy_margin(w[i], coupling(run))
                                   : method_margin(w[i], tuning->consensus);
@@ -202,6 +207,6 @@ const struct method ic_gt_method = {
     .summary = "gta variant 1 on (1-c)I + cW",
     .use = "as a baseline under noise, with `batch`",
     .keys = "step|decay|c|batch",
-    .stall = NOISE_FLOOR,
+    .stall = STALLS_IN_NOISE,
     SHARED,
 };

@@ -23,7 +23,15 @@ enum {
     HISTORY = MAX_STALE_ROUNDS + 3,
 };
 
-#define NO_CALL 0x1p53
+#define NO_CALL 0x1p53 /* in place of the j that triggered: more than any count of steps */
+
+/* The default r is this share of sqrt(l) / (sqrt(L) + sqrt(l)), which r must stay below. */
+#define R_MARGIN 0.9
+#define LEAST_DEFAULT_R 1e-4
+#define R_WITHOUT_CONVEXITY 0.01
+
+#define LEAST_R 1e-6     /* for choosing epsilon, which r = 0 would make 0 */
+#define MOST_SHRINK 1e-4 /* expected of the gradient between two barriers */
 
 struct intsync {
     double r, epsilon, noise_bound;
@@ -33,7 +41,7 @@ struct intsync {
     size_t depth;
     uint64_t j;
     double norm;      /* of the exact gradient at the last barrier that averaged */
-    double agreed[2]; /* less the earliest j that triggered, and the highest round */
+    double agreed[2]; /* maxima: minus the earliest j that triggered, and the highest round */
 };
 
 static double step_size(const struct run *run)
@@ -58,7 +66,7 @@ static void set_epsilon(struct run *run, double epsilon)
 static double epsilon_for(const struct run *run, double norm)
 {
     const struct intsync *s = run->state;
-    return MAX(s->r, 1e-6) * norm / (2 * run->nodes * (STEPS_BETWEEN + 0.5));
+    return MAX(s->r, LEAST_R) * norm / (2 * run->nodes * (STEPS_BETWEEN + 0.5));
 }
 
 /* The gradient is expected to keep shrinking as it just has. */
@@ -70,7 +78,7 @@ static void lower_epsilon(struct run *run, uint64_t steps)
         s->norm > 0 ? pow(fmin(norm / s->norm, 1), (double)STEPS_BETWEEN / (double)steps) : 1;
     s->norm = norm;
     if (s->adapts)
-        set_epsilon(run, fmin(s->epsilon, epsilon_for(run, norm * fmax(shrink, 1e-4))));
+        set_epsilon(run, fmin(s->epsilon, epsilon_for(run, norm * fmax(shrink, MOST_SHRINK))));
 }
 
 static double *iterate_after(const struct intsync *s, uint64_t j)
@@ -102,7 +110,9 @@ static bool old_gradients_will_do(void *context)
 static double default_r(const struct constants *constants)
 {
     double root = sqrt(fmax(constants->least_convexity, 0));
-    return root > 0 ? fmax(0.9 * root / (sqrt(constants->sum_smoothness) + root), 1e-4) : 0.01;
+    return root > 0
+               ? fmax(R_MARGIN * root / (sqrt(constants->sum_smoothness) + root), LEAST_DEFAULT_R)
+               : R_WITHOUT_CONVEXITY;
 }
 
 static unsigned history_depth(const struct tuning *tuning)

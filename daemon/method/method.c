@@ -55,5 +55,6 @@ double method_lazy_margin(const struct matrix *matrix, double share)
 
 struct schedule method_fading(double first, double power)
 {
-    return (struct schedule){first * pow(100, power), 100, power};
+    enum { HELD_ITERATIONS = 100 };
+    return (struct schedule){first * pow(HELD_ITERATIONS, power), HELD_ITERATIONS, power};
 }

@@ -13,12 +13,12 @@ struct storage {
 
 struct method {
     const char *name;
-    const char *summary, *use; /* for `meshfit methods` */
-    const char *keys;          /* the tuning keys that it takes, as "step|decay" */
-    const char *stall;         /* what to tell the user if it stops short of the optimum */
-    const char *no_deadline;   /* why delivery=deadline cannot be right, or NULL if it can */
-    struct codec codec;        /* what `auto` means */
-    uint64_t least_check_spacing;
+    const char *summary, *use;    /* for `meshfit methods` */
+    const char *keys;             /* the tuning keys that it takes, as "step|decay" */
+    const char *stall;            /* what to tell the user if it stops short of the optimum */
+    const char *no_deadline;      /* why delivery=deadline cannot be right, or NULL if it can */
+    struct codec codec;           /* what `auto` means */
+    uint64_t least_check_spacing; /* for a method that usually asks for its checks itself */
     bool takes_l1;
     bool same_iterates; /* every node holds the same x, and it needs no constants for its step */
 
@@ -29,8 +29,8 @@ struct method {
     void (*more_storage)(const struct run *run, struct storage *storage,
                          struct footprint *footprint);
 
-    size_t state_size;
-    enum outcome (*run)(struct run *run);
+    size_t state_size;                    /* of the run's `state` */
+    enum outcome (*run)(struct run *run); /* as run.h describes it */
 
     /* Refuses settings that cannot be right. Optional. */
     bool (*check)(const struct tuning *tuning, const struct topology *topology,
@@ -39,6 +39,8 @@ struct method {
 
 /* NULL past the last. */
 const struct method *method_at(size_t index);
+
+/* By name, in any letter case; or NULL, with an error that lists the names. */
 const struct method *method_find(const char *name, struct error *error);
 
 /* How near W^times comes to flipping the sign of a disagreement: 1 + its least eigenvalue, and at
@@ -51,14 +53,22 @@ double method_lazy_margin(const struct matrix *matrix, double share);
 /* Starts at about `first`, holds for a hundred iterations or so, and then falls as 1/k^power. */
 struct schedule method_fading(double first, double power);
 
-/* What several methods have to say. */
-#define NEIGHBOURHOOD                                                                              \
+/* Default steps, which docs/methods.md lists. A tracking method's is this share of 1 / max L_i,
+ * times the margins of its matrices. */
+#define TRACKING_STEP 0.4
+
+/* A default weight that must fade under noise falls as k to this power. It is above 1/2, so that
+ * the squares of the weights have a finite sum, and below 1, so that the weights do not. */
+#define FADING_POWER 0.6
+
+/* Texts for `stall` and `no_deadline` that several methods share. */
+#define STALLS_NEAR_OPTIMUM                                                                        \
     "With a constant step it stops in a neighbourhood of the optimum, which is wider the more "    \
     "the nodes' data differ; set decay, or use gta."
-#define NOISE_FLOOR                                                                                \
+#define STALLS_IN_NOISE                                                                            \
     "Noise, batches or an inexact codec keep it in a neighbourhood of the optimum; use vra, or "   \
     "give --iterations."
-#define BROKEN_TRACKER                                                                             \
+#define LOSS_BREAKS_TRACKER                                                                        \
     "a lost value breaks its tracker's sum, and only gta has the running sums that mend it"
 
 #endif

@@ -42,7 +42,7 @@ static inline bool tuning_certifies(const struct tuning *tuning)
     return isnan(tuning->tol) && !tuning->iterations;
 }
 
-#define USUAL_TOL 1e-7
+#define USUAL_TOL 1e-7 /* where the job gives none; docs/accuracy.md */
 
 /* The factor by which the gradient must shrink. A fit that certifies may ask for more. */
 static inline double tuning_tol(const struct tuning *tuning)

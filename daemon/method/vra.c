@@ -25,7 +25,8 @@ struct rates {
     double step, beta, gamma, lambda, eta[2];
 };
 
-/* The step follows beta down, so that mixing keeps up with it. */
+/* Under noise the default step fades with beta, so that mixing can still keep the nodes together.
+ */
 static struct rates rates_of(const struct run *run)
 {
     const struct tuning *tuning = run->tuning;
@@ -33,9 +34,10 @@ static struct rates rates_of(const struct run *run)
     const struct schedule half = {0.5, 0, 0}, one = {1, 0, 0};
     bool plain = method == &gt_hsgd_method,
          stochastic = tuning->batch && method != &robust_push_pull_method;
-    struct schedule beta = plain                                    ? one
-                           : method == &vra_gt_method || stochastic ? method_fading(0.5, 0.6)
-                                                                    : half;
+    struct schedule beta = plain ? one
+                           : method == &vra_gt_method || stochastic
+                               ? method_fading(0.5, FADING_POWER)
+                               : half;
     struct rates rates = {
         .beta = schedule_share(&tuning->beta, beta, run->k),
         .gamma = schedule_share(&tuning->gamma, plain ? one : half, run->k),
@@ -46,7 +48,7 @@ static struct rates rates_of(const struct run *run)
                        : schedule_share(&tuning->eta, (struct schedule){1, 1, 1}, run->k);
     rates.eta[X] = method == &vra_gt_method ? 1 : rates.eta[S];
 
-    double automatic = 0.4 * method_lazy_margin(run_matrix(run), rates.beta) *
+    double automatic = TRACKING_STEP * method_lazy_margin(run_matrix(run), rates.beta) *
                        method_lazy_margin(run_matrix(run), rates.gamma) /
                        run->constants.max_smoothness;
     if (tuning->batch || run_is_noisy(run))
@@ -127,8 +129,8 @@ const struct method robust_push_pull_method = {
     .summary = "vra with eta = 1",
     .use = "as a baseline; under noise it stalls",
     .keys = "step|decay|beta|gamma|batch|lambda",
-    .stall = NOISE_FLOOR,
-    .no_deadline = BROKEN_TRACKER,
+    .stall = STALLS_IN_NOISE,
+    .no_deadline = LOSS_BREAKS_TRACKER,
     SHARED,
 };
 
@@ -137,7 +139,7 @@ const struct method vra_gt_method = {
     .summary = "vra with eta = 1 for x alone, and a decaying beta",
     .use = "as a baseline",
     .keys = "step|decay|beta|gamma|eta|batch|lambda",
-    .stall = NOISE_FLOOR,
+    .stall = STALLS_IN_NOISE,
     .no_deadline = DIFFERENCES,
     SHARED,
 };
@@ -147,7 +149,7 @@ const struct method gt_hsgd_method = {
     .summary = "vra with eta = beta = gamma = 1: tracking of a hybrid stochastic gradient",
     .use = "as a baseline, with `batch`, on exact links",
     .keys = "step|decay|batch|lambda",
-    .stall = NOISE_FLOOR,
-    .no_deadline = BROKEN_TRACKER,
+    .stall = STALLS_IN_NOISE,
+    .no_deadline = LOSS_BREAKS_TRACKER,
     SHARED,
 };

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "model/product.h"
@@ -11,8 +12,12 @@ enum {
     BLOCK_ENTRIES = 16384, /* a block of rows is read twice, so it should stay in the cache */
     BLOCK_ROWS = 256,
     SHARD_WORK = 200000, /* less than this is not worth waking a thread for */
-    CURVATURE_STEPS = 24,
+    FEWEST_BLOCK_ROWS = 8,
+    CURVATURE_STEPS = 24, /* of Lanczos's method */
+    LOSS_WORK = 20,       /* what one score's loss is worth, in multiplications */
 };
+
+#define CURVATURE_MARGIN 1.01 /* Lanczos's estimate of the greatest eigenvalue is from below */
 
 /* w = u / scale, and b = (u's intercept) - w . centre + offset */
 static void change_variables(const struct glm_terms *terms, size_t features, const double *centre,
@@ -65,6 +70,7 @@ struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard,
                                  size_t count)
 {
     size_t classes = glm->terms->classes, room = glm->block_rows * classes;
+    ASSERT(count <= glm->block_rows && first + count <= glm->design.count);
     struct loss_block block = {.count = count,
                                .classes = classes,
                                .targets = glm->design.targets + first,
@@ -202,7 +208,8 @@ static struct spectrum curvature(struct objective *objective)
     glm->loss = glm->terms->model->loss;
     glm->penalty = penalty;
     double widest = scale ? vector_peak(glm->design.width, scale) : 1;
-    return (struct spectrum){penalty / (widest * widest), 1.01 * bound * spectrum.greatest};
+    return (struct spectrum){penalty / (widest * widest),
+                             CURVATURE_MARGIN * bound * spectrum.greatest};
 }
 
 static void glm_free(struct objective *objective)
@@ -270,9 +277,9 @@ static void centre_targets(struct glm *glm, double offset)
 static void make_shards(struct glm *glm)
 {
     size_t rows = glm->design.count, classes = glm->terms->classes;
-    size_t entries_a_row = glm->design.entries / MAX(rows, 1) + 1;
+    size_t entries_per_row = glm->design.entries / MAX(rows, 1) + 1;
     size_t worthwhile = glm->design.entries * classes / MAX(SHARD_WORK, 4 * glm->objective.size);
-    glm->block_rows = MIN(MAX(BLOCK_ENTRIES / entries_a_row, 8), BLOCK_ROWS);
+    glm->block_rows = MIN(MAX(BLOCK_ENTRIES / entries_per_row, FEWEST_BLOCK_ROWS), BLOCK_ROWS);
     glm->shard_count = MAX(MIN(glm->terms->workers.count, worthwhile), 1);
     glm->shards = NEW(struct glm_shard, glm->shard_count);
     for (size_t i = 0; i < glm->shard_count; i++)
@@ -297,6 +304,7 @@ static size_t count_unused(const struct glm *glm)
 
 struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
 {
+    ASSERT(terms->model->loss && terms->classes > 0 && terms->total > 0);
     struct glm *glm = NEW(struct glm, 1);
     size_t size = (design->width + terms->intercept) * terms->classes;
     double weight =
@@ -304,9 +312,9 @@ struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
     *glm = (struct glm){
         .objective = {.size = size,
                       .rows = design->count,
-                      .gradient_work =
-                          (double)((2 * design->entries + 20 * design->count) * terms->classes +
-                                   size),
+                      .gradient_work = (double)((2 * design->entries + LOSS_WORK * design->count) *
+                                                    terms->classes +
+                                                size),
                       .evaluate = evaluate,
                       .sample = sample,
                       .hessian = glm_hessian,

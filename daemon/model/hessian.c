@@ -9,7 +9,12 @@
 #include "model/glm.h"
 #include "model/product.h"
 
-enum { GRAM_ROWS = 256 };
+enum { GRAM_ROWS = 256 }; /* dense rows in one call of BLAS */
+
+/* The time of a multiplication, beside one in a gradient. A blocked product is faster, and one with
+ * scattered entries slower. */
+#define DENSE_WORK 0.25
+#define SPARSE_WORK 1.5
 
 /* Sum of c [x; 1] [x; 1]' over the rows, for the curvatures c between two classes. */
 struct gram {
@@ -223,14 +228,14 @@ void glm_curvature_sums(struct objective *objective, const double *x, double *su
     free(curvatures);
 }
 
-/* A blocked product runs several times as fast as one that waits for memory. */
 double glm_hessian_work(const struct glm *glm)
 {
     const struct rows *design = &glm->design;
     double pairs = 0;
     for (size_t i = 0; i < design->count; i++)
         pairs += (double)triangle(rows_at(design, i).count + 1);
-    return (design->starts ? 1.5 : 0.25) * pairs * (double)triangle(glm->terms->classes) +
+    return (design->starts ? SPARSE_WORK : DENSE_WORK) * pairs *
+               (double)triangle(glm->terms->classes) +
            glm->objective.gradient_work;
 }
 

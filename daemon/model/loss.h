@@ -36,6 +36,7 @@ struct model {
     double curvature; /* a bound on the second derivative, or 0 if the targets must give one */
 };
 
+/* By name, in any letter case; or NULL, with an error that lists the names. */
 const struct model *model_find(const char *name, struct error *error);
 
 /* A row's second derivative by one class's score, from its `curvatures`; and their mean. */

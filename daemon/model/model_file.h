@@ -26,6 +26,7 @@ struct fitted {
     const uint64_t *rows; /* of each node */
 };
 
+/* Appends the whole file. */
 void model_file_write(const struct fitted *fitted, struct buffer *out);
 
 #endif

@@ -8,6 +8,13 @@
 #include "base/vector.h"
 #include "data/source.h"
 
+#define DIFFERENCE_STEP 1e-5 /* about the cube root of float64's rounding */
+
+enum {
+    CURVATURE_STEPS = 20, /* of Lanczos's method */
+    WORK_PER_VALUE = 10,  /* a guess at a plug-in's multiplications */
+};
+
 static double evaluate(struct objective *objective, const double *x, double *gradient)
 {
     const struct plugin *plugin = (struct plugin *)objective;
@@ -24,7 +31,7 @@ static void multiply(void *context, const double *direction, double *out)
     struct plugin *plugin = context;
     size_t n = plugin->objective.size;
     double *point = NEW(double, 2 * n), *below = point + n,
-           step = 1e-5 * (1 + vector_peak(n, plugin->start));
+           step = DIFFERENCE_STEP * (1 + vector_peak(n, plugin->start));
     vector_blend(n, point, 1, plugin->start, step, direction);
     evaluate(&plugin->objective, point, out);
     vector_blend(n, point, 1, plugin->start, -step, direction);
@@ -36,8 +43,8 @@ static void multiply(void *context, const double *direction, double *out)
 /* Only a guess, since the curvature elsewhere is unknown. */
 static struct spectrum curvature(struct objective *objective)
 {
-    struct spectrum spectrum =
-        spectrum_estimate(objective->size, MIN(objective->size, 20), multiply, objective);
+    struct spectrum spectrum = spectrum_estimate(
+        objective->size, MIN(objective->size, CURVATURE_STEPS), multiply, objective);
     return (struct spectrum){0, 2 * fmax(spectrum.greatest, -spectrum.least)};
 }
 
@@ -109,12 +116,13 @@ struct plugin *plugin_open(const struct meshfit_objective *code, struct rows *de
     }
     plugin->start =
         rows && problem->start ? memory_copy(problem->start, n, sizeof(double)) : NEW(double, n);
-    plugin->objective = (struct objective){.size = n,
-                                           .opaque = true,
-                                           .gradient_work = 10 * (double)(rows * table.columns + n),
-                                           .evaluate = evaluate,
-                                           .curvature = curvature,
-                                           .free = plugin_free};
+    plugin->objective =
+        (struct objective){.size = n,
+                           .opaque = true,
+                           .gradient_work = WORK_PER_VALUE * (double)(rows * table.columns + n),
+                           .evaluate = evaluate,
+                           .curvature = curvature,
+                           .free = plugin_free};
     return plugin;
 }
 

@@ -16,7 +16,8 @@ struct plugin {
     double *start; /* zeros if the library gives none */
 };
 
-/* Takes the design, whose target becomes the last column. `total` is the rows of all nodes. */
+/* Takes the design, whose target becomes the last column. `total` is the rows of all nodes.
+ * Returns NULL, with an error, if the plug-in refuses. The objective's `free` frees it all. */
 struct plugin *plugin_open(const struct meshfit_objective *code, struct rows *design,
                            const struct schema *schema, double total, double l2,
                            struct error *error);

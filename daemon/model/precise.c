@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/simd.h"
 #include "base/twofold.h"
@@ -11,6 +12,7 @@
 
 void precise_open(struct precise *precise, struct objective *objective)
 {
+    ASSERT(objective->hessian == glm_hessian);
     struct glm *glm = (struct glm *)objective;
     size_t classes = glm->terms->classes, cells = glm->design.count * classes;
     *precise = (struct precise){.glm = glm,
@@ -255,6 +257,7 @@ struct loss_block precise_loss(const struct precise *precise, size_t first, size
 {
     const struct glm *glm = precise->glm;
     size_t classes = precise->classes, room = glm->block_rows * classes;
+    ASSERT(count <= glm->block_rows && first + count <= glm->design.count);
     struct loss_block block = {.count = count,
                                .classes = classes,
                                .targets = has_residuals(precise) ? precise->zeros

@@ -11,7 +11,7 @@ double memory_of_design(const struct problem *problem);
 /* Once the problem is built: adds what Newton steps on its losses take. */
 void memory_of_newton_steps(const struct problem *problem, struct footprint *footprint);
 
-/* Likewise: about how long its model file will be. */
+/* Once the problem is built: about how long its model file will be. */
 double memory_of_model_file(const struct problem *problem);
 
 #endif

@@ -8,7 +8,6 @@
 #include "base/memory.h"
 #include "base/vector.h"
 #include "data/design.h"
-#include "job/agreement.h"
 #include "method/method.h"
 #include "model/predict.h"
 
@@ -93,8 +92,7 @@ static bool read_held_out(struct problem *problem, struct reading *reading, stru
     return resources->load(resources->context, name, true, reading, &problem->held_out, error);
 }
 
-/* Now, so that a bad file is found before the fit and not after it. Only sums are revealed of it.
- */
+/* Held-out rows are read before the fit, so that a bad file is not found only after it. */
 static bool load_held_out(struct problem *problem, const struct dialect *of_data,
                           struct error *error)
 {

@@ -11,8 +11,27 @@
 enum {
     HEADER_BYTES = 80, /* of a datagram, down to the link */
     LEAST_SPACING = 3, /* iterations between Hessians, so that there is a rate to go by */
+};
+
+/* Guesses at the rounds that are left. With no rate to go by, a fit takes FIRST_GUESS_ROUNDS to
+ * shrink its gradient by e^USUAL_LOG_SHRINK, which is the usual tol. A guess may exceed that only
+ * by ROUNDS_PER_ITERATION for each iteration seen. */
+enum {
     FIRST_GUESS_ROUNDS = 40,
-    MOST_ROUNDS = 2000,
+    USUAL_LOG_SHRINK = 16,
+    ROUNDS_PER_ITERATION = 8,
+    MOST_ROUNDS = 2000
+};
+#define LEAST_AIM 1e-14 /* of the first gradient */
+
+/* Guesses at costs, until they have been measured. */
+#define US_PER_MULTIPLICATION 1e-3
+#define BYTES_PER_ENTRY 1.5                  /* of a quantized Hessian */
+enum { CODING_WORK = 40, COPYING_WORK = 4 }; /* multiplications' worth for each of n^2 entries */
+
+enum {
+    LEAST_SAVED_ROUNDS = 2,
+    MOST_BYTES_FACTOR = 4, /* a Hessian may cost this many times the bytes that it saves */
 };
 
 bool planner_may_take_hessian(const struct run *run)
@@ -21,16 +40,17 @@ bool planner_may_take_hessian(const struct run *run)
            run->tuning->hessian.kind != HESSIAN_NEVER;
 }
 
-/* A lone node never waits, so its clock stands still, and arithmetic is all the time there is. */
-static double us_a_multiplication(const struct run *run)
+/* The clock is read only between slices. A lone node never waits, so it counts its work instead. */
+static double us_per_multiplication(const struct run *run)
 {
     double busy_us = (double)run_busy_us(run);
-    return run->degree && busy_us > 0 && run->work > 0 ? busy_us / run->work : 1e-3;
+    return run->degree && busy_us > 0 && run->work > 0 ? busy_us / run->work
+                                                       : US_PER_MULTIPLICATION;
 }
 
 static double now_us(const struct run *run)
 {
-    return run->degree ? (double)run_clock_us(run) : run->work * us_a_multiplication(run);
+    return run->degree ? (double)run_clock_us(run) : run->work * us_per_multiplication(run);
 }
 
 void planner_start(struct planner *planner, struct run *run, double hessian_bytes)
@@ -48,9 +68,9 @@ uint64_t planner_compute_us(const struct planner *planner, const struct run *run
         return 0;
     if (planner->lacks_memory)
         return NEVER;
-    double work =
-        run->objective->hessian_work + run_factoring_work(run) + (run->degree ? 40 : 4) * n * n;
-    return (uint64_t)(work * us_a_multiplication(run));
+    double work = run->objective->hessian_work + run_factoring_work(run) +
+                  (run->degree ? CODING_WORK : COPYING_WORK) * n * n;
+    return (uint64_t)(work * us_per_multiplication(run));
 }
 
 void planner_time(struct planner *planner, const struct run *run, bool hessian, size_t bytes)
@@ -77,21 +97,22 @@ void planner_note(struct planner *planner, double norm, double aim)
     planner->norms[planner->iterations++ % PLANNER_HISTORY] = norm;
 }
 
-/* If the gradient goes on shrinking as it has lately. Without a Hessian it slows down, if anything.
- */
+/* The rounds to go, if the gradient shrinks as it has lately. Before the first Hessian that rate
+ * tends to fall, so the count is doubled. */
 static double rounds_left(const struct planner *planner, const struct run *run)
 {
     uint64_t span = MIN(planner->iterations, PLANNER_HISTORY) - 1;
     double norm = planner->norms[(planner->iterations - 1) % PLANNER_HISTORY];
     double before = planner->norms[(planner->iterations - 1 - span) % PLANNER_HISTORY];
-    double to_go = log(norm / (fmax(planner->aim, 1e-14 * run->first_norm)));
+    double to_go = log(norm / (fmax(planner->aim, LEAST_AIM * run->first_norm)));
     double left = !span ? 0 : before > norm ? to_go * (double)span / log(before / norm) : HUGE_VAL;
     if (!planner->hessians)
-        left = fmax(2 * left, FIRST_GUESS_ROUNDS * fmin(to_go / 16, 1));
-    return fmin(left, fmin(MOST_ROUNDS, FIRST_GUESS_ROUNDS + 8 * (double)planner->iterations));
+        left = fmax(2 * left, FIRST_GUESS_ROUNDS * fmin(to_go / USUAL_LOG_SHRINK, 1));
+    return fmin(left, fmin(MOST_ROUNDS, FIRST_GUESS_ROUNDS +
+                                            ROUNDS_PER_ITERATION * (double)planner->iterations));
 }
 
-/* The slowest of the root's links stands for all: up the tree and down again. */
+/* Up the tree and down again, if every link were as slow as the root's slowest. */
 static double transfer_us(const struct run *run, double bytes)
 {
     return 2 * bytes * run_us_per_byte(run);
@@ -112,12 +133,12 @@ bool planner_wants_hessian(const struct planner *planner, const struct run *run,
     double saved = rounds_left(planner, run) / 2;
     double bytes = !run->degree        ? 0
                    : planner->hessians ? planner->hessian_bytes
-                                       : 1.5 * (double)triangle(run->n);
+                                       : BYTES_PER_ENTRY * (double)triangle(run->n);
     double cost_us = planner->hessians
                          ? planner->hessian_us
                          : planner->round_us + (double)compute_us + transfer_us(run, bytes);
-    return saved > 2 && saved * planner->round_us > cost_us &&
-           4 * saved * planner->round_bytes > bytes;
+    return saved > LEAST_SAVED_ROUNDS && saved * planner->round_us > cost_us &&
+           MOST_BYTES_FACTOR * saved * planner->round_bytes > bytes;
 }
 
 void planner_describe(const struct planner *planner, struct run *run)

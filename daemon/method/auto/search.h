@@ -20,9 +20,10 @@ struct search {
 
 enum search_result { SEARCH_AGAIN, SEARCH_ACCEPT, SEARCH_FAIL };
 
+/* From F and its slope at a length of 0. The first length to try is 1. */
 void search_start(struct search *search, double value, double slope, double noise);
 
-/* Takes F and its slope at `length`. */
+/* Takes F and its slope at `length`. With SEARCH_AGAIN, `length` has become the next to try. */
 enum search_result search_judge(struct search *search, double value, double slope);
 
 #endif

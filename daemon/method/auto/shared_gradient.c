@@ -8,12 +8,20 @@
 #include "model/lasso.h"
 
 enum { GRADIENT, HESSIAN };
-enum {
-    BYTES_EVERY = 16
-}; /* rounds between counts of the bytes sent, which are only for `status` */
 
-/* If every value of every node is off by up to half a step, independently. Values that round to
- * zero from nearer than that make it less. */
+/* Rounds between counts of the bytes sent, which are only for `status`. */
+enum { BYTES_EVERY = 16 };
+
+/* What coding a value, or only copying it, is worth in multiplications. */
+enum { CODING_WORK = 20, COPYING_WORK = 4 };
+
+#define LARGEST_ENTRY 1e150  /* of a gradient, so that its square is finite */
+#define LEAST_PIVOT 1e-14    /* of its diagonal entry: any less is rounding */
+#define DAMPING_GROWTH 8     /* each time that a Hessian cannot be factored */
+#define REBASE_ACCURACY 1e-5 /* of the gradient that goes with a Hessian */
+
+/* The norm of a sum's error, in steps of the grid, if every value of every node is off by up to
+ * half a step, independently. Values that round to zero from nearer than that make it less. */
 static double usual_error_per_step(const struct run *run)
 {
     return fmax(sqrt((double)run->n * run->nodes / 12), 1);
@@ -33,8 +41,8 @@ void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, c
 {
     shared->point = x;
     shared->own_value = run_gradient(run, x, shared->own);
-    if (fabs(shared->own_value) < OUT_OF_RANGE && vector_peak(run->n, shared->own) < 1e150 &&
-        vector_is_finite(run->n, shared->own))
+    if (fabs(shared->own_value) < OUT_OF_RANGE &&
+        vector_peak(run->n, shared->own) < LARGEST_ENTRY && vector_is_finite(run->n, shared->own))
         return;
     shared->own_value = OUT_OF_RANGE;
     vector_copy(run->n, shared->own, shared->sent);
@@ -133,8 +141,8 @@ static void take(struct shared_gradient *shared, struct run *run)
              usual_error_per_step(run));
     if (sum->count)
         run_note_wire_bytes(run, sum->count);
-    run->work +=
-        (double)(run->n * (shared->has_factor ? 2 * run->n : 0) + (run->degree ? 20 : 4) * run->n);
+    run->work += (double)(run->n * (shared->has_factor ? 2 * run->n : 0) +
+                          (run->degree ? CODING_WORK : COPYING_WORK) * run->n);
 }
 
 enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *run,
@@ -162,7 +170,7 @@ double shared_gradient_hessian_bytes(const struct run *run)
 }
 
 static void offer_hessian(struct shared_gradient *shared, struct run *run, const double *x,
-                          double floor)
+                          double least_eigenvalue)
 {
     struct summand *hessian = &shared->sum.vectors[HESSIAN];
     size_t size = triangle(run->n);
@@ -177,7 +185,7 @@ static void offer_hessian(struct shared_gradient *shared, struct run *run, const
     if (!vector_is_finite(size, hessian->values))
         vector_zero(size, hessian->values);
     hessian->size = size;
-    hessian->grid = grid_below(floor / spectral_error(run, 1));
+    hessian->grid = grid_below(least_eigenvalue / spectral_error(run, 1));
     snap(hessian, SUM_CODE_LIMIT, shared->sum.heard);
 }
 
@@ -187,8 +195,8 @@ static void factor_hessian(struct shared_gradient *shared, struct run *run, doub
     struct summand *hessian = &shared->sum.vectors[HESSIAN];
     size_t n = run->n;
     double more = spectral_error(run, hessian->grid.step) / 4;
-    while (cholesky_factor(n, 0, shared->hessian, damping + more, 1e-14, shared->factor) < n)
-        more *= 8;
+    while (cholesky_factor(n, 0, shared->hessian, damping + more, LEAST_PIVOT, shared->factor) < n)
+        more *= DAMPING_GROWTH;
     shared->damping = damping + 2 * more;
     shared->has_factor = !run->thresholds;
     hessian->size = 0;
@@ -198,13 +206,13 @@ static void factor_hessian(struct shared_gradient *shared, struct run *run, doub
     shared->error_per_step = usual_error_per_step(run);
 }
 
-/* The gradient goes along very finely, since the new basis may magnify its error. */
+/* The gradient is sent on a fine grid, since the new basis may magnify its error. */
 enum outcome shared_gradient_rebase(struct shared_gradient *shared, struct run *run,
-                                    const double *x, double floor, double damping)
+                                    const double *x, double least_eigenvalue, double damping)
 {
     BEGIN(shared->at);
-    offer_hessian(shared, run, x, floor);
-    offer(shared, run, shared->size * 1e-5);
+    offer_hessian(shared, run, x, least_eigenvalue);
+    offer(shared, run, shared->size * REBASE_ACCURACY);
     AWAIT(shared->at,
           run_sum(run, (struct sum_request){.what = "Hessian", .quantized = &shared->sum}));
     take(shared, run);

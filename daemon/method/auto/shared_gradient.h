@@ -35,7 +35,10 @@ struct shared_gradient {
 enum { SHARED_GRADIENT_VECTORS = 7 };
 double shared_gradient_hessian_bytes(const struct run *run);
 
+/* For a zeroed struct. Its memory is the run's. */
 void shared_gradient_start(struct shared_gradient *shared, struct run *run);
+
+/* Takes this node's own gradient at x, which must last until the rounds for it are over. */
 void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, const double *x);
 
 /* A step that overshoots may have a vast gradient, and taking that back by differences would leave
@@ -53,8 +56,8 @@ enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *r
 void shared_gradient_coarsen(struct shared_gradient *shared, const struct run *run);
 
 /* The same as a round, but it also adds up the Hessians at x, and makes their sum the new basis.
- * Curvatures below `floor` are not worth telling apart; `damping` is added to all. */
+ * Curvatures below `least_eigenvalue` are not worth telling apart; `damping` is added to all. */
 enum outcome shared_gradient_rebase(struct shared_gradient *shared, struct run *run,
-                                    const double *x, double floor, double damping);
+                                    const double *x, double least_eigenvalue, double damping);
 
 #endif

@@ -8,6 +8,9 @@
 
 #define MOST_WORK 3e8   /* of one solve: a rougher step is still a good one */
 #define MOST_SWEEPS 300 /* the same, where exact steps will follow */
+#define UPDATE_WORK 30  /* what one coordinate's update is worth, beside its n multiplications */
+#define ROUNDING 1e-15  /* of a coefficient: a move that is not worth making */
+#define LEAST_SEEN 0.01 /* of the modelled curvature: with less, BFGS would spoil the matrix */
 
 void orthant_confine(const struct run *run, const double *subgradient, double *direction)
 {
@@ -51,8 +54,9 @@ void proximal_solve(struct proximal *proximal, struct run *run, const double *gr
     double *slopes = proximal->scratch, *target = direction, work = 0;
     vector_copy(n, slopes, gradient);
     vector_copy(n, target, run->x);
-    double most_work =
-        run->caller_finishes ? fmin(MOST_WORK, MOST_SWEEPS * (double)(n * (n + 30))) : MOST_WORK;
+    double most_work = run->caller_finishes
+                           ? fmin(MOST_WORK, MOST_SWEEPS * (double)(n * (n + UPDATE_WORK)))
+                           : MOST_WORK;
     for (double squares = HUGE_VAL; squares > tolerance * tolerance && work < most_work;) {
         squares = 0;
         for (size_t j = 0; j < n; j++) {
@@ -60,12 +64,12 @@ void proximal_solve(struct proximal *proximal, struct run *run, const double *gr
             double moved =
                        lasso_shrink(target[j] - slopes[j] / row[j], run->thresholds[j] / row[j]),
                    step = moved - target[j];
-            if (fabs(step) <= 1e-15 * fabs(moved))
+            if (fabs(step) <= ROUNDING * fabs(moved))
                 continue;
             vector_add(n, slopes, step, row);
             target[j] = moved;
             squares += step * row[j] * step * row[j];
-            work += (double)n + 30;
+            work += (double)n + UPDATE_WORK;
         }
     }
     vector_add(n, direction, -1, run->x); /* x + (0 - x) is exactly 0 */
@@ -80,7 +84,7 @@ void proximal_learn(struct proximal *proximal, struct run *run, const double *st
     for (size_t i = 0; i < n; i++)
         expected[i] = vector_dot(n, proximal->matrix + i * n, step);
     double modelled = vector_dot(n, step, expected), seen = vector_dot(n, step, change);
-    for (size_t i = 0; modelled > 0 && seen > 0.01 * modelled && i < n; i++) {
+    for (size_t i = 0; modelled > 0 && seen > LEAST_SEEN * modelled && i < n; i++) {
         vector_add(n, proximal->matrix + i * n, change[i] / seen, change);
         vector_add(n, proximal->matrix + i * n, -expected[i] / modelled, expected);
     }

@@ -29,6 +29,8 @@ void proximal_reset(struct proximal *proximal, struct run *run, const double *he
 /* The step to the model's minimum, to within a subgradient of `tolerance`. */
 void proximal_solve(struct proximal *proximal, struct run *run, const double *gradient,
                     double tolerance, double *direction);
+
+/* BFGS's update of the matrix, by a step and the change that it made in the gradient. */
 void proximal_learn(struct proximal *proximal, struct run *run, const double *step,
                     const double *change);
 

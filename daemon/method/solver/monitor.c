@@ -221,7 +221,7 @@ double run_guess_aim(const struct run *run, const double *subgradient, double va
 }
 
 /* New rows can make an old model overflow, which must not fail the job. */
-static void measure_warily(struct run *run, const double *x)
+static void measure_saved_point(struct run *run, const double *x)
 {
     struct monitor *monitor = &run->solver->monitor;
     vector_copy(run->n, monitor->mean, x);
@@ -239,7 +239,7 @@ enum outcome monitor_resume(struct run *run, const double *x, const struct figur
     struct monitor *monitor = &run->solver->monitor;
     double *gradient = monitor->gradient;
     BEGIN(monitor->at);
-    measure_warily(run, x);
+    measure_saved_point(run, x);
     AWAIT(monitor->at, run_add(run, "gradient", monitor->sums, monitor->sum_count));
     run->barriers++;
     if (summed_value(run) <= run->first_value) {
@@ -257,7 +257,7 @@ enum outcome monitor_resume(struct run *run, const double *x, const struct figur
     END(monitor->at);
 }
 
-/* A bounded loss cannot blow up: under too long a step it wanders, above where it began. */
+/* Under too long a step, a loss with a bounded slope does not blow up. It stays above its start. */
 static bool has_diverged(const struct run *run)
 {
     const struct monitor *monitor = &run->solver->monitor;

@@ -108,7 +108,7 @@ bool run_is_noisy(const struct run *run)
 
 /* Gradients */
 
-/* A barrier often evaluates the very point that the method asks for next, or has just asked for. */
+/* The last result is kept, since a check often evaluates the same point as the method does. */
 double run_evaluate(struct run *run, const double *x, double *gradient)
 {
     struct solver *solver = run->solver;

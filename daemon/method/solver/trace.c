@@ -10,6 +10,7 @@
 #include "method/solver/solver.h"
 #include "model/lasso.h"
 
+/* Iterates wait for a flush until they fill half a megabyte, or are this many. */
 enum { HELD_VALUES = 1 << 16, MOST_HELD = 1000 };
 enum { VALUE, DISAGREEMENT, BYTES, DIGITS, SUMS };
 enum { SECONDS, ROUNDS, GRADIENTS, MAXIMA };

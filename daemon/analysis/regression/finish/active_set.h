@@ -11,6 +11,7 @@ struct active_set {
     double l1;      /* if 0, the functions do nothing */
 };
 
+/* Takes the signs and zeros from the point. The memory is the run's. */
 void active_set_open(struct active_set *active, struct run *run, const struct basis *basis,
                      double l1, const double *point);
 

@@ -12,6 +12,9 @@
 #define USABLE 1e2
 #define MOST_NOISE 1e-10 /* so that a basis vector that cancels nothing is always sharp */
 
+/* The rounding error of a sum over the rows. */
+enum { FIXED_ULPS = 32, ROWS_PER_ULP = 16 };
+
 void basis_open(struct basis *basis, struct run *run, const struct precise *precise)
 {
     size_t n = precise->n;
@@ -20,7 +23,8 @@ void basis_open(struct basis *basis, struct run *run, const struct precise *prec
         .classes = precise->classes,
         .intercepts = precise->intercepts,
         .scaling = precise->glm->terms->scaling,
-        .noise = fmin(DBL_EPSILON * (32 + (double)precise->glm->terms->rows / 16), MOST_NOISE),
+        .noise = fmin(DBL_EPSILON * (FIXED_ULPS + (double)precise->glm->terms->rows / ROWS_PER_ULP),
+                      MOST_NOISE),
         .held = run_block(run, n, sizeof(bool)),
         .vectors = run_block(run, n, sizeof(double *)),
         .states = run_block(run, n, sizeof(enum axis_state)),

@@ -40,10 +40,13 @@ struct basis {
     double *factor, *storage, *mix;
 };
 
+/* With the usual vectors, and nothing held. The memory is the run's. */
 void basis_open(struct basis *basis, struct run *run, const struct precise *precise);
 
 /* Goes back to the usual vectors. What is held stays held. */
 void basis_reset(struct basis *basis);
+
+/* Keeps coefficient p as it is, and drops any vector that would move it. */
 void basis_hold(struct basis *basis, size_t p);
 
 /* Basis vector p times `coefficients`. */

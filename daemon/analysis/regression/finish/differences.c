@@ -13,9 +13,15 @@ enum { MOST_STEPS = 20 };
 #define VISIBLE_GAP 1e-9 /* and one that F's rounding does not hide */
 #define LEAST_SHIFT 1e-9 /* of the diagonal, to let a nearly singular Hessian through */
 #define MOST_SHIFT 1e-2
-#define UNUSABLE 1e280
+#define SHIFT_GROWTH 100
+#define CLEAR_FALL 1000 /* times VISIBLE_GAP: F is clearly lower */
+#define UNUSABLE 1e280  /* a sum of such values could overflow */
 
-/* Where F is nearly 0 at its minimum, a share of how far it has fallen. */
+/* Least sizes of F, as shares of how far it has fallen: for the span, and for the gaps. */
+#define LEAST_SIZE_FOR_SPAN 1e-12
+#define LEAST_SIZE_FOR_GAP 1e-16
+
+/* F's size; or where F is nearly 0 at its minimum, a share of how far it has fallen. */
 static double size_of(const struct differences *s, double least_share)
 {
     return fmax(fabs(s->value), least_share * fabs(s->run->first_value - s->value));
@@ -23,7 +29,7 @@ static double size_of(const struct differences *s, double least_share)
 
 static double span(const struct differences *s)
 {
-    return SPAN * sqrt(size_of(s, 1e-12));
+    return SPAN * sqrt(size_of(s, LEAST_SIZE_FOR_SPAN));
 }
 
 static void start(struct differences *s)
@@ -90,7 +96,7 @@ static bool factor(struct differences *s)
             hessian[triangle(p) + p] *= 1 + shift;
         if (cholesky_factor(n, 0, hessian, 0, LEAST_SHIFT / 2, s->factor) == n)
             return true;
-        shift *= 100;
+        shift *= SHIFT_GROWTH;
     }
     return false;
 }
@@ -110,7 +116,8 @@ static bool aim(struct differences *s)
         vector_scale(n, s->axes + p * n, 1 / s->factor[triangle(p) + p]);
         vector_add(n, s->step, -s->sums[p], s->axes + p * n);
     }
-    s->exact = settled && vector_dot(n, s->sums, s->sums) <= LEAST_GAP * size_of(s, 1e-16);
+    s->exact =
+        settled && vector_dot(n, s->sums, s->sums) <= LEAST_GAP * size_of(s, LEAST_SIZE_FOR_GAP);
     return vector_is_finite(n, s->step);
 }
 
@@ -130,7 +137,7 @@ static void try_lengths(struct differences *s)
 /* The longest step that does not clearly raise F. */
 static void move(struct differences *s)
 {
-    double noise = VISIBLE_GAP * size_of(s, 1e-16);
+    double noise = VISIBLE_GAP * size_of(s, LEAST_SIZE_FOR_GAP);
     for (size_t i = 0; i < DIFFERENCE_LENGTHS; i++) {
         if (s->values[i] <= s->value + noise) {
             vector_add(s->run->n, s->point, length_at(i), s->step);
@@ -138,7 +145,7 @@ static void move(struct differences *s)
             break;
         }
     }
-    s->lowered = s->value < s->run->value - 1000 * noise;
+    s->lowered = s->value < s->run->value - CLEAR_FALL * noise;
     s->steps++;
 }
 

@@ -11,21 +11,24 @@
 enum { MOST_DIFFERENCED = 100, DIFFERENCE_LENGTHS = 8 };
 
 struct differences {
+    /* Set by the caller. */
     struct run *run;
     const double *start; /* where the method has stopped */
 
+    /* Results. */
     bool exact;   /* the point is a minimum, and F is within 1e-12 of itself from the least there */
     bool lowered; /* F is clearly lower at the point than at the method's */
     double *point;
     unsigned steps;
 
+    /* Private. */
     resume_point at;
     double *axes; /* a square, with an axis in each row */
     double *sums, *factor, *step, *trial, *above, *below;
     double value, failed, values[DIFFERENCE_LENGTHS];
 };
 
-/* The caller sets the first field. It starts from the monitor's mean, and leaves that as it is. */
+/* Resumable. Its memory is the run's. */
 enum outcome differences_run(struct differences *differences);
 
 #endif

@@ -214,13 +214,13 @@ static bool take_solution(struct finish *finish)
         strings_add(finish->warnings,
                     "over half of the rows, by weight, are fitted exactly, so delta=auto has "
                     "shrunk to rounding and this is least absolute deviations");
-    if (finish->steps_count)
+    if (finish->keeps_steps)
         vector_copy(run->n, finish->point, newton->system.high);
     bool has_errors = wants_inference(problem) && problem->glm.classes == 1 &&
-                      (finish->steps_count || finish->monitor->verdict == VERDICT_CONVERGED);
+                      (finish->keeps_steps || finish->monitor->verdict == VERDICT_CONVERGED);
     if (has_errors && newton->end == NEWTON_EXACT)
         finish->inference = inference_make(newton, finish->point, finish->warnings);
-    else if (has_errors && !finish->steps_count)
+    else if (has_errors && !finish->keeps_steps)
         strings_add(finish->warnings,
                     "there are no standard errors, since exact Newton steps do not settle");
     if (finish->inference.std_errors) {
@@ -229,7 +229,7 @@ static bool take_solution(struct finish *finish)
         finish->inference.std_errors = std_errors;
     }
     precise_to_methods(&finish->precise, finish->point, finish->coefficients);
-    if (finish->steps_count)
+    if (finish->keeps_steps)
         give_verdict(finish);
     return true;
 }
@@ -256,8 +256,8 @@ static void take_differences(struct finish *finish)
     const struct differences *differences = &finish->differences;
     struct run *run = finish->run;
     run->barriers++;
-    finish->steps_count = differences->exact || differences->lowered;
-    if (!finish->steps_count)
+    finish->keeps_steps = differences->exact || differences->lowered;
+    if (!finish->keeps_steps)
         return;
     vector_copy(run->n, finish->coefficients, differences->point);
     note_steps(run, differences->steps, "numerical");
@@ -291,8 +291,8 @@ static enum outcome finish_losses(struct finish *finish)
     struct run *run = finish->run;
     BEGIN(finish->losses_at);
     warn_of_light_weights(finish);
-    finish->steps_count = needs_newton_steps(finish);
-    if (finish->steps_count || (wants_inference(problem) && run->n <= MAX_HESSIAN_SIDE)) {
+    finish->keeps_steps = needs_newton_steps(finish);
+    if (finish->keeps_steps || (wants_inference(problem) && run->n <= MAX_HESSIAN_SIDE)) {
         AWAIT(finish->losses_at, solve(finish));
         REQUIRE(take_solution(finish));
     } else if (wants_inference(problem)) {
@@ -332,9 +332,9 @@ enum outcome finish_run(struct finish *finish)
                                                .precise = &finish->precise,
                                                .coefficients = finish->coefficients,
                                                .warnings = finish->warnings};
-    if (finish->moved || finish->steps_count)
+    if (finish->moved || finish->keeps_steps)
         AWAIT(finish->at, stored_objective_sum(&finish->stored));
-    if (finish->steps_count)
+    if (finish->keeps_steps)
         run->norm = finish->stored.norm;
     END(finish->at);
 }

@@ -9,18 +9,20 @@
 #include "analysis/regression/finish/stored_objective.h"
 
 struct finish {
+    /* Set by the caller. */
     struct problem *problem;
     struct run *run;
     struct monitor *monitor; /* has a verdict, and is brought up to date */
     struct strings *warnings;
 
-    /* In the user's units and x's layout. */
+    /* Results, in the user's units and x's layout. Their memory is the run's. */
     double *coefficients;
     struct inference inference;
 
+    /* Private. */
     resume_point at, losses_at, solve_at;
-    bool moved;       /* the monitor's F may not be that of the coefficients */
-    bool steps_count; /* the model is where the Newton steps end, and not the method's iterate */
+    bool moved;       /* the run's F may not be that of the coefficients */
+    bool keeps_steps; /* the model is where the Newton steps end, and not the method's iterate */
     double *point;    /* the coefficients, as model/precise.h lays them out */
     struct precise precise;
     struct separation separation;
@@ -36,7 +38,7 @@ bool finish_check(const struct problem *problem, struct error *error);
 /* Adds the memory that the finish is sure to write to. It checks again for the rest. */
 void finish_footprint(const struct problem *problem, struct footprint *footprint);
 
-/* The caller sets the first three fields. */
+/* Resumable, once `minimize` is done. It updates the run's value and norm too. */
 enum outcome finish_run(struct finish *finish);
 
 /* Whether it makes passes of its own over the rows, which may take any time. */

@@ -10,8 +10,11 @@ enum { ALL_BITS = 63, SPARE_BITS = 21 }; /* which leaves 31 of the mantissa */
 
 /* Where most rows are fitted exactly, delta would shrink for ever. */
 #define LEAST_DELTA 1e-15 /* of the target's size */
-#define SMALLEST 1e-100
-#define SETTLED 1e-8
+#define SMALLEST 1e-100   /* the least that the setting `delta` takes */
+#define SETTLED 1e-8      /* of delta: a change that ends the search */
+#define TIE 1e-13         /* of the rows' weight: more than its rounding */
+#define MEDIAN_MARGIN                                                                              \
+    1000               /* the median is found to this many parts of the change that it calls for */
 #define MOST_STRETCH 4 /* of a change, by the secant */
 
 static double from_bits(uint64_t bits)
@@ -44,8 +47,7 @@ static void narrow(struct huber_delta *search)
     search->unknown -= MEDIAN_BITS;
     for (size_t m = 0; m < 2; m++) {
         const double *counts = search->counts[m];
-        double half =
-            vector_sum(COUNT_OF(search->counts[m]), counts) / 2 * (m ? 1 + 1e-13 : 1 - 1e-13);
+        double half = vector_sum(COUNT_OF(search->counts[m]), counts) / 2 * (m ? 1 + TIE : 1 - TIE);
         uint64_t bin = 0;
         for (double below = counts[0] + counts[1]; below < half && bin + 1 < MEDIAN_BINS;)
             below += counts[1 + ++bin];
@@ -55,7 +57,7 @@ static void narrow(struct huber_delta *search)
 
 static double estimate(const struct huber_delta *search, uint64_t slack)
 {
-    return DELTA_A_MEDIAN *
+    return DELTA_PER_MEDIAN *
            (from_bits(search->middles[0] + slack) + from_bits(search->middles[1] + slack)) / 2;
 }
 
@@ -64,7 +66,7 @@ static bool is_near_enough(const struct huber_delta *search)
     double least = estimate(search, 0),
            most = estimate(search, (UINT64_C(1) << search->unknown) - 1);
     return search->unknown <= SPARE_BITS ||
-           1000 * (most - least) < fmin(fabs(least - search->delta), least);
+           MEDIAN_MARGIN * (most - least) < fmin(fabs(least - search->delta), least);
 }
 
 /* Taking each change as it is may swing for ever. So it is stretched or shortened along the secant,

@@ -6,7 +6,7 @@
 #include "method/solver/run.h"
 #include "model/precise.h"
 
-#define DELTA_A_MEDIAN (1.345 / 0.6745)
+#define DELTA_PER_MEDIAN (1.345 / 0.6745)
 
 enum { MEDIAN_BITS = 6, MEDIAN_BINS = 1 << MEDIAN_BITS };
 
@@ -15,14 +15,17 @@ struct delta_trial {
 };
 
 struct huber_delta {
+    /* Set by the caller. */
     struct run *run;
     const struct precise *precise; /* at the fit for `delta` */
     double delta;
 
+    /* Results. */
     bool settled;   /* `delta` suits its own fit; otherwise it has become the next one to try */
     bool collapsed; /* to rounding, since most rows are fitted exactly */
     unsigned trials;
 
+    /* Private. */
     struct delta_trial last;
     double too_small, too_large; /* or 0 */
 
@@ -34,7 +37,7 @@ struct huber_delta {
     double counts[2][1 + MEDIAN_BINS + 1]; /* below the range, in each part of it, and above */
 };
 
-/* The caller sets the first three fields, and calls this after each fit until it has settled. */
+/* Resumable. Call it after each fit, until `delta` has settled. */
 enum outcome huber_delta_update(struct huber_delta *search);
 
 /* This node's rows whose residuals are at most `size`, by their weights. */

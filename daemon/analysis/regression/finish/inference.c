@@ -8,6 +8,8 @@
 #define PERFECT_FIT 4e-16
 #define NEARLY_PERFECT_FIT 3e-15
 
+#define LEAST_FREEDOM 1e-9 /* of the rows' weight: any less is its rounding */
+
 /* Of the target and the terms that predict it. */
 static double size_of_terms(const struct newton *newton)
 {
@@ -75,7 +77,7 @@ struct inference inference_make(const struct newton *newton, double *point,
     double spread = 1;
     if (glm->model->target == TARGET_NUMBER) {
         double freedom = glm->total - (double)rank, residual = sqrt(2 * fmax(newton->value, 0));
-        if (freedom <= 1e-9 * glm->total) {
+        if (freedom <= LEAST_FREEDOM * glm->total) {
             explain_few_rows(newton, rank, warnings);
             return inference;
         }

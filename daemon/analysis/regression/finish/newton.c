@@ -7,7 +7,8 @@
 
 enum {
     USUAL_PASSES = 250,
-    PASSES_A_KNOT = 12, /* more for each coefficient, where F has corners to be found one by one */
+    PASSES_PER_KNOT =
+        12, /* more for each coefficient, where F has corners to be found one by one */
     MOST_PASSES = 3000,
     MOST_DRIFTING_STEPS = 40,
 };
@@ -187,7 +188,7 @@ static enum outcome take_step(struct newton *newton)
 static size_t most_passes(const struct newton *newton)
 {
     bool has_knots = newton->system.active.l1 > 0 || model_of(newton)->piecewise;
-    return MIN(USUAL_PASSES + (has_knots ? PASSES_A_KNOT * newton->run->n : 0), MOST_PASSES);
+    return MIN(USUAL_PASSES + (has_knots ? PASSES_PER_KNOT * newton->run->n : 0), MOST_PASSES);
 }
 
 enum outcome newton_run(struct newton *newton)

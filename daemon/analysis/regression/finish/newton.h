@@ -15,17 +15,20 @@ enum newton_end { NEWTON_GOING, NEWTON_EXACT, NEWTON_SEPARABLE, NEWTON_GAVE_UP }
 
 /* Vectors have the layout of model/precise.h. */
 struct newton {
+    /* Set by the caller. */
     struct run *run;
     const struct problem *problem;
     struct precise *precise;
     struct separation *separation;
 
+    /* Results. */
     enum newton_end end;
     struct newton_system system; /* has the point */
     double *deviations;          /* the square roots of the inverse Hessian's diagonal */
     double value;                /* of F */
     unsigned steps;
 
+    /* Private. */
     resume_point at, step_at;
     struct step_length search;
     double *step;
@@ -44,9 +47,10 @@ struct newton {
     unsigned passes, drifting_steps, slight_steps;
 };
 
-/* The caller sets the first three fields. `start` is as in newton_system. After one run there may
- * be more, with another delta. */
+/* `start` is as in struct newton_system. The memory is the run's. */
 void newton_open(struct newton *newton, double *start);
+
+/* Resumable. Steps until `end` is set. It may be called again, after Huber's delta has changed. */
 enum outcome newton_run(struct newton *newton);
 
 #endif

@@ -13,7 +13,7 @@ enum { MOST_FLAGS = 1 << 22 };
 
 #define NEGLIGIBLE 1e-9 /* of a step, whose largest move of a score is about 1 */
 #define ROUNDING 1e-14  /* of the terms of a move */
-#define CLEAR_HELP 0.1
+#define CLEAR_HELP 0.1  /* a move of a score, toward its row's own class */
 
 bool separation_is_possible(const struct model *model)
 {

@@ -8,29 +8,32 @@
 #include "model/precise.h"
 
 struct separation {
+    /* Set by the caller. */
     struct run *run;
     struct precise *precise;
     const struct schema *schema;
     const char *ignored; /* the job's `ignore`, for the advice */
     bool penalised;      /* then only the intercept can run off */
 
+    /* Results. */
     bool found;
     struct error message; /* names what separates, and what to do about it */
 
+    /* Private. */
     resume_point at;
     bool terms_tested;
     double *flags, *direction, verdicts[2];
 };
 
-/* The caller sets the first four fields. */
-
 /* Whether the model is one that can be separated at all. */
 bool separation_is_possible(const struct model *model);
 
-/* Tests each feature, each reference level and the intercept on its own. It does so only once. */
+/* Resumable. Tests each feature, each reference level and the intercept on its own. It does so only
+ * once. */
 enum outcome separation_test_terms(struct separation *separation);
 
-/* Tests a Newton step, less what is mere rounding in it. It spoils the precise direction. */
+/* Resumable. Tests a Newton step, leaving out entries that are mere rounding. It overwrites the
+ * precise direction. */
 enum outcome separation_test_step(struct separation *separation, const double *step);
 
 /* Whether the precise point puts every row of this node strictly in its own class. */

@@ -5,7 +5,7 @@
 #include "analysis/regression/finish/names.h"
 #include "base/memory.h"
 
-#define LEAST_NAMED_SHARE 0.02
+#define LEAST_NAMED_SHARE 0.02 /* of the largest feature's part in a direction */
 
 /* What is to blame. */
 struct blame {

@@ -10,8 +10,10 @@ static inline size_t separation_intercept_term(const struct schema *schema)
     return schema->features + schema->column_count;
 }
 
-/* These set the message: from a flag for each term, or from the coefficients that run off. */
+/* Sets the message, from a flag for each term. */
 void separation_explain_terms(struct separation *separation, const bool *separates);
+
+/* Sets it from the direction along which the coefficients grow without end. */
 void separation_explain_direction(struct separation *separation, const double *direction);
 
 #endif

@@ -11,9 +11,9 @@ enum { MOST_TRIES = 14 };
 
 /* A score that moves by m changes a smooth loss's curvature by a share of at most m. */
 #define SMALL_MOVE 1e-5
-#define MUCH_LEVERAGE 0.1
-#define AT_ROUNDING 1e-9 /* in standard errors, as is the next */
-#define SLIGHT 1e-6
+#define MUCH_LEVERAGE 0.1    /* of the Hessian */
+#define AT_ROUNDING 1e-9     /* in standard errors: a step that is rounding error */
+#define SLIGHT 1e-6          /* in standard errors: a step that is taken with no search */
 #define SMALL_CROSSING 1e-15 /* of delta: a row that moves less lies on the knot */
 
 /* The share of the first slope that may be left, and the longest step. The optimum of a piecewise

@@ -13,6 +13,7 @@ struct sample {
 };
 
 struct step_length {
+    /* Set by the caller. */
     struct run *run;
     const struct precise *precise; /* with its point and direction set */
     const double *deviations;      /* the square roots of the inverse Hessian's diagonal */
@@ -26,14 +27,18 @@ struct step_length {
 
     double length; /* set by step_length_search; 0 if F does not fall at all */
 
+    /* Private. */
     resume_point at;
-    struct sample start, end, low, high; /* the longest known to be short, and the reverse */
+    struct sample start, end; /* of the whole step */
+    struct sample low, high;  /* the longest known to be too short, and the shortest too long */
     double lengths[LENGTHS], sums[LENGTHS];
     unsigned tries;
 };
 
-/* The caller sets the first six fields, and calls the one and then, if it likes, the other. */
+/* Resumable. One sum, which judges the whole step. */
 enum outcome step_length_try(struct step_length *search);
+
+/* Resumable, after step_length_try. As many sums as it takes to find the length. */
 enum outcome step_length_search(struct step_length *search);
 
 #endif

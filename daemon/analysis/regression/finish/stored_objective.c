@@ -48,7 +48,7 @@ static void measure(struct stored_objective *stored)
         return;
     }
     double *point = run_vector(run), *gradient = run_vector(run),
-           median = glm->delta / DELTA_A_MEDIAN;
+           median = glm->delta / DELTA_PER_MEDIAN;
     precise_from_methods(precise, stored->coefficients, point);
     precise_set_point(precise, point, NULL);
     sums[VALUE] = precise_evaluate(precise, gradient);

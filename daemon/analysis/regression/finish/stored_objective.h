@@ -7,6 +7,7 @@
 #include "model/precise.h"
 
 struct stored_objective {
+    /* Set by the caller. */
     const struct problem *problem;
     struct run *run;
     double *x;                  /* gets the coefficients in the method's units */
@@ -14,18 +15,20 @@ struct stored_objective {
     const double *coefficients; /* in the user's units and x's layout */
     struct strings *warnings;   /* gets one if Huber's default delta does not suit the residuals */
 
+    /* Results. */
     double norm; /* of the least subgradient */
 
+    /* Private. */
     resume_point at;
     double *sums;
 };
 
-/* Whether the monitor's F may not be that of these coefficients, or there is a warning to look for.
- */
+/* Whether F at these coefficients may differ from `value`, the method's last, or there is a warning
+ * to look for. `certified` says whether the method's point is known to be near the optimum. */
 bool stored_objective_is_needed(const struct problem *problem, double value, bool certified,
                                 const double *coefficients);
 
-/* The caller sets the first five fields. It moves the monitor's mean and value there. */
+/* Resumable. Sets `x`, `norm` and the run's value. */
 enum outcome stored_objective_sum(struct stored_objective *stored);
 
 #endif

@@ -11,8 +11,9 @@ enum { VALUE, CURVATURE, SCALARS };
 enum { GRADIENT, MAGNITUDES, SQUARES, VECTORS };
 enum { MOST_UNRESOLVED_PASSES = 12 }; /* each gains about 14 digits */
 
-#define SUSPECT 1e3 /* times its length that uneven curvature may make a dependent column look */
-#define LEVEL 1e-9  /* of its terms: a slope of the l1 penalty that is only rounding */
+/* Where rows differ in curvature, a dependent column's axis may look this much longer. */
+#define SUSPECT 1e3
+#define LEVEL 1e-9 /* of its terms: a slope of the l1 penalty that is only rounding */
 
 /* Adding the same to every class's score changes nothing, so unless l1 pins that, the last class is
  * held. */

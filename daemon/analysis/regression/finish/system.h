@@ -34,13 +34,17 @@ struct newton_system {
     unsigned unresolved_passes;
 };
 
+/* Starts at `start`. The memory is the run's. */
 void newton_system_open(struct newton_system *system, struct run *run, struct precise *precise,
                         double l1, double *start);
 
-/* One sum: this node's share, the pass, and what the total says. The pass also takes the greatest
- * of `also`. */
+/* Works out this node's share of the sums at the point. `stiffness` is as in gram_request. */
 void newton_system_measure(struct newton_system *system, double stiffness);
+
+/* Resumable. Sums those shares, and in the same pass takes the greatest of `also`. */
 enum outcome newton_system_add_up(struct newton_system *system, double *also);
+
+/* Factors the total, and says what it allows. */
 enum system_state newton_system_read(struct newton_system *system);
 
 /* Moves the point. Under l1 it stops at the first zero, and returns whether it went all the way. */
