@@ -104,7 +104,7 @@ void rows_compact(struct rows *rows)
 
 void rows_copy_row(struct rows *rows, const struct rows *from, size_t i)
 {
-    ASSERT(i < from->count && !rows->starts == !from->starts);
+    ASSERT(i < from->count && (rows->starts || !from->starts));
     struct row row = rows_at(from, i);
     if (!rows->starts)
         vector_copy(row.count, rows_open_dense(rows), row.values);

@@ -83,7 +83,7 @@ void rows_end_row(struct rows *rows, double target, double weight);
 /* Gives back spare room, and makes a sparse matrix dense if that is no larger. */
 void rows_compact(struct rows *rows);
 
-/* Appends a row of another matrix of the same kind. */
+/* Appends a row of another matrix. A dense matrix takes rows only from a dense one. */
 void rows_copy_row(struct rows *rows, const struct rows *from, size_t i);
 void rows_free(struct rows *rows);
 
