@@ -286,14 +286,34 @@ static void write_findings(const struct describe *s, struct study *study)
 
 /* The analysis */
 
+static enum outcome prepare(struct study *study)
+{
+    struct reading reading = settings_reading(study->settings, &(struct dialect){0});
+    struct settling settling = settling_without_target(&reading, study->sites.all_rows);
+    REQUIRE(schema_settle(study->schema, &settling, study->error));
+    REQUIRE(lay_out(study->state, study->schema, study->error));
+    return OUTCOME_DONE;
+}
+
+/* Each number is copied once, and once more for its group. */
+static void estimate_needs(struct study *study, struct needs *needs)
+{
+    enum { BYTES_PER_COLUMN = 170, BYTES_PER_LEVEL = 30 }; /* in the file, with names of 20 */
+    const struct describe *s = study->state;
+    size_t links = gate_mailbox(study->gate)->degree;
+    double values = (double)study->table.rows.count * (double)s->numbers * (s->parts > 1 ? 2 : 1);
+    double search = quantile_search_bytes(s->parts * s->numbers, QUARTILES, links);
+    footprint_add(&needs->work,
+                  (values + (double)(s->parts * s->tallies)) * sizeof(double) + search,
+                  "leave some columns out with ignore");
+    needs->file_bytes = (double)(s->parts * (s->schema->column_count * BYTES_PER_COLUMN +
+                                             s->tallies * BYTES_PER_LEVEL));
+}
+
 static enum outcome run(struct study *study)
 {
     struct describe *s = study->state;
-    struct reading reading = settings_reading(study->settings, &(struct dialect){0});
-    struct settling settling = settling_without_target(&reading, study->sites.all_rows);
     BEGIN(study->at);
-    REQUIRE(schema_settle(study->schema, &settling, study->error));
-    REQUIRE(lay_out(s, study->schema, study->error));
     study->bad_input = false;
     take_rows(s, &study->table);
     s->fewest = fewest_rows(s);
@@ -509,7 +529,9 @@ const struct analysis describe_analysis = {
     .keys = "ignore|categorical|missing-codes|not-missing|by",
     .reading = choose_reading,
     .state_size = sizeof(struct describe),
+    .prepare = prepare,
     .run = run,
+    .needs = estimate_needs,
     .free = free_state,
     .print = print,
 };

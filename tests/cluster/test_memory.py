@@ -64,6 +64,12 @@ class Estimate(TestCase):
         data = self.write("sparse.svm", wide_rows(4 * FEATURES, 300, 10))
         self.assert_estimated("sparse", data, "--model", "logistic", "--iterations", 3)
 
+    def test_of_a_description(self):
+        chance = random.Random(3)
+        for name, rows, width in (("long", 30_000, 20), ("wide", 40, 2000)):
+            data = self.write(f"{name}.csv", csv_text([i % 2, *(chance.random() for _ in range(width))] for i in range(rows)))
+            self.assert_estimated(name, data, "--analysis", "describe", "--by", 1)
+
     def test_of_hessians(self):
         chance = random.Random(2)
         data = self.write("levels.csv", csv_text(([f"l{i % 1000}", chance.gauss(0, 1)] for i in range(3000)), ["level", "y"]))

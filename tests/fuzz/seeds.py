@@ -30,6 +30,7 @@ def from_the_product(scratch):
     libsvm.write_text(LIBSVM)
     jobs = [(csv, "linear"), (csv, "linear", "--no-intercept", "--missing-codes", -9), (csv, "softmax", "--l2", 1), (libsvm, "logistic", "--l2", 1)]
     models = [fit("sim", "--data", path, "--nodes", 2, "--model", *rest).model_text.encode() for path, *rest in jobs]
+    models.append(fit("sim", "--data", csv, "--analysis", "describe", "--by", "y").model_text.encode())
     options = ["--model", "linear", "--method", "gta", "--codec", "bits:4", "--topology", "random:0.9", "--drop", 0.1]
     assert not meshfit("init", scratch / "cluster", *["--data", csv] * 3, *options).returncode
     return {"model": models, "config": [path.read_bytes() for path in scratch.glob("cluster/n0/*.ini")]}
@@ -44,6 +45,7 @@ def seeds(scratch):
     return {
         **from_the_product(scratch),
         "csv": [b"\x41\x00" + text for text in as_saved(CSV + "NA,a,1\n")]
+        + [b"\xc9\x00" + (CSV + ",,\n1,NA,\n").encode()]
         + [bytes([0x43, more]) + text for more in (4, 6) for text in AS_PEOPLE_HAVE_THEM],
         "libsvm": [b"\x43\x04" + text for text in as_saved(LIBSVM + ". 1:1\n1 1:-999 2:.\n")],
         "codecs": [b"\x02\x00" + bytes([tag]) + struct.pack("<3d", 1, 2, 3) for tag in range(256)],

@@ -53,6 +53,16 @@ void quantile_search_free(struct quantile_search *search)
     *search = (struct quantile_search){0};
 }
 
+/* A count is a double here, and about a byte in a message up from each link, and in the two that
+ * this site sends on. */
+double quantile_search_bytes(size_t count, size_t each, size_t links)
+{
+    double brackets = 2 * (double)each * (double)count;
+    double counts = fmax(brackets * (LEAST_BINS + SPARE_THRESHOLDS + 1), BINS_PER_ROUND);
+    return brackets * (sizeof(struct order_statistic) + 2 * sizeof(struct bracket)) +
+           counts * (double)(sizeof(double) + links + 2);
+}
+
 /* The doubles are numbered in their order, with both zeros at 2^63. */
 
 #define SIGN_BIT (UINT64_C(1) << 63)

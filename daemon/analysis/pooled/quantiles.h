@@ -39,6 +39,9 @@ struct quantile_search {
 
 /* Resumable. */
 enum outcome pooled_quantiles(struct quantile_search *search);
+
+/* The most memory that a search for so many variables takes, with its messages on `links` links. */
+double quantile_search_bytes(size_t count, size_t each, size_t links);
 void quantile_search_free(struct quantile_search *search);
 
 #endif
