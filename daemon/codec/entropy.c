@@ -14,7 +14,7 @@ static uint32_t zero_share(const struct odds *odds, uint32_t range)
 }
 
 /* Learns fast at first, because a chunk is short. The chance stays 1/1024 away from certainty. */
-static void learn(struct odds *odds, bool bit)
+static inline void learn(struct odds *odds, bool bit)
 {
     static const uint8_t shifts[] = {2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4};
     unsigned shift = odds->seen < sizeof shifts ? shifts[odds->seen] : odds->seen < 64 ? 5 : 6;
@@ -43,7 +43,7 @@ struct encoder encoder_start(uint8_t *bytes)
     return (struct encoder){.bytes = bytes, .range = UINT32_MAX};
 }
 
-static void narrow(struct encoder *encoder, uint32_t start, uint32_t range)
+static inline void narrow(struct encoder *encoder, uint32_t start, uint32_t range)
 {
     encoder->low += start;
     if (encoder->low < start)
@@ -55,7 +55,7 @@ static void narrow(struct encoder *encoder, uint32_t start, uint32_t range)
     }
 }
 
-static bool put_bit(struct encoder *encoder, struct odds *odds, bool bit)
+static inline bool put_bit(struct encoder *encoder, struct odds *odds, bool bit)
 {
     uint32_t share = zero_share(odds, encoder->range);
     narrow(encoder, bit ? share : 0, bit ? encoder->range - share : share);
@@ -63,7 +63,7 @@ static bool put_bit(struct encoder *encoder, struct odds *odds, bool bit)
     return bit;
 }
 
-void encoder_put_bits(struct encoder *encoder, uint64_t bits, unsigned count)
+static inline void put_bits(struct encoder *encoder, uint64_t bits, unsigned count)
 {
     while (count) {
         unsigned now = MIN(count, RAW_BITS);
@@ -73,7 +73,12 @@ void encoder_put_bits(struct encoder *encoder, uint64_t bits, unsigned count)
     }
 }
 
-static void put_class(struct encoder *encoder, struct integer_model *model, unsigned class)
+void encoder_put_bits(struct encoder *encoder, uint64_t bits, unsigned count)
+{
+    put_bits(encoder, bits, count);
+}
+
+static inline void put_class(struct encoder *encoder, struct integer_model *model, unsigned class)
 {
     unsigned context = context_of(model), guess = MIN(model->recent / 256, TOP_CLASS - 1);
     bool up = put_bit(encoder, &model->above[context], class > guess);
@@ -92,12 +97,12 @@ void encoder_put_integer(struct encoder *encoder, struct integer_model *model, i
     if (model->started)
         put_class(encoder, model, class);
     else
-        encoder_put_bits(encoder, class, CLASS_BITS);
+        put_bits(encoder, class, CLASS_BITS);
     remember(model, class);
     if (class > 1)
         put_bit(encoder, &model->top_bit, magnitude >> (class - 2) & 1);
     if (class)
-        encoder_put_bits(encoder, magnitude << 1 | (value < 0), MAX(class - 1, 1));
+        put_bits(encoder, magnitude << 1 | (value < 0), MAX(class - 1, 1));
 }
 
 /* Ends on the point of the range with the most trailing zeros, which need not be sent. */
@@ -124,14 +129,14 @@ struct decoder decoder_start(const uint8_t *bytes, size_t size)
     return decoder;
 }
 
-static void follow(struct decoder *decoder, uint32_t start, uint32_t range)
+static inline void follow(struct decoder *decoder, uint32_t start, uint32_t range)
 {
     decoder->offset -= start;
     for (decoder->range = range; decoder->range < RANGE_FLOOR; decoder->range <<= 8)
         shift_in(decoder);
 }
 
-static bool take_bit(struct decoder *decoder, struct odds *odds)
+static inline bool take_bit(struct decoder *decoder, struct odds *odds)
 {
     uint32_t share = zero_share(odds, decoder->range);
     bool bit = decoder->offset >= share;
@@ -154,7 +159,7 @@ uint64_t decoder_take_bits(struct decoder *decoder, unsigned count)
     return bits;
 }
 
-static unsigned take_class(struct decoder *decoder, struct integer_model *model)
+static inline unsigned take_class(struct decoder *decoder, struct integer_model *model)
 {
     unsigned context = context_of(model), guess = MIN(model->recent / 256, TOP_CLASS - 1);
     bool up = take_bit(decoder, &model->above[context]);

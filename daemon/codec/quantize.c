@@ -8,30 +8,16 @@
 #include "base/simd.h"
 #include "base/vector.h"
 
-static const struct grid exact = {.form = FORM_F64};
+#define DIGITS_PER_BIT 0.30103     /* log10(2) */
+#define ROUNDING_MARGIN (1 - 1e-9) /* keeps a bound true after the rounding of its own formula */
+
+enum { F64_DIGITS = 16, F32_DIGITS = 7 };
+
+static const struct grid unquantized = {.form = FORM_F64};
 
 struct grid grid_binary(int exponent)
 {
     return (struct grid){.form = FORM_BINARY, .exponent = exponent, .step = ldexp(1, exponent)};
-}
-
-double grid_value(const struct grid *grid, int64_t code)
-{
-    if (grid->form == FORM_DECIMAL)
-        return number_shift((double)decimal_mantissa(code), decimal_exponent(code));
-    return grid->origin + (double)code * grid->step;
-}
-
-/* To the nearest integer, ties to even, for a size below 2^51. Unlike rint, it is never a call. */
-static double nearest(double value)
-{
-    return (value + 0x1.8p52) - 0x1.8p52;
-}
-
-int64_t grid_nearest(const struct grid *grid, double value)
-{
-    double steps = value / grid->step;
-    return fabs(steps) < CODE_LIMIT ? (int64_t)nearest(steps) : 0;
 }
 
 VECTORISED void grid_snap(const struct grid *grid, size_t n, double limit, double *values)
@@ -40,7 +26,7 @@ VECTORISED void grid_snap(const struct grid *grid, size_t n, double limit, doubl
     for (size_t i = 0; i < n; i++) {
         double steps = values[i] * inverse;
         steps = steps < limit ? steps : limit - 1;
-        values[i] = nearest(steps > -limit ? steps : 1 - limit) * step;
+        values[i] = nearest_integer(steps > -limit ? steps : 1 - limit) * step;
     }
 }
 
@@ -55,12 +41,12 @@ static int64_t round_unbiased(double z, struct random *random)
  * keeps every product exact. */
 static struct grid to_bounded(double bound, size_t n, const double *values, int64_t *codes)
 {
-    double widest = 2 * bound / sqrt((double)n) * (1 - 1e-9);
+    double widest = 2 * bound / sqrt((double)n) * ROUNDING_MARGIN;
     if (!(widest > 0) || abs(ilogb(widest)) > EXPONENT_LIMIT)
-        return exact;
+        return unquantized;
     struct grid grid = grid_binary(ilogb(widest));
     if (vector_peak(n, values) / grid.step >= CODE_LIMIT)
-        return exact;
+        return unquantized;
     for (size_t i = 0; i < n; i++)
         codes[i] = grid_nearest(&grid, values[i]);
     return grid;
@@ -70,7 +56,7 @@ static struct grid to_steps(double step, size_t n, const double *values, struct 
                             int64_t *codes)
 {
     if (vector_peak(n, values) / step >= CODE_LIMIT)
-        return exact;
+        return unquantized;
     for (size_t i = 0; i < n; i++)
         codes[i] = round_unbiased(values[i] / step, random);
     return (struct grid){.form = FORM_STEPS, .step = step};
@@ -86,7 +72,7 @@ static struct grid to_bits(unsigned width, size_t n, const double *values, struc
     }
     double step = (greatest - least) / top;
     if (!isnormal(step) && least != greatest)
-        return exact;
+        return unquantized;
     for (size_t i = 0; i < n; i++)
         codes[i] = step > 0 ? round_unbiased(fmin((values[i] - least) / step, top), random) : 0;
     return (struct grid){.form = FORM_RANGE, .origin = least, .step = step, .width = width};
@@ -99,7 +85,7 @@ static struct grid to_sparse(double levels, size_t n, const double *values, stru
 {
     double peak = vector_peak(n, values), step = peak > 0 ? peak / levels : 1;
     if (!isnormal(step))
-        return exact;
+        return unquantized;
     for (size_t i = 0; i < n; i++) {
         double z = fabs(values[i]) / step, above = fmin(floor(z) + 1, levels);
         codes[i] = random_uniform(random) * above < z ? (int64_t)copysign(above, values[i]) : 0;
@@ -110,11 +96,12 @@ static struct grid to_sparse(double levels, size_t n, const double *values, stru
 static struct grid to_digits(uint64_t digits, size_t n, const double *values, int64_t *codes)
 {
     if (digits > MOST_DIGITS)
-        return exact;
+        return unquantized;
     double limit = number_shift(1, (int)digits);
     for (size_t i = 0; i < n; i++) {
         /* Start from a guess that is never too high, and work up. */
-        int exponent = values[i] == 0 ? 0 : (int)floor(ilogb(values[i]) * 0.30103) - (int)digits;
+        int exponent =
+            values[i] == 0 ? 0 : (int)floor(ilogb(values[i]) * DIGITS_PER_BIT) - (int)digits;
         while (fabs(rint(number_shift(values[i], -exponent))) >= limit)
             exponent++;
         codes[i] = decimal_code(llrint(number_shift(values[i], -exponent)), exponent);
@@ -129,7 +116,7 @@ static struct grid choose_codes(const struct codec *codec, size_t n, const doubl
     switch (codec->kind) {
     case CODEC_F32:
         peak = vector_peak(n, values);
-        return peak > FLT_MAX || (peak > 0 && peak < FLT_MIN) ? exact
+        return peak > FLT_MAX || (peak > 0 && peak < FLT_MIN) ? unquantized
                                                               : (struct grid){.form = FORM_F32};
     case CODEC_BITS:
         return to_bits((unsigned)codec->count, n, values, random, codes);
@@ -142,7 +129,7 @@ static struct grid choose_codes(const struct codec *codec, size_t n, const doubl
     case CODEC_BOUNDED:
         return to_bounded(codec->size, n, values, codes);
     default:
-        return exact;
+        return unquantized;
     }
 }
 
@@ -158,25 +145,24 @@ struct grid quantize(const struct codec *codec, size_t n, const double *values,
             return grid;
     }
     vector_copy(n, coded, values);
-    return exact;
+    return unquantized;
 }
 
 double grid_digits(const struct grid *grid, size_t n, const int64_t *codes)
 {
-    const double digits_a_bit = 0.30103;
     double bits = 0;
     switch (grid->form) {
     case FORM_F64:
-        return 16 * (double)n;
+        return F64_DIGITS * (double)n;
     case FORM_F32:
-        return 7 * (double)n;
+        return F32_DIGITS * (double)n;
     case FORM_DECIMAL:
         return grid->width * (double)n;
     case FORM_RANGE:
-        return grid->width * digits_a_bit * (double)n;
+        return grid->width * DIGITS_PER_BIT * (double)n;
     default:
         for (size_t i = 0; i < n; i++)
             bits += codes[i] ? 64 - __builtin_clzll((uint64_t)llabs(codes[i])) : 0;
-        return bits * digits_a_bit;
+        return bits * DIGITS_PER_BIT;
     }
 }
