@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/bounds.h"
 #include "base/bytes.h"
 #include "base/memory.h"
@@ -10,7 +11,12 @@
 #include "base/vector.h"
 #include "codec/entropy.h"
 
-enum { DIFFERENCED = 0x40, WHOLE = 0x80, HEAD_MAX_BYTES = 28 };
+enum { FORM_MASK = 7, DIFFERENCED = 0x40, WHOLE = 0x80 }; /* of the tag */
+
+enum {
+    HEAD_MAX_BYTES = 28, /* the tag, two varints of 5 bytes, two doubles and a width */
+    MOST_RANGE_BITS = 32,
+};
 
 static bool is_lattice(enum form form)
 {
@@ -104,10 +110,12 @@ size_t chunk_write(const struct coded_vector *vector, size_t *offset, uint8_t *o
     uint8_t body[MAX_PIECE_BYTES + ENTROPY_MAX_BYTES];
     enum form form = vector->grid.form;
     size_t first = *offset;
+    ASSERT(first < vector->size && room >= MAX_PIECE_BYTES / 3 && room <= MAX_PIECE_BYTES);
     size_t body_size = (float_size(form) ? write_floats : write_codes)(vector, offset, body,
                                                                        room - HEAD_MAX_BYTES);
+    ASSERT(*offset > first && body_size <= room - HEAD_MAX_BYTES);
     bool whole = *offset - first == vector->size;
-    unsigned tag = form | vector->slot << 3 | (whole ? WHOLE : 0U) |
+    unsigned tag = form | vector->slot << SLOT_SHIFT | (whole ? WHOLE : 0U) |
                    (vector->previous && is_lattice(form) ? DIFFERENCED : 0U);
     uint8_t *at = bytes_put(out, tag, 1);
     if (!whole)
@@ -134,7 +142,7 @@ static bool read_grid(struct cursor *cursor, enum form form, struct grid *grid)
         grid->step = cursor_take_double(cursor);
     if (form == FORM_RANGE || form == FORM_DECIMAL)
         grid->width = (unsigned)cursor_take(cursor, 1);
-    return form < FORM_COUNT && grid->width <= (form == FORM_RANGE ? 32 : MOST_DIGITS);
+    return form < FORM_COUNT && grid->width <= (form == FORM_RANGE ? MOST_RANGE_BITS : MOST_DIGITS);
 }
 
 static bool read_codes(struct cursor *cursor, const struct grid *grid, bool differenced,
@@ -169,8 +177,8 @@ size_t chunk_read(const uint8_t *chunk, size_t chunk_size, size_t size, size_t *
     uint64_t first = tag & WHOLE ? 0 : cursor_take_varint(&cursor);
     uint64_t count = tag & WHOLE ? size : cursor_take_varint(&cursor);
     struct grid grid;
-    if (!read_grid(&cursor, (enum form)(tag & 7), &grid) || cursor.overrun || first < *offset ||
-        first > size || count > size - first)
+    if (!read_grid(&cursor, (enum form)(tag & FORM_MASK), &grid) || cursor.overrun ||
+        first < *offset || first > size || count > size - first)
         return 0;
 
     values += first;

@@ -11,7 +11,7 @@
 #include "codec/quantize.h"
 
 /* A round may carry several vectors. The slot says which one a chunk belongs to. */
-enum { SLOT_COUNT = 8 };
+enum { SLOT_COUNT = 8, SLOT_SHIFT = 3 };
 
 struct coded_vector {
     unsigned slot;
@@ -31,7 +31,7 @@ size_t chunk_write(const struct coded_vector *vector, size_t *offset, uint8_t *o
 
 static inline unsigned chunk_slot(const uint8_t *chunk)
 {
-    return chunk[0] >> 3 & (SLOT_COUNT - 1);
+    return chunk[0] >> SLOT_SHIFT & (SLOT_COUNT - 1);
 }
 
 /* Decodes into `values`, a whole vector of `size` that holds the slot's previous values. The chunk

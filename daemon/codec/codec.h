@@ -23,6 +23,7 @@ struct codec {
     uint64_t count, more, period;
 };
 
+/* Between a codec and its name as a setting, such as "bits:4". codec_format appends. */
 bool codec_parse(const char *text, struct codec *codec, struct error *error);
 void codec_format(const struct codec *codec, struct buffer *out);
 

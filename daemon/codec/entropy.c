@@ -4,7 +4,13 @@
 
 #include "base/memory.h"
 
-enum { CLASS_BITS = 6, TOP_CLASS = 62, RANGE_FLOOR = 1 << 24, RAW_BITS = 12, HALF = 1 << 15 };
+enum {
+    TOP_CLASS = 62,
+    CLASS_BITS = 6,        /* for the first class, which has none before it to go by */
+    LEAST_RANGE = 1 << 24, /* below this, the range's top byte is settled and goes out */
+    RAW_BITS = 12,         /* at a time, which leaves as many bits of the range to divide by */
+    HALF = 1 << 15,        /* chances are in 65536ths */
+};
 
 /* The model */
 
@@ -24,6 +30,7 @@ static inline void learn(struct odds *odds, bool bit)
     odds->lean = (int16_t)((int)chance - HALF);
 }
 
+/* Finest where most integers are 0. Above a mean class of 2, only its fraction matters. */
 static unsigned context_of(const struct integer_model *model)
 {
     unsigned recent = model->recent;
@@ -49,7 +56,7 @@ static inline void narrow(struct encoder *encoder, uint32_t start, uint32_t rang
     if (encoder->low < start)
         for (size_t i = encoder->size; i-- > 0 && ++encoder->bytes[i] == 0;)
             continue; /* the carry */
-    for (encoder->range = range; encoder->range < RANGE_FLOOR; encoder->range <<= 8) {
+    for (encoder->range = range; encoder->range < LEAST_RANGE; encoder->range <<= 8) {
         encoder->bytes[encoder->size++] = (uint8_t)(encoder->low >> 24);
         encoder->low <<= 8;
     }
@@ -108,7 +115,7 @@ void encoder_put_integer(struct encoder *encoder, struct integer_model *model, i
 /* Ends on the point of the range with the most trailing zeros, which need not be sent. */
 size_t encoder_finish(struct encoder *encoder)
 {
-    narrow(encoder, -encoder->low % RANGE_FLOOR, RANGE_FLOOR - 1);
+    narrow(encoder, -encoder->low % LEAST_RANGE, LEAST_RANGE - 1);
     while (encoder->size && !encoder->bytes[encoder->size - 1])
         encoder->size--;
     return encoder->size;
@@ -132,7 +139,7 @@ struct decoder decoder_start(const uint8_t *bytes, size_t size)
 static inline void follow(struct decoder *decoder, uint32_t start, uint32_t range)
 {
     decoder->offset -= start;
-    for (decoder->range = range; decoder->range < RANGE_FLOOR; decoder->range <<= 8)
+    for (decoder->range = range; decoder->range < LEAST_RANGE; decoder->range <<= 8)
         shift_in(decoder);
 }
 

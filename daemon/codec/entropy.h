@@ -2,7 +2,7 @@
  *
  * An integer's class is the length of its magnitude in bits. The class is coded in unary, outward
  * from the class that recent integers suggest; the sign and the remaining bits follow. Runs of
- * zeros cost a small fraction of a bit each. docs/protocol.md has the exact rules. */
+ * zeros cost a small fraction of a bit each. entropy.c defines the format. */
 #ifndef MESHFIT_CODEC_ENTROPY_H
 #define MESHFIT_CODEC_ENTROPY_H
 
@@ -36,8 +36,13 @@ struct encoder {
     uint32_t low, range;
 };
 
+/* The caller makes sure of the room: ENTROPY_MAX_BYTES for each integer, and one byte more. */
 struct encoder encoder_start(uint8_t *bytes);
+
+/* The lowest `count` bits, as they are. */
 void encoder_put_bits(struct encoder *encoder, uint64_t bits, unsigned count);
+
+/* Of a size below 2^62. The decoder's model must have seen the same integers before it. */
 void encoder_put_integer(struct encoder *encoder, struct integer_model *model, int64_t value);
 
 /* Adds at most one byte, and returns the size. */

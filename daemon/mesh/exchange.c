@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "mesh/barrier.h"
@@ -27,6 +28,7 @@ void exchange_close(struct exchange *exchange)
 
 const double *exchange_heard(const struct exchange *exchange, unsigned slot, size_t port)
 {
+    ASSERT(exchange->slots[slot].heard && port < exchange->mailbox->degree);
     return exchange->slots[slot].heard + port * exchange->size;
 }
 
@@ -52,6 +54,7 @@ void exchange_write(struct message *message, size_t head, const struct coded_vec
 static void write_parcel(struct exchange *exchange, struct message *message,
                          const struct codec *codec, const struct parcel *parcel)
 {
+    ASSERT(parcel->slot < SLOT_COUNT);
     size_t n = exchange->size;
     struct slot *slot = &exchange->slots[parcel->slot];
     if (!slot->sent) {
@@ -133,7 +136,7 @@ static bool read_chunks(struct exchange *exchange, size_t port, const struct mes
 }
 
 /* Takes in a neighbour's messages up to the current round. Later ones wait their turn. */
-static bool hear(struct exchange *exchange, size_t port)
+static bool receive_from(struct exchange *exchange, size_t port)
 {
     struct message_queue *inbox = &exchange->mailbox->ports[port].inbox[LANE_EXCHANGE];
     while (inbox->first) {
@@ -163,14 +166,14 @@ static bool may_close_early(const struct exchange *exchange)
     return exchange->closing == CLOSE_ON_TIME || exchange->allows(exchange->context);
 }
 
-static enum outcome listen(struct exchange *exchange)
+static enum outcome await_round(struct exchange *exchange)
 {
     struct mailbox *mailbox = exchange->mailbox;
     bool missing = false;
     exchange->overdue |= mailbox->overdue;
     mailbox_expect(mailbox, LANE_EXCHANGE);
     for (size_t port = 0; port < mailbox->degree; port++) {
-        REQUIRE(hear(exchange, port));
+        REQUIRE(receive_from(exchange, port));
         bool moved_on = mailbox->ports[port].inbox[LANE_EXCHANGE].first != NULL;
         mailbox->ports[port].wanted = exchange_age(exchange, port) && !moved_on;
         missing |= mailbox->ports[port].wanted;
@@ -189,6 +192,6 @@ enum outcome exchange_round(struct exchange *exchange, const struct codec *codec
     BEGIN(exchange->at);
     REQUIRE(send_round(exchange, codec, parcels, count));
     exchange->called = exchange->overdue = exchange->mailbox->overdue = false;
-    AWAIT(exchange->at, listen(exchange));
+    AWAIT(exchange->at, await_round(exchange));
     END(exchange->at);
 }

@@ -23,7 +23,7 @@ struct exchange {
     size_t size;
     struct random random;
     enum closing closing;
-    uint64_t patience_us;
+    uint64_t patience_us; /* as in struct mailbox */
 
     /* With CLOSE_IF_ALLOWED: whether the round may close with what has been heard. */
     bool (*allows)(void *context);
@@ -50,14 +50,19 @@ struct parcel {
 void exchange_open(struct exchange *exchange);
 void exchange_close(struct exchange *exchange);
 
+/* Resumable: sends the parcels, each of `size` values, and waits until the round closes. A value
+ * that is not finite fails it. Outside mesh/, use gate_exchange. */
 enum outcome exchange_round(struct exchange *exchange, const struct codec *codec,
                             const struct parcel *parcels, size_t count);
+
+/* The latest from a neighbour, in a slot that this node has sent in. The next round overwrites it.
+ */
 const double *exchange_heard(const struct exchange *exchange, unsigned slot, size_t port);
 
 /* How many rounds old the value from that neighbour is. */
 uint64_t exchange_age(const struct exchange *exchange, size_t port);
 
-/* Spends this node's next round on calling its neighbours to a barrier. */
+/* Spends this node's next round on calling its neighbours to a barrier. It carries no value. */
 void exchange_call(struct exchange *exchange);
 
 /* After that barrier: all nodes count on from the highest round that any had reached. */

@@ -2,22 +2,41 @@
 
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/clock.h"
 #include "base/memory.h"
 #include "mesh/session.h"
 
+/* Windows count datagrams. */
 enum {
-    FIRST_WINDOW = 24,
+    FIRST_WINDOW = 24, /* about 25 KB in the first round trip */
     LEAST_WINDOW = 4,
-    GREATEST_WINDOW = FLIGHT_SLOTS * 3 / 4,
-    BURST = 16,
+    GREATEST_WINDOW = FLIGHT_SLOTS * 3 / 4, /* the other slots remember datagrams given up */
+    BURST = 16,                             /* datagrams that may go ahead of the pace */
     TIMER_SLACK_US = 250,
     LEAST_ACK_DELAY_US = 500,
-    GREATEST_ACK_DELAY_US = 25000,
-    LEAST_QUEUE_US = 10000,
-    PATIENT_TIMEOUTS = 2, /* repeated without backing off, since one loss says little */
-    PROBES = 2,           /* datagrams sent again at a timeout */
+    GREATEST_ACK_DELAY_US = 25000, /* as QUIC's max_ack_delay (RFC 9000) */
+    LEAST_QUEUE_US = 10000,        /* a round trip that grows by less is not taken for a queue */
+    PATIENT_TIMEOUTS = 2,          /* repeated without backing off, since one loss says little */
+    MOST_DOUBLINGS = 16,           /* of the timeout after those */
+    LONGEST_BACKOFF = 8,           /* in timeouts, or a second if that is longer */
+    PROBES = 2,                    /* datagrams sent again at a timeout, as in RFC 9002 */
+    LOSS_SAMPLES = 32,             /* that the moving mean of loss spans */
+    IDLE_SAMPLES = 100,            /* the same for the loss of an idle link, */
+    IDLE_PRIOR = 8,                /* which starts as if this many datagrams had arrived */
 };
+
+#define WINDOW_DECREASE 0.7 /* as in CUBIC (RFC 9438) */
+
+/* The idle losses from which a message's last pieces go twice, and three times. */
+#define TWO_COPIES_LOSS 0.02
+#define THREE_COPIES_LOSS 0.25
+
+/* A period is congested if it loses more than the idle loss times the factor, plus the share, plus
+ * the count. The margins keep chance from shrinking the window. */
+#define CONGESTION_FACTOR 1.5
+#define CONGESTION_SHARE 0.05
+#define CONGESTION_COUNT 2
 
 void flight_start(struct flight *flight, uint64_t round_trip_us)
 {
@@ -29,7 +48,7 @@ void flight_start(struct flight *flight, uint64_t round_trip_us)
         .least_trip_us = round_trip_us,
         .bare_trip_us = round_trip_us,
         .window = FIRST_WINDOW,
-        .probing = true,
+        .slow_start = true,
     };
 }
 
@@ -57,7 +76,7 @@ uint64_t flight_timeout_us(const struct flight *flight)
 
 unsigned flight_copies(const struct flight *flight)
 {
-    return flight->idle_loss < 0.02 ? 1 : flight->idle_loss < 0.25 ? 2 : 3;
+    return flight->idle_loss < TWO_COPIES_LOSS ? 1 : flight->idle_loss < THREE_COPIES_LOSS ? 2 : 3;
 }
 
 double flight_us_per_byte(const struct flight *flight)
@@ -79,8 +98,9 @@ uint64_t flight_next_send_us(const struct flight *flight)
     return flight->paced_us - MIN(flight->paced_us, BURST * pace_us(flight));
 }
 
-static void land(struct flight *flight, struct sent_datagram *datagram, bool lost)
+static void leave_flight(struct flight *flight, struct sent_datagram *datagram, bool lost)
 {
+    ASSERT(datagram->flying && flight->flying);
     datagram->flying = false;
     flight->flying--;
     *(lost ? &flight->period_lost : &flight->period_acked) += 1;
@@ -88,35 +108,37 @@ static void land(struct flight *flight, struct sent_datagram *datagram, bool los
         flight->oldest++;
 }
 
-static void note_fate(struct flight *flight, const struct sent_datagram *datagram, bool lost)
+static void update_loss_rate(struct flight *flight, const struct sent_datagram *datagram, bool lost)
 {
-    flight->loss += (lost - flight->loss) / 32;
-    if (datagram->alone) {
-        flight->idle_fates = MIN(flight->idle_fates + 1, 100);
-        flight->idle_loss += (lost - flight->idle_loss) / (flight->idle_fates + 8);
+    flight->loss += (lost - flight->loss) / LOSS_SAMPLES;
+    if (datagram->sent_idle) {
+        flight->idle_samples = MIN(flight->idle_samples + 1, IDLE_SAMPLES);
+        flight->idle_loss += (lost - flight->idle_loss) / (flight->idle_samples + IDLE_PRIOR);
     }
 }
 
-static void give_up(struct flight *flight, struct outbound *outbound,
-                    struct sent_datagram *datagram)
+static void declare_lost(struct flight *flight, struct outbound *outbound,
+                         struct sent_datagram *datagram)
 {
-    land(flight, datagram, true);
+    leave_flight(flight, datagram, true);
     outbound_lost(outbound, datagram->sequence, datagram->piece);
 }
 
 void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_us,
                  uint64_t counter, const Peer__Packet *packet, size_t size)
 {
+    ASSERT(counter > flight->newest && size <= MAX_DATAGRAM_BYTES);
     while (flight->flying && counter - flight->oldest >= FLIGHT_SLOTS)
-        give_up(flight, outbound, slot_of(flight, flight->oldest));
-    *slot_of(flight, counter) = (struct sent_datagram){counter,
-                                                       now_us,
-                                                       packet->sequence,
-                                                       packet->first,
-                                                       (uint16_t)size,
-                                                       true,
-                                                       true,
-                                                       flight->flying < LEAST_WINDOW};
+        declare_lost(flight, outbound, slot_of(flight, flight->oldest));
+    ASSERT(!slot_of(flight, counter)->flying);
+    *slot_of(flight, counter) = (struct sent_datagram){.counter = counter,
+                                                       .sent_us = now_us,
+                                                       .sequence = packet->sequence,
+                                                       .piece = packet->first,
+                                                       .size = (uint16_t)size,
+                                                       .awaited = true,
+                                                       .flying = true,
+                                                       .sent_idle = flight->flying < LEAST_WINDOW};
     if (!flight->flying++)
         flight->oldest = counter;
     flight->newest = counter;
@@ -158,13 +180,16 @@ static bool queue_is_long(const struct flight *flight)
 static void end_period(struct flight *flight)
 {
     double total = flight->period_acked + flight->period_lost;
-    bool lossier = flight->period_lost > 2 + total * (1.5 * flight->idle_loss + 0.05);
+    bool lossier =
+        flight->period_lost >
+        CONGESTION_COUNT + total * (CONGESTION_FACTOR * flight->idle_loss + CONGESTION_SHARE);
     if (lossier || queue_is_long(flight)) {
         if (flight->window == LEAST_WINDOW) /* the queue is not ours: the path has changed */
             flight->least_trip_us += (flight->latest_trip_us - flight->least_trip_us) / 8;
-        flight->window = MAX(flight->window * 0.7, LEAST_WINDOW);
-        flight->probing = false;
+        flight->window = MAX(flight->window * WINDOW_DECREASE, LEAST_WINDOW);
+        flight->slow_start = false;
     }
+    ASSERT(flight->window >= LEAST_WINDOW && flight->window <= GREATEST_WINDOW);
     flight->period_end = flight->newest;
     flight->period_acked = flight->period_lost = 0;
 }
@@ -173,35 +198,35 @@ void flight_acked(struct flight *flight, struct outbound *outbound, uint64_t now
                   const Peer__Packet *packet)
 {
     bool window_in_use = 2 * flight->flying >= (unsigned)flight->window;
-    unsigned news = 0;
+    unsigned newly_acked = 0;
     for (uint64_t behind = 0; behind <= REPLAY_WINDOW && behind < packet->ack; behind++) {
         struct sent_datagram *datagram = slot_of(flight, packet->ack - behind);
         if (datagram->counter != packet->ack - behind || !datagram->awaited)
             continue;
         if (behind && packet->missing >> (behind - 1) & 1) {
             if (packet->ack - behind > flight->highest_acked)
-                note_fate(flight, datagram, true);
+                update_loss_rate(flight, datagram, true);
             continue;
         }
         if (!behind)
-            sample_round_trip(flight, now_us - datagram->sent_us, (uint64_t)packet->held * 16,
-                              datagram->size);
+            sample_round_trip(flight, now_us - datagram->sent_us,
+                              (uint64_t)packet->held * HELD_UNIT_US, datagram->size);
         datagram->awaited = false;
         if (datagram->flying)
-            land(flight, datagram, false);
-        note_fate(flight, datagram, false);
+            leave_flight(flight, datagram, false);
+        update_loss_rate(flight, datagram, false);
         outbound_acked(outbound, datagram->sequence, datagram->piece);
-        news++;
+        newly_acked++;
     }
     flight->highest_acked = MAX(flight->highest_acked, packet->ack);
-    if (!news)
+    if (!newly_acked)
         return;
     flight->timeouts = 0;
     flight->timer_from_us = now_us;
     if (packet->ack > flight->period_end)
         end_period(flight);
     if (window_in_use && !queue_is_long(flight)) {
-        double growth = flight->probing ? news : 2 * news / flight->window;
+        double growth = flight->slow_start ? newly_acked : 2 * newly_acked / flight->window;
         flight->window = MIN(flight->window + growth, GREATEST_WINDOW);
     }
 }
@@ -217,15 +242,17 @@ uint64_t flight_deadline_us(const struct flight *flight)
                MAX(trip_us / 8, flight->deviation_us);
     }
     uint64_t timeout_us = flight_timeout_us(flight);
-    unsigned doublings = MIN(flight->timeouts - MIN(flight->timeouts, PATIENT_TIMEOUTS), 16);
-    return flight->timer_from_us + MIN(timeout_us << doublings, MAX(SECOND_US, 8 * timeout_us));
+    unsigned doublings =
+        MIN(flight->timeouts - MIN(flight->timeouts, PATIENT_TIMEOUTS), MOST_DOUBLINGS);
+    return flight->timer_from_us +
+           MIN(timeout_us << doublings, MAX(SECOND_US, LONGEST_BACKOFF * timeout_us));
 }
 
 void flight_expire(struct flight *flight, struct outbound *outbound, uint64_t now_us)
 {
     while (flight_deadline_us(flight) <= now_us) {
         if (flight->oldest < flight->highest_acked) {
-            give_up(flight, outbound, slot_of(flight, flight->oldest));
+            declare_lost(flight, outbound, slot_of(flight, flight->oldest));
             continue;
         }
         /* Silence. The answer to a probe will show what else is missing. */
@@ -234,6 +261,6 @@ void flight_expire(struct flight *flight, struct outbound *outbound, uint64_t no
         flight->timer_from_us = now_us;
         for (unsigned i = 0;
              flight->flying && (i < PROBES || flight->flying >= (unsigned)flight->window); i++)
-            give_up(flight, outbound, slot_of(flight, flight->oldest));
+            declare_lost(flight, outbound, slot_of(flight, flight->oldest));
     }
 }

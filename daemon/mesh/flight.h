@@ -1,7 +1,7 @@
 /* The datagrams on their way to one neighbour: round trip, loss detection, congestion window and
  * pacing.
  *
- * The links that meshfit is for lose packets without being congested, so loss alone does not
+ * The links that meshfit is for lose packets without being congested, so loss sent_idle does not
  * shrink the window. It shrinks when the round trip grows, or when loss rises above what the link
  * shows while it is nearly idle. */
 #ifndef MESHFIT_MESH_FLIGHT_H
@@ -9,36 +9,40 @@
 
 #include "mesh/outbound.h"
 
-enum { FLIGHT_SLOTS = 512 };
+enum {
+    FLIGHT_SLOTS = 512, /* the latest datagrams that are remembered */
+    HELD_UNIT_US = 16,  /* of Packet.held */
+};
 
 struct sent_datagram {
     uint64_t counter, sent_us;
     uint64_t sequence; /* 0 for a ping */
     uint32_t piece;
     uint16_t size;
-    bool awaited; /* not acknowledged, though perhaps given up */
-    bool flying;  /* not given up either */
-    bool alone;   /* sent while the link was nearly idle */
+    bool awaited;   /* not acknowledged, though perhaps given up */
+    bool flying;    /* not given up either */
+    bool sent_idle; /* sent while the link was nearly idle */
 };
 
 struct flight {
     struct sent_datagram *sent; /* by counter, modulo FLIGHT_SLOTS */
     uint64_t oldest, newest;    /* every flying datagram is within these counters */
     uint64_t highest_acked;
-    unsigned flying;
+    unsigned flying; /* how many are neither acknowledged nor given up */
 
-    uint64_t round_trip_us, deviation_us, least_trip_us, latest_trip_us;
-    bool sampled;
+    uint64_t round_trip_us, deviation_us; /* smoothed, as in RFC 6298 */
+    uint64_t least_trip_us, latest_trip_us;
+    bool sampled;                     /* so that the round trip is no longer a guess */
     uint64_t long_size, long_trip_us; /* the least trip of the longest datagrams so far */
     uint64_t bare_trip_us;            /* and of any; unlike least_trip_us, it never rises */
-    double loss, idle_loss;
-    unsigned idle_fates; /* that idle_loss rests on */
+    double loss, idle_loss; /* the share lost of all datagrams, and of those sent while idle */
+    unsigned idle_samples;  /* that idle_loss rests on */
 
-    double window;
-    bool probing; /* the window doubles each round trip until the first congestion */
-    uint64_t period_end;
+    double window;       /* how many datagrams may be flying */
+    bool slow_start;     /* the window doubles each round trip until the first congestion */
+    uint64_t period_end; /* congestion is judged once a later counter is acknowledged */
     unsigned period_acked, period_lost;
-    uint64_t paced_us;
+    uint64_t paced_us; /* when the next datagram would go, if none went in a burst */
 
     uint64_t timer_from_us; /* the last send or acknowledgement */
     unsigned timeouts;      /* in a row */
@@ -51,13 +55,19 @@ void flight_free(struct flight *flight);
 
 /* When the next datagram may go: NEVER while the window is full. */
 uint64_t flight_next_send_us(const struct flight *flight);
+
+/* Notes a datagram that wants an acknowledgement. Counters must rise. */
 void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_us,
                  uint64_t counter, const Peer__Packet *packet, size_t size);
+
+/* Takes in a packet's acknowledgements, and tells `outbound` which pieces have arrived. */
 void flight_acked(struct flight *flight, struct outbound *outbound, uint64_t now_us,
                   const Peer__Packet *packet);
 
 /* When flight_expire next has a datagram to give up. */
 uint64_t flight_deadline_us(const struct flight *flight);
+
+/* Gives up the datagrams that are overdue, and tells `outbound` which pieces are lost. */
 void flight_expire(struct flight *flight, struct outbound *outbound, uint64_t now_us);
 
 /* How long a receiver holds an acknowledgement, in the hope of data for it to ride on. */

@@ -2,12 +2,14 @@
 
 #include <sodium.h>
 
+#include "base/assert.h"
 #include "base/clock.h"
 #include "base/memory.h"
 
 void handshake_draw(struct mesh *mesh, void *out, size_t size)
 {
     uint8_t fresh[2 * KEY_BYTES];
+    ASSERT(size <= KEY_BYTES);
     randombytes_buf_deterministic(fresh, sizeof fresh, mesh->entropy.bytes);
     memcpy(mesh->entropy.bytes, fresh, KEY_BYTES);
     memcpy(out, fresh + KEY_BYTES, size);
@@ -55,6 +57,7 @@ static bool send_hello(struct mesh *mesh, struct connection *connection, uint64_
 void handshake_send_proof(struct mesh *mesh, struct connection *connection)
 {
     uint8_t frame[FRAME_PREFIX_BYTES + TAG_BYTES];
+    ASSERT(!connection->session.frames_sent); /* the proof is the first frame each way */
     write_frame(mesh, connection, frame, session_seal_frame(&connection->session, frame, 0));
 }
 
@@ -103,7 +106,7 @@ bool handshake_open(struct mesh *mesh, struct connection *connection, uint64_t n
 }
 
 /* A first message costs key agreements before its sender is known, so they are rationed. */
-static bool may_afford(struct mesh *mesh, uint64_t now_us)
+static bool pass_rate_limit(struct mesh *mesh, uint64_t now_us)
 {
     uint64_t spacing_us = SECOND_US / MAX_HANDSHAKES_PER_SECOND;
     mesh->rationed_us = MAX(mesh->rationed_us, now_us);
@@ -118,7 +121,7 @@ static bool on_first(struct mesh *mesh, struct connection *connection, uint64_t 
                      const uint8_t *body, size_t size, struct error *problem)
 {
     uint8_t payload[MAX_HANDSHAKE_BYTES];
-    if (size < NOISE_FIRST_OVERHEAD || !may_afford(mesh, now_us))
+    if (size < NOISE_FIRST_OVERHEAD || !pass_rate_limit(mesh, now_us))
         return reject(mesh, size < NOISE_FIRST_OVERHEAD ? REJECT_HANDSHAKE : REJECT_RATE);
     start_noise(mesh, connection, NULL);
     if (!noise_read_first(&connection->noise, body, size, payload))

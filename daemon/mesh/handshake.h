@@ -33,13 +33,18 @@ struct connection {
 /* A session's id is its peer's place in the low bits, and a count of handshakes above them. */
 enum { SESSION_PORT_BITS = 12 };
 
+/* Up to KEY_BYTES of secret random bytes, from the mesh's entropy. */
 void handshake_draw(struct mesh *mesh, void *out, size_t size);
+
+/* The initiator's first step. Returns false if the peer's public key is unusable. */
 bool handshake_open(struct mesh *mesh, struct connection *connection, uint64_t now_us);
 
 /* Takes the next frame of a connection that is not live, and moves it on a stage. A false return
  * means that it must be closed; if `problem` is not empty, it is worth telling the user. */
 bool handshake_continue(struct mesh *mesh, struct connection *connection, uint64_t now_us,
                         uint8_t *body, size_t size, struct error *problem);
+
+/* Sends this end's empty frame. */
 void handshake_send_proof(struct mesh *mesh, struct connection *connection);
 
 #endif

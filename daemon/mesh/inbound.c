@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 
 static struct assembly *assembly_of(struct inbound *inbound, uint64_t sequence)
@@ -9,8 +10,10 @@ static struct assembly *assembly_of(struct inbound *inbound, uint64_t sequence)
     return &inbound->ahead[sequence % MAX_MESSAGES_AHEAD];
 }
 
+/* Gives out what there is of the messages up to this number, whole or not. */
 static void deliver_through(struct inbound *inbound, uint64_t sequence)
 {
+    ASSERT(sequence >= inbound->delivered);
     uint64_t held = MIN(sequence - inbound->delivered, MAX_MESSAGES_AHEAD);
     for (uint64_t i = 1; i <= held; i++) {
         struct assembly *assembly = assembly_of(inbound, inbound->delivered + i);
@@ -21,6 +24,7 @@ static void deliver_through(struct inbound *inbound, uint64_t sequence)
     inbound->delivered = sequence;
 }
 
+/* A message that has begun to arrive releases those before it that it skips. */
 static void deliver_what_is_ready(struct inbound *inbound)
 {
     for (uint64_t ahead = 1; ahead <= MAX_MESSAGES_AHEAD; ahead++) {
@@ -75,6 +79,7 @@ bool inbound_accept(struct inbound *inbound, struct message_pool *pool, const Pe
         memcpy(message_piece(message, index), packet->pieces[i].data, packet->pieces[i].len);
         assembly->arrived++;
     }
+    ASSERT(assembly->arrived <= message->count);
     deliver_what_is_ready(inbound);
     return true;
 }

@@ -19,6 +19,8 @@ struct inbound {
 
 /* Returns false if the packet breaks the protocol. Pieces seen before are ignored. */
 bool inbound_accept(struct inbound *inbound, struct message_pool *pool, const Peer__Packet *packet);
+
+/* Releases every message, and counts from the start again. */
 void inbound_reset(struct inbound *inbound);
 
 #endif

@@ -1,25 +1,31 @@
 #include "mesh/link.h"
 
+#include "base/assert.h"
 #include "base/clock.h"
 #include "base/memory.h"
 
 enum {
-    ACK_EVERY = 8,
-    FRAME_PIECES = 15,
-    STREAM_BACKLOG_BYTES = 128 << 10,
-    REPAIRED_PIECES = FRAME_PIECES, /* for a longer stream message, the receiver must ask */
-    TAIL_PIECES = 4 * FRAME_PIECES, /* and does so only this near its end */
-    COPIED_PIECES = 2,              /* at the end of a message */
+    ACK_EVERY = 8,     /* datagrams: each is then reported several times within REPLAY_WINDOW */
+    FRAME_PIECES = 15, /* about 16 KB, since nothing in a frame can be used before all of it */
+    STREAM_BACKLOG_BYTES = 128 << 10, /* no more is written while the driver holds this much */
+    REPAIRED_PIECES = FRAME_PIECES,   /* for a longer stream message, the receiver must ask */
+    TAIL_PIECES = 4 * FRAME_PIECES,   /* and does so only this near its end */
+    COPIED_PIECES = 2,                /* at the end of a message */
     OVERDUE_SLACK_US = 300,
-    HEARTBEATS = 24,
+
+    HEARTBEATS = 24,            /* unanswered pings after which a neighbour counts as lost */
+    STREAM_HEARTBEAT_EVERY = 6, /* one in so many goes by stream, in case datagrams are blocked */
+
+    /* Datagrams count as blocked after both so many timeouts and so long without an answer. */
     BLOCKED_TIMEOUTS = 6,
     BLOCKED_AFTER_US = 2000000,
-    BLOCKED_PING_US = 1000000,
+    BLOCKED_PING_US = 1000000, /* between pings that find out whether they still are */
 };
 
 void link_attach(struct link *link, struct session *session, void *stream, uint64_t now_us,
                  const struct endpoint *endpoint, uint64_t round_trip_us)
 {
+    ASSERT(!session->datagrams_sent); /* the flight starts with its counters */
     link->heard_us = link->spoke_us = now_us;
     link->unanswered = 0;
     link->session = session;
@@ -51,7 +57,7 @@ void link_reset(struct link *link)
 
 /* Receiving */
 
-static void note_life(struct link *link, uint64_t now_us)
+static void note_heard(struct link *link, uint64_t now_us)
 {
     link->heard_us = now_us;
     link->unanswered = 0;
@@ -67,7 +73,7 @@ static bool accept_packet(struct link *link, uint64_t now_us, const Peer__Packet
     if (!packet || packet->ack > link->session->datagrams_sent ||
         packet->delivered > link->outbound.last_sequence)
         return false;
-    note_life(link, now_us);
+    note_heard(link, now_us);
     if (packet->sequence) {
         uint64_t before = link->inbound.delivered;
         if (!inbound_accept(&link->inbound, &link->shared->pool, packet))
@@ -122,7 +128,7 @@ void link_on_stream_bytes(struct link *link, uint64_t now_us, size_t size)
     uint64_t gap_us = link->tail_sequence > link->inbound.delivered ? now_us - link->stream_us : 0;
     link->stream_gap_us = MAX(gap_us, link->stream_gap_us / 2);
     link->stream_us = now_us;
-    note_life(link, now_us);
+    note_heard(link, now_us);
 }
 
 enum reject link_on_frame(struct link *link, uint64_t now_us, const uint8_t *plain, size_t size)
@@ -164,6 +170,7 @@ static Peer__Packet packet_of(const struct outgoing *outgoing, size_t first, siz
                               ProtobufCBinaryData *pieces)
 {
     const struct message *message = outgoing->message;
+    ASSERT(count && first + count <= message->count && outgoing->skip < outgoing->sequence);
     for (size_t i = 0; i < count; i++)
         pieces[i] =
             (ProtobufCBinaryData){message->sizes[first + i], message_piece(message, first + i)};
@@ -185,7 +192,7 @@ static void add_acknowledgement(struct link *link, uint64_t now_us, Peer__Packet
     packet->ack = link->session->highest;
     packet->missing = link->session->missing;
     if (packet->ack)
-        packet->held = (uint32_t)MIN((now_us - link->highest_at_us) / 16, UINT32_MAX);
+        packet->held = (uint32_t)MIN((now_us - link->highest_at_us) / HELD_UNIT_US, UINT32_MAX);
     if (link->owe_delivered)
         packet->delivered = link->inbound.delivered;
     link->unacked = 0;
@@ -234,6 +241,7 @@ static void send_piece(struct link *link, uint64_t now_us, struct outgoing *outg
     size_t index = outgoing->cursor;
     const struct message *message = outgoing->message;
     bool fresh = outgoing->states[index] == PIECE_UNSENT;
+    ASSERT(fresh || outgoing->states[index] == PIECE_LOST);
     if (fresh)
         link->active_us = now_us;
     else
@@ -249,7 +257,7 @@ static void send_piece(struct link *link, uint64_t now_us, struct outgoing *outg
     }
 }
 
-static uint64_t pump_datagrams(struct link *link, uint64_t now_us)
+static uint64_t send_due_datagrams(struct link *link, uint64_t now_us)
 {
     for (struct outgoing *outgoing; (outgoing = outbound_next_piece(&link->outbound));) {
         uint64_t next_us = flight_next_send_us(&link->flight);
@@ -290,7 +298,7 @@ static bool stream_message(struct link *link, uint64_t now_us, struct outgoing *
     return true;
 }
 
-static uint64_t pump_stream(struct link *link, uint64_t now_us)
+static uint64_t send_due_frames(struct link *link, uint64_t now_us)
 {
     uint64_t next_us = NEVER;
     bool room = true;
@@ -342,7 +350,7 @@ static void acknowledge(struct link *link, uint64_t now_us)
 }
 
 /* Nothing follows a message's last segments, so only TCP's timer would notice their loss. */
-static uint64_t watch_tail(struct link *link, uint64_t now_us)
+static uint64_t report_stalled_tail(struct link *link, uint64_t now_us)
 {
     if (!link->tail_arrived || link->tail_sequence != link->inbound.delivered + 1)
         return NEVER;
@@ -371,9 +379,10 @@ bool link_is_silent(const struct link *link, uint64_t now_us)
     return link->unanswered >= HEARTBEATS && now_us - link->pinged_us >= ping_spacing_us(link);
 }
 
-/* After a quiet spell it asks again and again, so that loss is not taken for death. It also speaks
- * up while it only listens, as the sender of a long message may not get a ping out. */
-static uint64_t beat(struct link *link, uint64_t now_us)
+/* Pings a quiet neighbour many times, so that lost packets are not taken for a lost node. A node
+ * that only receives sends a heartbeat too, as the sender of a long message may not get a ping out.
+ */
+static uint64_t send_heartbeat(struct link *link, uint64_t now_us)
 {
     uint64_t quiet_us = link->shared->silence_us / 3;
     if (!quiet_us)
@@ -388,7 +397,8 @@ static uint64_t beat(struct link *link, uint64_t now_us)
         link->pinged_us = now_us;
         link->unanswered++;
     }
-    if (link->udp_blocked || !link->has_endpoint || link->unanswered % 6 == 5)
+    if (link->udp_blocked || !link->has_endpoint ||
+        link->unanswered % STREAM_HEARTBEAT_EVERY == STREAM_HEARTBEAT_EVERY - 1)
         send_frame(link, now_us, &packet);
     else
         send_datagram(link, now_us, &packet);
@@ -401,12 +411,12 @@ uint64_t link_tick(struct link *link, uint64_t now_us)
         return NEVER;
     flight_expire(&link->flight, &link->outbound, now_us);
     probe_path(link, now_us);
-    uint64_t repair_us = pump_stream(link, now_us);
-    uint64_t paced_us = pump_datagrams(link, now_us);
-    uint64_t tail_us = watch_tail(link, now_us);
+    uint64_t repair_us = send_due_frames(link, now_us);
+    uint64_t paced_us = send_due_datagrams(link, now_us);
+    uint64_t tail_us = report_stalled_tail(link, now_us);
     if (link->ack_due_us <= now_us)
         acknowledge(link, now_us);
-    uint64_t beat_us = beat(link, now_us);
+    uint64_t beat_us = send_heartbeat(link, now_us);
     outbound_settle(&link->outbound, 0);
     uint64_t loss_us = MIN(flight_deadline_us(&link->flight), beat_us);
     return MIN(MIN(MIN(repair_us, paced_us), tail_us), MIN(loss_us, link->ack_due_us));
@@ -418,6 +428,7 @@ uint64_t link_overdue_us(struct link *link, uint64_t since_us)
     if (!link->session || (next && next->states[next->cursor] == PIECE_UNSENT))
         return NEVER;
     const struct flight *flight = &link->flight;
+    /* Half the round trip, and an eighth more in case the two ways differ. */
     uint64_t one_way_us = flight->round_trip_us * 5 / 8 + flight->deviation_us;
     return MAX(since_us, link->active_us) + one_way_us + OVERDUE_SLACK_US;
 }

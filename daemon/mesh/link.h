@@ -35,11 +35,12 @@ struct link {
     bool has_endpoint;
 
     bool path_proven; /* a datagram of ours has been acknowledged */
-    bool udp_blocked;
+    bool udp_blocked; /* so that everything goes by stream */
     uint64_t next_ping_us;
 
-    uint64_t ack_due_us, highest_at_us;
-    unsigned unacked; /* datagrams that have arrived since our last acknowledgement */
+    uint64_t ack_due_us;    /* NEVER if no acknowledgement is owed */
+    uint64_t highest_at_us; /* when the datagram with the highest counter arrived */
+    unsigned unacked;       /* datagrams that have arrived since our last acknowledgement */
 
     /* Messages that came by stream are confirmed by number. */
     uint64_t streamed_through;
@@ -61,11 +62,15 @@ struct link {
 /* `endpoint` is known only to the end that dialled. The other learns it from the first datagram. */
 void link_attach(struct link *link, struct session *session, void *stream, uint64_t now_us,
                  const struct endpoint *endpoint, uint64_t round_trip_us);
+
+/* For the end of the session, which the caller owns. Unconfirmed messages wait for the next. */
 void link_detach(struct link *link);
 
 /* Forgets all messages, and frees their memory. */
 void link_reset(struct link *link);
 
+/* These three need a session. A datagram comes sealed, and a frame opened. link_on_stream_bytes
+ * is told of bytes as they arrive, before they make a whole frame. */
 enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct endpoint *from,
                              const uint8_t *datagram, size_t size);
 void link_on_stream_bytes(struct link *link, uint64_t now_us, size_t size);

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 
 void mailbox_open(struct mailbox *mailbox, const struct cluster *cluster, size_t self,
@@ -40,6 +41,7 @@ const char *mailbox_name(const struct mailbox *mailbox, size_t port)
 
 void mailbox_post(struct mailbox *mailbox, size_t port, struct message *message)
 {
+    ASSERT(port < mailbox->degree);
     mailbox->posts = memory_reserve(mailbox->posts, &mailbox->post_capacity,
                                     mailbox->post_count + 1, sizeof(struct post));
     message_retain(message);

@@ -59,13 +59,17 @@ struct mailbox {
 void mailbox_open(struct mailbox *mailbox, const struct cluster *cluster, size_t self,
                   struct message_pool *pool);
 void mailbox_close(struct mailbox *mailbox);
+
+/* Of the neighbour at that port. The cluster owns it. */
 const char *mailbox_name(const struct mailbox *mailbox, size_t port);
 
-/* The caller keeps its own reference. */
+/* Leaves a message for the node to send. The caller keeps its own reference. */
 void mailbox_post(struct mailbox *mailbox, size_t port, struct message *message);
 
 /* Starts a new wait, with no port wanted yet. */
 void mailbox_expect(struct mailbox *mailbox, enum lane lane);
+
+/* Whether the wait is over, so that another slice would get further. */
 bool mailbox_is_ready(const struct mailbox *mailbox);
 
 /* Pending until what was posted has gone out and the wait is over. */

@@ -4,15 +4,16 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/clock.h"
 #include "base/memory.h"
 #include "mesh/handshake.h"
 
 enum {
-    FIRST_BACKOFF_US = 50000,
+    FIRST_BACKOFF_US = 50000, /* between dials; it doubles up to the next */
     LAST_BACKOFF_US = 5000000,
-    YIELD_US = 20000, /* the later-named node lets the other dial first */
-    HANDSHAKE_TIMEOUT_US = 15000000,
+    YIELD_US = 20000,                /* the later-named node lets the other dial first */
+    HANDSHAKE_TIMEOUT_US = 15000000, /* for each of its stages */
 };
 
 _Static_assert(MAX_NODES <= 1 << SESSION_PORT_BITS, "a session id must be able to name any peer");
@@ -72,7 +73,7 @@ static void note_problem(struct mesh *mesh, uint64_t now_us, struct peer *peer, 
              peer->problem);
 }
 
-static void unlist(struct mesh *mesh, const struct connection *connection)
+static void remove_pending(struct mesh *mesh, const struct connection *connection)
 {
     for (struct connection **at = &mesh->pending; *at; at = &(*at)->next) {
         if (*at == connection) {
@@ -82,11 +83,11 @@ static void unlist(struct mesh *mesh, const struct connection *connection)
     }
 }
 
-static void forget(struct mesh *mesh, uint64_t now_us, struct connection *connection,
-                   const char *problem)
+static void free_connection(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                            const char *problem)
 {
     struct peer *peer = connection->peer;
-    unlist(mesh, connection);
+    remove_pending(mesh, connection);
     if (peer && (peer->live == connection || peer->dialling == connection)) {
         if (peer->live == connection) {
             link_detach(&peer->link);
@@ -114,7 +115,7 @@ static void hang_up(struct mesh *mesh, uint64_t now_us, struct connection *conne
                     const char *problem)
 {
     mesh->shared.driver.close(mesh->shared.driver.context, connection->stream);
-    forget(mesh, now_us, connection, problem);
+    free_connection(mesh, now_us, connection, problem);
 }
 
 void mesh_stop(struct mesh *mesh)
@@ -133,7 +134,7 @@ void mesh_stop(struct mesh *mesh)
     sodium_memzero(mesh, sizeof *mesh);
 }
 
-static struct connection *enlist(struct mesh *mesh, uint64_t now_us, enum stage stage)
+static struct connection *add_pending(struct mesh *mesh, uint64_t now_us, enum stage stage)
 {
     struct connection **end = &mesh->pending;
     while (*end)
@@ -144,7 +145,7 @@ static struct connection *enlist(struct mesh *mesh, uint64_t now_us, enum stage 
     return *end;
 }
 
-/* When there is no room, the stranger that has had the longest to prove itself goes. */
+/* When too many inbound handshakes are unfinished, the oldest is closed. */
 struct connection *mesh_on_accept(struct mesh *mesh, uint64_t now_us, void *stream)
 {
     struct connection *oldest = NULL;
@@ -156,7 +157,7 @@ struct connection *mesh_on_accept(struct mesh *mesh, uint64_t now_us, void *stre
         mesh->rejected[REJECT_UNCONFIRMED] += oldest->stage == STAGE_FIRST;
         hang_up(mesh, now_us, oldest, "");
     }
-    struct connection *connection = enlist(mesh, now_us, STAGE_FIRST);
+    struct connection *connection = add_pending(mesh, now_us, STAGE_FIRST);
     connection->stream = stream;
     return connection;
 }
@@ -170,6 +171,7 @@ static uint64_t rekey_due_us(const struct mesh *mesh, const struct peer *peer)
 void mesh_on_connected(struct mesh *mesh, uint64_t now_us, struct connection *connection,
                        const struct endpoint *endpoint)
 {
+    ASSERT(connection->stage == STAGE_DIALLING);
     connection->endpoint = *endpoint;
     if ((connection->peer->live && now_us < rekey_due_us(mesh, connection->peer)) ||
         !handshake_open(mesh, connection, now_us))
@@ -185,7 +187,7 @@ void mesh_on_closed(struct mesh *mesh, uint64_t now_us, struct connection *conne
         reason = "it hung up during the handshake; check that both cluster files have both public "
                  "keys right";
     bool ours = connection->initiator || connection->stage == STAGE_LIVE;
-    forget(mesh, now_us, connection, ours ? reason : "");
+    free_connection(mesh, now_us, connection, ours ? reason : "");
 }
 
 /* When both ends dial at once, both keep the session that the earlier-named node opened. */
@@ -199,7 +201,7 @@ static bool loses_race(const struct mesh *mesh, const struct connection *connect
            now_us - peer->live->stage_us < HANDSHAKE_TIMEOUT_US;
 }
 
-/* A dead process's last words can arrive after its successor's, and must not pass for newer. */
+/* A dead process's handshake can end after that of its successor, and must not replace it. */
 static void end_rival_handshakes(struct mesh *mesh, uint64_t now_us,
                                  const struct connection *winner)
 {
@@ -211,10 +213,12 @@ static void end_rival_handshakes(struct mesh *mesh, uint64_t now_us,
     }
 }
 
-static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connection,
-                  struct error *problem)
+/* Makes a finished handshake the link's session, in place of any other. */
+static bool make_live(struct mesh *mesh, uint64_t now_us, struct connection *connection,
+                      struct error *problem)
 {
     struct peer *peer = connection->peer;
+    ASSERT(peer && connection->stage == STAGE_LIVE && peer->live != connection);
     if (loses_race(mesh, connection, now_us))
         return false;
     if (peer->former && peer->former == connection->incarnation)
@@ -231,7 +235,7 @@ static bool adopt(struct mesh *mesh, uint64_t now_us, struct connection *connect
         peer->restarted = true;
         peer->former = peer->incarnation;
     }
-    unlist(mesh, connection);
+    remove_pending(mesh, connection);
     if (connection->initiator)
         peer->dialling = NULL;
     else
@@ -254,7 +258,7 @@ static bool on_frame(struct mesh *mesh, uint64_t now_us, struct connection *conn
 {
     if (connection->stage != STAGE_LIVE)
         return handshake_continue(mesh, connection, now_us, body, size, problem) &&
-               (connection->stage != STAGE_LIVE || adopt(mesh, now_us, connection, problem));
+               (connection->stage != STAGE_LIVE || make_live(mesh, now_us, connection, problem));
     enum reject reject =
         session_open_frame(&connection->session, body, size)
             ? link_on_frame(&connection->peer->link, now_us, body, size - TAG_BYTES)
@@ -335,7 +339,7 @@ void mesh_on_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint 
     mesh->rejected[route_datagram(mesh, now_us, from, bytes, size)]++;
 }
 
-static bool is_calling(const struct mesh *mesh, const struct peer *peer, uint64_t now_us)
+static bool is_dialling_us(const struct mesh *mesh, const struct peer *peer, uint64_t now_us)
 {
     for (const struct connection *other = mesh->pending; other; other = other->next)
         if (other->peer == peer && now_us - other->stage_us < SECOND_US)
@@ -350,13 +354,13 @@ static uint64_t dial_if_due(struct mesh *mesh, struct peer *peer, uint64_t now_u
     if (peer->dialling || !*mesh->cluster->addresses.items[peer->node])
         return NEVER;
     if (peer->dial_us <= now_us && peer->backoff_us < LAST_BACKOFF_US &&
-        is_calling(mesh, peer, now_us)) {
+        is_dialling_us(mesh, peer, now_us)) {
         peer->dial_us = now_us + peer->backoff_us;
         peer->backoff_us *= 2;
     }
     if (peer->dial_us > now_us)
         return peer->dial_us;
-    struct connection *connection = peer->dialling = enlist(mesh, now_us, STAGE_DIALLING);
+    struct connection *connection = peer->dialling = add_pending(mesh, now_us, STAGE_DIALLING);
     connection->initiator = true;
     connection->peer = peer;
     connection->stream =

@@ -16,7 +16,7 @@ struct peer {
     uint64_t missing_us;       /* without a session: when it was last heard, or this node started */
     uint64_t other_version_us; /* when it was last refused for its version; 0 after a session */
     uint64_t sessions, rejected;
-    bool met;
+    bool met;                     /* there has been a session with it */
     uint64_t incarnation, former; /* which run of its daemon this is, and the one before */
     bool restarted;               /* it came back as a new process; the view clears this */
     char problem[256];
@@ -40,31 +40,43 @@ struct mesh {
     uint64_t rejected[REJECT_COUNT];
 };
 
-/* `entropy` must be secret and new at every start. */
+/* `entropy` must be secret and new at every start. The cluster outlives the mesh. */
 void mesh_start(struct mesh *mesh, const struct driver *driver, const struct cluster *cluster,
                 size_t self, const struct key *secret, const struct key *entropy, uint64_t now_us);
+
+/* Closes every stream, and wipes the keys. */
 void mesh_stop(struct mesh *mesh);
 
+/* The mesh owns the connection. The driver passes it with each later event of that stream. */
 struct connection *mesh_on_accept(struct mesh *mesh, uint64_t now_us, void *stream);
 
 /* `endpoint` is where the dialled node takes datagrams. */
 void mesh_on_connected(struct mesh *mesh, uint64_t now_us, struct connection *connection,
                        const struct endpoint *endpoint);
+
+/* The mesh may close the stream from within this, or from within mesh_on_connected. */
 void mesh_on_bytes(struct mesh *mesh, uint64_t now_us, struct connection *connection,
                    const uint8_t *bytes, size_t size);
+
+/* Frees the connection. `reason` is for the log. */
 void mesh_on_closed(struct mesh *mesh, uint64_t now_us, struct connection *connection,
                     const char *reason);
+
+/* Any bytes from anyone. What is dropped is counted in `rejected`. */
 void mesh_on_datagram(struct mesh *mesh, uint64_t now_us, const struct endpoint *from,
                       const uint8_t *bytes, size_t size);
 
 /* Does what is due, and returns when to call again. */
 uint64_t mesh_tick(struct mesh *mesh, uint64_t now_us);
+
 /* Queues a notice for a neighbour. */
 void mesh_post(struct mesh *mesh, size_t port, Peer__Kind kind, const ProtobufCMessage *content);
 
 /* For a peer without a session: from when on its silence counts. That may lie ahead, since a peer
  * of another protocol version is alive for as long as its handshakes keep coming. */
 uint64_t mesh_silent_since_us(const struct peer *peer);
+
+/* Whether there is a session with every neighbour. */
 bool mesh_is_whole(const struct mesh *mesh);
 const char *mesh_peer_name(const struct mesh *mesh, const struct peer *peer);
 void mesh_log(const struct mesh *mesh, enum severity severity, const char *format, ...)

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/wire.h"
 
@@ -40,8 +41,10 @@ void message_retain(struct message *message)
 
 void message_release(struct message *message)
 {
-    if (message)
-        atomic_fetch_sub_explicit(&message->references, 1, memory_order_release);
+    if (!message)
+        return;
+    unsigned held = atomic_fetch_sub_explicit(&message->references, 1, memory_order_release);
+    ASSERT(held);
 }
 
 void message_pool_trim(struct message_pool *pool)

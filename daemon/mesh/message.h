@@ -33,7 +33,7 @@ struct message_pool {
 /* An empty message with one reference. */
 struct message *message_take(struct message_pool *pool, Peer__Kind kind);
 void message_retain(struct message *message);
-void message_release(struct message *message);
+void message_release(struct message *message); /* or NULL */
 
 /* Frees the messages that nobody holds. */
 void message_pool_trim(struct message_pool *pool);

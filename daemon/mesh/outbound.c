@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "base/clock.h"
 #include "base/memory.h"
 
@@ -18,6 +19,9 @@ static void start_over(struct outgoing *outgoing)
 
 void outbound_add(struct outbound *outbound, struct message *message)
 {
+    ASSERT(message->count);
+    ASSERT(!outbound->count ||
+           outbound->queue[outbound->count - 1].sequence <= outbound->last_sequence);
     size_t known = outbound->capacity;
     outbound->queue = memory_reserve(outbound->queue, &outbound->capacity, outbound->count + 1,
                                      sizeof(struct outgoing));
@@ -77,6 +81,7 @@ static struct outgoing *find(struct outbound *outbound, uint64_t sequence)
 void outbound_acked(struct outbound *outbound, uint64_t sequence, size_t piece)
 {
     struct outgoing *outgoing = find(outbound, sequence);
+    ASSERT(!outgoing || piece < outgoing->message->count);
     if (outgoing && outgoing->states[piece] != PIECE_ACKED) {
         outgoing->states[piece] = PIECE_ACKED;
         outgoing->acked++;
@@ -86,6 +91,7 @@ void outbound_acked(struct outbound *outbound, uint64_t sequence, size_t piece)
 void outbound_lost(struct outbound *outbound, uint64_t sequence, size_t piece)
 {
     struct outgoing *outgoing = find(outbound, sequence);
+    ASSERT(!outgoing || piece < outgoing->message->count);
     if (outgoing && outgoing->states[piece] == PIECE_SENT) {
         outgoing->states[piece] = PIECE_LOST;
         outgoing->cursor = MIN(outgoing->cursor, piece);

@@ -9,8 +9,8 @@ enum piece_state { PIECE_UNSENT, PIECE_LOST, PIECE_SENT, PIECE_ACKED };
 
 struct outgoing {
     struct message *message;
-    uint64_t sequence, skip;
-    bool superseded; /* by a newer expendable message: its losses are not repaired */
+    uint64_t sequence, skip; /* as in Packet */
+    bool superseded;         /* by a newer expendable message: its losses are not repaired */
 
     bool by_stream;
     size_t streamed;    /* pieces written to the stream */
@@ -30,7 +30,8 @@ struct outbound {
     uint64_t expendable_run; /* how many of the latest messages were expendable */
 };
 
-/* Exchanges go by datagram, and everything else by stream. */
+/* Gives the message the next number, and takes a reference of its own. Exchanges go by datagram,
+ * and everything else by stream. */
 void outbound_add(struct outbound *outbound, struct message *message);
 
 /* How many messages at the head of the queue the receiver has room for. */
@@ -38,6 +39,8 @@ size_t outbound_window(const struct outbound *outbound);
 
 /* The message whose piece at `cursor` is next to go by datagram, or NULL. */
 struct outgoing *outbound_next_piece(struct outbound *outbound);
+
+/* What became of a piece that went by datagram. A message that has been dropped is ignored. */
 void outbound_acked(struct outbound *outbound, uint64_t sequence, size_t piece);
 void outbound_lost(struct outbound *outbound, uint64_t sequence, size_t piece);
 

@@ -1,5 +1,11 @@
 #include "mesh/session.h"
 
+#include "base/assert.h"
+#include "base/bounds.h"
+
+/* No nonce may be used twice under one key, and Noise reserves the last. */
+#define NONCE_LIMIT (UINT64_MAX - 1)
+
 void session_start(struct session *session, const struct noise *noise, uint16_t own_id,
                    uint16_t remote_id)
 {
@@ -10,6 +16,7 @@ void session_start(struct session *session, const struct noise *noise, uint16_t 
 
 void frame_put_size(uint8_t *frame, size_t size)
 {
+    ASSERT(size <= MAX_FRAME_BYTES);
     frame[0] = (uint8_t)(size >> 8);
     frame[1] = (uint8_t)size;
 }
@@ -22,6 +29,7 @@ size_t frame_size(const uint8_t *frame)
 size_t session_seal_frame(struct session *session, uint8_t *frame, size_t size)
 {
     uint8_t *body = frame + FRAME_PREFIX_BYTES;
+    ASSERT(session->frames_sent < NONCE_LIMIT);
     frame_put_size(frame, size + TAG_BYTES);
     noise_seal(&session->frame_send, session->frames_sent++, NULL, 0, body, size, body);
     return FRAME_PREFIX_BYTES + size + TAG_BYTES;
@@ -36,6 +44,7 @@ bool session_open_frame(struct session *session, uint8_t *body, size_t size)
 size_t session_seal_datagram(struct session *session, const uint8_t *plain, size_t size,
                              uint8_t *out)
 {
+    ASSERT(session->datagrams_sent < NONCE_LIMIT);
     uint64_t counter = ++session->datagrams_sent;
     uint8_t *body = bytes_put_varint(bytes_put(out, session->remote_id, SESSION_ID_BYTES), counter);
     size_t header_size = (size_t)(body - out);
@@ -43,7 +52,8 @@ size_t session_seal_datagram(struct session *session, const uint8_t *plain, size
     return header_size + size + TAG_BYTES;
 }
 
-static bool admit(struct session *session, uint64_t counter)
+/* Marks the counter as seen. Returns false if it has been, or is too old to tell. */
+static bool pass_replay_window(struct session *session, uint64_t counter)
 {
     if (counter > session->highest) {
         uint64_t jump = counter - session->highest;
@@ -73,5 +83,5 @@ enum reject session_open_datagram(struct session *session, const uint8_t *datagr
                     size - header_size, plain))
         return REJECT_TAMPERED;
     *plain_size = size - header_size - TAG_BYTES;
-    return admit(session, counter) ? ACCEPTED : REJECT_REPLAYED;
+    return pass_replay_window(session, counter) ? ACCEPTED : REJECT_REPLAYED;
 }

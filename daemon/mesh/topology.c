@@ -7,6 +7,10 @@
 #include "base/memory.h"
 #include "mesh/tree.h"
 
+/* What rounding leaves of an eigenvalue that is 0, and takes from one that is 1. */
+#define ZERO_RATE 1e-12
+#define FULL_RATE (1 - 1e-10)
+
 /* Weights are often typed to a few decimals, as 0.333333. */
 #define WEIGHT_TOLERANCE 1e-5
 
@@ -45,12 +49,12 @@ const struct matrix *topology_matrix(const struct topology *topology, const char
 double matrix_mixing_rate(const struct matrix *matrix)
 {
     double rate = fmax(-matrix->spectrum.least, matrix->spectrum.greatest);
-    return rate < 1e-12 ? 0 : rate;
+    return rate < ZERO_RATE ? 0 : rate;
 }
 
 bool matrix_mixes(const struct matrix *matrix)
 {
-    return matrix_mixing_rate(matrix) < 1 - 1e-10;
+    return matrix_mixing_rate(matrix) < FULL_RATE;
 }
 
 struct mixing {

@@ -25,6 +25,8 @@ void edges_free(struct edges *edges);
 
 /* Whether `text` starts like one of SHAPES, rather than like a file's name. */
 bool shape_is_named(const char *text);
+
+/* Appends the links of one of SHAPES. Only random:P uses the seed. */
 bool shape_edges(const char *text, size_t nodes, uint64_t seed, struct edges *edges,
                  struct error *error);
 
@@ -59,6 +61,8 @@ size_t topology_degree(const struct topology *topology, size_t node);
 /* Which of `node`'s neighbours `other` is, or NOT_FOUND. */
 size_t topology_port(const struct topology *topology, size_t node, size_t other);
 bool topology_is_complete(const struct topology *topology);
+
+/* NULL if there is none of that name. */
 const struct matrix *topology_matrix(const struct topology *topology, const char *name);
 
 /* How much of a disagreement is left after one exchange, at worst. Below 1 if the matrix mixes. */
