@@ -87,6 +87,20 @@ meshfit_mutant(faults_with_a_bent_relay scenario/faults/main.c daemon/mesh/barri
   "if (adopted)" "message->bytes[message->sizes[0] - 1] ^= 1; if (adopted)")
 meshfit_mutant(faults_with_a_lost_order scenario/faults/main.c daemon/node/gossip.c
   "if (news.n_orders)" "if (news.n_orders && !since)")
+meshfit_mutant(faults_with_no_last_good scenario/faults/main.c daemon/node/named_job.c
+  "order->read->born != order_fields(&job->order)->born" "!order->read->lineage")
+meshfit_mutant(faults_with_no_fallback scenario/faults/main.c daemon/node/named_job.c
+  "outdated ? FALLBACK_OUTDATED" "outdated ? FALLBACK_CURRENT")
+meshfit_mutant(faults_with_no_doubt scenario/faults/main.c daemon/node/ledger.c
+  "good->result->view >= MAX(ledger->least_view, ledger->failed_view)" "good->result->view >= ledger->least_view")
+meshfit_mutant(faults_with_no_second_wave scenario/faults/main.c daemon/mesh/view.c
+  "(installed && !needed)" "!installed || !needed")
+meshfit_mutant(faults_with_no_extras scenario/faults/main.c daemon/node/ledger.c
+  "return !ledger->knows_extras ||" "return true ||")
+meshfit_mutant(faults_with_no_retry scenario/faults/main.c daemon/node/saver.c
+  "if (now_us < saver->retry_us)" "if (now_us)")
+meshfit_mutant(faults_with_a_third_try scenario/faults/main.c daemon/node/runner.c
+  "return hooks->has_crashed_twice &&" "return false &&")
 meshfit_mutant(meshfitd_of_the_future ../daemon/main.c daemon/mesh/hello.c
   "out.oldest_version = OLDEST_PROTOCOL_VERSION;" "out.oldest_version = 8; out.version = 9;")
 meshfit_mutant(meshfitd_with_more_features ../daemon/main.c daemon/mesh/hello.c

@@ -172,7 +172,8 @@ void steer_withdraw(struct node *node, uint64_t now_us)
     const struct named_job *job = node_default_job(node);
     Checkpoint__Order order = next_order(node, DEFAULT_JOB);
     begin_job(&order, 0, "", "");
-    if (order_fields(&job->order)->n_settings || named_job_state(job) == STATE_FORGOTTEN)
+    const Checkpoint__Order *last = order_fields(&job->order);
+    if (last->n_settings || last->restores || named_job_state(job) == STATE_FORGOTTEN)
         issue(node, now_us, &order);
 }
 

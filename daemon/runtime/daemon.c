@@ -227,6 +227,7 @@ static void wind_down(struct daemon *daemon, uint64_t now_us)
 {
     control_close(&daemon->control);
     http_close(&daemon->http);
+    keep_state(daemon);
     if (!node_is_busy(daemon->node)) {
         close_all(daemon);
     } else if (now_us >= daemon->stop_by_us && !daemon->store.queue) {

@@ -31,9 +31,12 @@ struct store_write {
 bool store_open(struct store *store, uv_loop_t *loop, const char *directory, struct error *error)
 {
     *store = (struct store){.loop = loop, .directory = directory ? text_copy(directory) : NULL};
-    bool usable = !directory || ((mkdir(directory, 0700) == 0 || errno == EEXIST) &&
-                                 access(directory, W_OK | X_OK) == 0);
-    return usable || FAIL(error, "%s: cannot keep state here: %s", directory, strerror(errno));
+    if (!directory)
+        return true;
+    bool made = mkdir(directory, 0700) == 0;
+    if ((!made && errno != EEXIST) || access(directory, W_OK | X_OK) != 0)
+        return FAIL(error, "%s: cannot keep state here: %s", directory, strerror(errno));
+    return !made || system_sync_directory_of(directory, error);
 }
 
 bool store_load_checkpoint(const struct store *store, struct buffer *file, struct error *error)

@@ -80,6 +80,11 @@ class Cluster:
     def try_to_start(self, node):
         return subprocess.run(self.command(node), capture_output=True, text=True, timeout=60)
 
+    def run_until_it_dies(self, node):
+        """Returns the exit code of a daemon that is expected to crash."""
+        environment = {**os.environ, **self.environments.get(node, {})}
+        return subprocess.run(self.command(node), capture_output=True, env=environment, cwd=self.directory, timeout=60).returncode
+
     def stop(self, node, how=signal.SIGTERM):
         daemon = self.daemons.pop(node)
         daemon.send_signal(signal.SIGCONT)
