@@ -168,7 +168,6 @@ static void more_storage(const struct run *run, struct storage *storage,
     for (size_t i = 0; i < MATRICES; i++)
         w[i] = topology_matrix(run->topology, matrix_name(run->tuning, i));
     unsigned trackers = w[CHANGE] && w[CHANGE] != w[TRACKER] ? 2 : 1;
-    storage->vectors += w[STEP] != w[X];
     storage->slots = trackers + (w[STEP] && w[STEP] != w[X] ? 2 : 1);
     storage->running_sums = run->tuning->delivery == DELIVERY_DEADLINE ? trackers : 0;
 }
@@ -188,7 +187,7 @@ static bool check(const struct tuning *tuning, const struct topology *topology, 
 }
 
 #define SHARED                                                                                     \
-    .codec = {.kind = CODEC_F64}, .storage = {.vectors = 3}, .more_storage = more_storage,         \
+    .codec = {.kind = CODEC_F64}, .storage = {.vectors = 4}, .more_storage = more_storage,         \
     .state_size = sizeof(struct gta), .run = gta, .check = check
 
 const struct method gta_method = {

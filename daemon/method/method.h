@@ -53,7 +53,7 @@ double method_lazy_margin(const struct matrix *matrix, double share);
 /* Starts at about `first`, holds for a hundred iterations or so, and then falls as 1/k^power. */
 struct schedule method_fading(double first, double power);
 
-/* Default steps, which docs/methods.md lists. A tracking method's is this share of 1 / max L_i,
+/* A tracking method's default step is this share of 1 / max L_i,
  * times the margins of its matrices. */
 #define TRACKING_STEP 0.4
 

@@ -28,11 +28,11 @@ def status_bytes(daemon, key):
 
 @unittest.skipUnless(PLAIN, "a sanitizer or an emulator has memory of its own")
 class Estimate(TestCase):
-    def assert_estimated(self, name, data, *options):
+    def assert_estimated(self, name, data, *options, nodes=3):
         """At every node, the greatest estimate is near what the daemon has grown by since."""
         with self.subTest(name):
-            cluster = Cluster(self, 3, "--data", data, "--nodes", 3, *options, name=name)
-            cluster.programs = dict.fromkeys(range(3), str(BUILD / "tests/meshfitd_that_logs_its_needs"))
+            cluster = Cluster(self, nodes, "--data", data, "--nodes", nodes, *options, name=name)
+            cluster.programs = dict.fromkeys(range(nodes), str(BUILD / "tests/meshfitd_that_logs_its_needs"))
             cluster.start()
             cluster.model_hashes()
             for node, daemon in cluster.daemons.items():
@@ -47,7 +47,7 @@ class Estimate(TestCase):
         methods = re.findall(r"^([a-z-]+) ", meshfit("methods").stdout, re.MULTILINE)
         self.assertGreaterEqual(len(methods), 14)
         for method in methods:
-            self.assert_estimated(method, data, "--model", "logistic", "--method", method, "--iterations", 2)
+            self.assert_estimated(method, data, "--model", "logistic", "--method", method, "--iterations", 2, nodes=2)
 
     def test_of_what_the_settings_add(self):
         data = self.write("wide.svm", wide_rows(FEATURES, 1000, 100))
@@ -75,3 +75,20 @@ class Estimate(TestCase):
         data = self.write("levels.csv", csv_text(([f"l{i % 1000}", chance.gauss(0, 1)] for i in range(3000)), ["level", "y"]))
         self.assert_estimated("newton", data, "--model", "linear", *settings(hessian="never"))
         self.assert_estimated("always", data, "--model", "linear", *settings(hessian="always", iterations=5))
+
+
+@unittest.skipUnless(PLAIN, "a sanitizer or an emulator needs more address space than the limit leaves")
+class Refusal(TestCase):
+    def test_a_job_that_is_too_large_fails_and_every_daemon_lives(self):
+        data = self.write("wide.svm", wide_rows(FEATURES, 300, 10))
+        cluster = Cluster(self, 3, "--data", data, "--nodes", 3, "--model", "logistic")
+        cluster.start()
+        cluster.wait_all()
+        limit = status_bytes(cluster.daemons[1], "VmData") + 300 * 10**6
+        resource.prlimit(cluster.daemons[1].pid, resource.RLIMIT_DATA, (limit, limit))
+
+        done = cluster.ask(0, "submit", "--again", "memory=1000", "--wait")
+        self.assertEqual(done.returncode, 1, done.stderr)
+        self.assertRegex(done.stderr, r"n1: the job needs about \d+ MB .* only \d+ MB is free.* lower the setting `memory`")
+        self.assertEqual([daemon.poll() for daemon in cluster.daemons.values()], [None] * 3)
+        self.assertEqual(cluster.order(0, "submit", "--again", "memory=20", "--wait")["status"], "converged")
