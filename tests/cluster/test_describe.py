@@ -45,6 +45,18 @@ class Describe(DescribeCase):
         findings = json.loads(cluster.ask(0, "doctor", "--json").stdout)["findings"]
         self.assertIn("only 1 rows have no value", next(finding for finding in findings if finding["check"] == "data")["message"])
 
+    def test_a_named_job_shows_who_sent_it_and_what_it_waits_for(self):
+        endless = ("--model", "logistic", "--missing", "drop", "--method", "dgd", "--iterations", 10**9, "--delay", 20)
+        cluster = Cluster(self, 3, *data_options(self.paths), *endless)
+        cluster.start()
+        self.assertNotRegex(cluster.ask(0, "status").stdout, r"(?m)^(name|submitted|queue) ")
+        cluster.order(1, "submit", *DESCRIBE, "--name", "table1")
+        text = cluster.ask(2, "status", "--name", "table1").stdout
+        self.assertRegex(text, r"name +table1\njob +describe\nsubmitted +by \S+ at n1\nqueue +behind 1 other job\n")
+        cluster.order(0, "cancel")
+        self.assertRegex(cluster.ask(0, "wait", "--name", "table1").stdout, r"\nrows +450\n")
+        self.assert_described(cluster.order(0, "model", "--name", "table1"), self.frame)
+
     def test_a_job_section_outlasts_a_kill_and_follows_its_data(self):
         cluster = Cluster(self, 3, *data_options(self.paths), *DESCRIBE, "--by", "died", "--topology", "line", "--delay", 15)
         cluster.start()

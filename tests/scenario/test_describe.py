@@ -60,7 +60,8 @@ class Numbers(Case):
         frame = pd.DataFrame(self.chance.normal(size=(12, 1500))).add_prefix("x")
         described = self.describe(self.cut(frame, 5))
         self.assertEqual([entry["quartiles"] for entry in described.model["columns"]], frame.quantile([0.25, 0.5, 0.75]).T.to_numpy().tolist())
-        self.assertLessEqual(described["barriers"], 30)
+        self.assertLessEqual(described["barriers"], 17)
+        self.assertLessEqual(described["wire_bytes"], 1500 * 1200)
 
     def test_any_split_and_bad_links(self):
         frame = patients(self.chance, 90)

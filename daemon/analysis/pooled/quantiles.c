@@ -9,16 +9,23 @@
 #include "base/memory.h"
 #include "base/number.h"
 
-/* A count costs about a byte, and twice as many bins find one more bit of a value in a round. Most
- * columns have few digits, and are done before the bins have grown to the most. */
+/* Twice as many bins find one more bit of a value in a round. Most columns have few digits, and are
+ * done before the bins have grown to the most. */
 enum {
     COARSE_BINS = 8,
     BINS_GROWTH = 4, /* from one round to the next */
-    LEAST_BINS = 32,
     MOST_BINS = 256,
-    BINS_PER_ROUND = 1 << 15, /* over all brackets, unless that leaves each fewer than the least */
-    SPARE_THRESHOLDS = 2,     /* a grid may overhang its range, and one is next to `high` */
+    SPARE_THRESHOLDS = 2, /* a grid may overhang its range, and one is next to `high` */
     MOST_THRESHOLDS = MOST_BINS + SPARE_THRESHOLDS,
+};
+
+/* A word is one number of the sum, and costs about a byte. It holds one count; or where a bracket
+ * has so few values that most bins are empty, several, in fields that no total can overflow. */
+enum {
+    WORD_BITS = 32, /* codec/exact.h has a short form for these */
+    WIDEST_FIELD = 4,
+    WORDS_PER_ROUND = 1 << 15, /* over all brackets, unless that leaves each fewer than the least */
+    LEAST_WORDS = 32,
 };
 
 /* Decimal thresholds find short decimals early. With more digits than this, few bits are left. */
@@ -53,14 +60,14 @@ void quantile_search_free(struct quantile_search *search)
     *search = (struct quantile_search){0};
 }
 
-/* A count is a double here, and about a byte in a message up from each link, and in the two that
+/* A word is a double here, and about a byte in a message up from each link, and in the two that
  * this site sends on. */
 double quantile_search_bytes(size_t count, size_t each, size_t links)
 {
     double brackets = 2 * (double)each * (double)count;
-    double counts = fmax(brackets * (LEAST_BINS + SPARE_THRESHOLDS + 1), BINS_PER_ROUND);
+    double words = fmax(brackets * (LEAST_WORDS + SPARE_THRESHOLDS + 1), WORDS_PER_ROUND);
     return brackets * (sizeof(struct order_statistic) + 2 * sizeof(struct bracket)) +
-           counts * (double)(sizeof(double) + links + 2);
+           words * (double)(sizeof(double) + links + 2);
 }
 
 /* The doubles are numbered in their order, with both zeros at 2^63. */
@@ -129,8 +136,8 @@ static void cut_by_bits(struct thresholds *out, const struct bracket *bracket, d
 }
 
 /* By Cantelli's inequality, the kth of n values from either end is within sd sqrt((n - k) / k) of
- * the mean. No threshold goes further out than it must, so none finds a site's extremes. This only
- * guides the first round: the counts decide. */
+ * the mean. So no threshold need go far into the tails, where values are few. This only guides the
+ * first round: the counts decide. */
 static void guess_range(const struct bracket *bracket, double *from, double *to)
 {
     const struct variable *variable = bracket->variable;
@@ -148,13 +155,22 @@ static bool has_unwanted_values(const struct bracket *bracket)
     return bracket->within > ranks;
 }
 
+static size_t counts_per_word(const struct bracket *bracket)
+{
+    for (size_t bits = 1; bits <= WIDEST_FIELD; bits++)
+        if (bracket->within < (double)(1U << bits))
+            return WORD_BITS / bits;
+    return 1;
+}
+
 /* They rest on totals alone, so all sites choose the same. The last one parts `high` from the rest,
  * which ends the search if that is the value. */
 static void choose_thresholds(const struct quantile_search *search, const struct bracket *bracket,
                               struct thresholds *out)
 {
     double from = bracket->low, to = bracket->high;
-    size_t bins = search->coarse && has_unwanted_values(bracket) ? COARSE_BINS : search->most_bins;
+    size_t fine = MIN(search->most_bins, search->words * counts_per_word(bracket));
+    size_t bins = search->coarse && has_unwanted_values(bracket) ? COARSE_BINS : fine;
     bool may_be_tiny = place_of(to) - place_of(from) > MANY_DOUBLES;
     out->count = 0;
     if (!search->round)
@@ -177,25 +193,51 @@ static size_t bin_of(const struct thresholds *thresholds, double value)
     return bin + (thresholds->at[bin] < value);
 }
 
+/* Adds to zeroed words, and returns their end. */
+static double *count_bracket(const struct bracket *bracket, const struct thresholds *thresholds,
+                             double *words)
+{
+    size_t counts[MOST_THRESHOLDS + 1], each = counts_per_word(bracket);
+    memset(counts, 0, (thresholds->count + 1) * sizeof *counts);
+    for (size_t i = 0; i < bracket->own; i++)
+        counts[bin_of(thresholds, bracket->values[i])]++;
+    for (size_t k = 0; k <= thresholds->count; k++)
+        if (counts[k])
+            words[k / each] += (double)((uint64_t)counts[k] << k % each * (WORD_BITS / each));
+    return words + thresholds->count / each + 1;
+}
+
+/* The reverse, for the totals. */
+static const double *unpack_totals(const struct bracket *bracket, size_t bins, const double *words,
+                                   double *totals)
+{
+    size_t each = counts_per_word(bracket), bits = WORD_BITS / each;
+    for (size_t k = 0; k < bins; words++) {
+        uint64_t word = number_to_count(*words);
+        for (size_t field = 0; field < each && k < bins; field++, word >>= bits)
+            totals[k++] = (double)(each == 1 ? word : word & ((1U << bits) - 1));
+    }
+    return words;
+}
+
 /* The first round's counts end with that of the sites that have a min-rows. */
 static void count_values(struct quantile_search *search)
 {
     struct thresholds thresholds;
-    size_t share = MAX(LEAST_BINS, MIN(BINS_PER_ROUND / search->open_count, MOST_BINS));
-    search->most_bins = search->round ? MIN(BINS_GROWTH * search->most_bins, share) : COARSE_BINS;
+    search->most_bins =
+        search->round ? MIN(BINS_GROWTH * search->most_bins, MOST_BINS) : COARSE_BINS;
+    search->words = MIN(MAX(WORDS_PER_ROUND / search->open_count, LEAST_WORDS), search->most_bins);
+    size_t room = search->words + SPARE_THRESHOLDS + 1;
     free(search->counts);
-    size_t room = search->most_bins + SPARE_THRESHOLDS + 1;
-    double *counts = search->counts = NEW(double, search->open_count *room + 1);
+    double *words = search->counts = NEW(double, 1 + room * search->open_count);
     for (const struct bracket *b = search->open; b < search->open + search->open_count; b++) {
         choose_thresholds(search, b, &thresholds);
-        ASSERT(thresholds.count && thresholds.count < room);
-        for (size_t i = 0; i < b->own; i++)
-            counts[bin_of(&thresholds, b->values[i])]++;
-        counts += thresholds.count + 1;
+        ASSERT(thresholds.count && thresholds.count / counts_per_word(b) < room);
+        words = count_bracket(b, &thresholds, words);
     }
     if (!search->round)
-        *counts++ = search->gate->min_rows > 0;
-    search->count_size = (size_t)(counts - search->counts);
+        *words++ = search->gate->min_rows > 0;
+    search->count_size = (size_t)(words - search->counts);
 }
 
 /* Moves the values that belong to `part` from the whole to it. */
@@ -244,15 +286,16 @@ static bool narrow_all(struct quantile_search *search)
 {
     struct thresholds thresholds;
     struct bracket *open = NEW(struct bracket, search->count * 2 * search->each), *next = open;
-    const double *totals = search->counts;
+    const double *words = search->counts;
+    double totals[MOST_THRESHOLDS + 1];
     bool sound = true;
     for (size_t b = 0; b < search->open_count; b++) {
         choose_thresholds(search, &search->open[b], &thresholds);
+        words = unpack_totals(&search->open[b], thresholds.count + 1, words, totals);
         sound &= narrow(&search->open[b], &thresholds, totals, &next);
-        totals += thresholds.count + 1;
     }
     if (!search->round++)
-        search->coarse = *totals > 0;
+        search->coarse = *words > 0;
     free(search->open);
     search->open = open;
     search->open_count = (size_t)(next - open);

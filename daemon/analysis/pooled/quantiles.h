@@ -32,8 +32,9 @@ struct quantile_search {
     uint64_t rows;
     struct order_statistic *wanted; /* 2 `each` for every variable, by rank */
     struct bracket *open;
-    size_t open_count, most_bins;
-    double *counts;
+    size_t open_count;
+    size_t most_bins, words; /* for a bracket, in this round */
+    double *counts;          /* the words of all brackets */
     size_t count_size;
 };
 
