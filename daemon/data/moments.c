@@ -95,6 +95,14 @@ static void add_row(struct moments *moments, const struct row *row, double weigh
     }
 }
 
+/* For a row whose values are all 1, as are their pivots. */
+static void add_ones(double *count, const struct row *row, double weight, const uint32_t *entry_of)
+{
+    for (size_t k = 0; k < row->count; k++)
+        if (entry_of[row->indices[k]])
+            count[entry_of[row->indices[k]] - 1] += weight;
+}
+
 /* Returns the pivot. Targets so large that their squares could overflow are left unmeasured. */
 static double measure_targets(struct moments *moments, const struct rows *design)
 {
@@ -144,12 +152,17 @@ void moments_measure(struct moments *moments, const struct rows *design, uint32_
 
     uint32_t *entry_of = NEW(uint32_t, design->width); /* from 1 */
     double *pivots = NEW(double, size + 1);
-    for (size_t i = 0; i < size; i++)
+    bool all_ones = design->starts && !design->values;
+    for (size_t i = 0; i < size; i++) {
         entry_of[features[i]] = (uint32_t)i + 1;
+        pivots[i] = all_ones;
+    }
     for (size_t i = 0; i < design->count; i++) {
         struct row row = rows_at(design, i);
         moments->count[size] += rows_weight(design, i);
-        if (rows_weight(design, i) > 0)
+        if (all_ones)
+            add_ones(moments->count, &row, rows_weight(design, i), entry_of);
+        else if (rows_weight(design, i) > 0)
             add_row(moments, &row, rows_weight(design, i), entry_of, pivots);
     }
     pivots[size] = measure_targets(moments, design);

@@ -99,6 +99,29 @@ TEST(a_constant_column_has_a_spread_of_exactly_zero)
             seed);
 }
 
+TEST(sparse_ones_count_by_their_weights)
+{
+    struct rows rows;
+    struct moments moments;
+    struct gates gates;
+    rows_start(&rows, 4, true, true);
+    for (size_t i = 0; i < 6; i++) {
+        rows_add_entry(&rows, i % 2, 1);
+        rows_add_entry(&rows, 2, 1);
+        rows_end_row(&rows, 0, (double)i);
+    }
+    assert_null(rows.values);
+    moments_measure(&moments, &rows, memory_copy((uint32_t[]){1, 2, 3}, 3, sizeof(uint32_t)), 3);
+    gates_open(&gates, "line", 1);
+    assert_true(gates_run(&gates, add_up, &moments));
+    assert_memory_equal(moments.count, ((double[]){9, 15, 0}), 3 * sizeof(double));
+    assert_memory_equal(moments.mean, ((double[]){1, 1, 0}), 3 * sizeof(double));
+    assert_memory_equal(moments.spread, ((double[]){0, 0, 0}), 3 * sizeof(double));
+    gates_close(&gates);
+    moments_free(&moments);
+    rows_free(&rows);
+}
+
 static void check_refusal(double value, const char *reason)
 {
     struct moments moments[SITES];
@@ -128,4 +151,5 @@ TEST(squares_that_overflow_at_one_site_or_in_all_are_refused)
 
 RUN_TESTS(CASE(the_spread_is_right_however_far_the_values_are_from_zero),
           CASE(a_constant_column_has_a_spread_of_exactly_zero),
+          CASE(sparse_ones_count_by_their_weights),
           CASE(squares_that_overflow_at_one_site_or_in_all_are_refused))
