@@ -14,6 +14,12 @@ enum {
 
 /* The model */
 
+/* `bit ? one : zero`, with no branch: a well-coded bit is one that a processor cannot predict. */
+static inline uint32_t pick(bool bit, uint32_t one, uint32_t zero)
+{
+    return zero ^ ((zero ^ one) & -(uint32_t)bit);
+}
+
 static uint32_t zero_share(const struct odds *odds, uint32_t range)
 {
     return (range >> 16) * (uint32_t)(odds->lean + HALF);
@@ -26,7 +32,7 @@ static inline void learn(struct odds *odds, bool bit)
     unsigned shift = odds->seen < sizeof shifts ? shifts[odds->seen] : odds->seen < 64 ? 5 : 6;
     odds->seen = (uint16_t)(odds->seen + (odds->seen < 64));
     unsigned chance = (unsigned)(odds->lean + HALF);
-    chance = bit ? chance - (chance >> shift) : chance + ((2 * HALF - chance) >> shift);
+    chance = pick(bit, chance - (chance >> shift), chance + ((2 * HALF - chance) >> shift));
     odds->lean = (int16_t)((int)chance - HALF);
 }
 
@@ -65,7 +71,7 @@ static inline void narrow(struct encoder *encoder, uint32_t start, uint32_t rang
 static inline bool put_bit(struct encoder *encoder, struct odds *odds, bool bit)
 {
     uint32_t share = zero_share(odds, encoder->range);
-    narrow(encoder, bit ? share : 0, bit ? encoder->range - share : share);
+    narrow(encoder, pick(bit, share, 0), pick(bit, encoder->range - share, share));
     learn(odds, bit);
     return bit;
 }
@@ -147,7 +153,7 @@ static inline bool take_bit(struct decoder *decoder, struct odds *odds)
 {
     uint32_t share = zero_share(odds, decoder->range);
     bool bit = decoder->offset >= share;
-    follow(decoder, bit ? share : 0, bit ? decoder->range - share : share);
+    follow(decoder, pick(bit, share, 0), pick(bit, decoder->range - share, share));
     learn(odds, bit);
     return bit;
 }
