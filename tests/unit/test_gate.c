@@ -92,7 +92,7 @@ static double awkward(struct random *random, size_t kind, size_t node, double be
     case 5: /* ties, and the least bit that breaks one */
         return node == 0   ? 1 + below(random, 2) * DBL_EPSILON
                : node == 1 ? DBL_EPSILON / 2
-                           : (below(random, 9) / 4 - 1) * !below(random, 3) * DBL_TRUE_MIN;
+                           : (below(random, 3) - 1) * !below(random, 3) * DBL_TRUE_MIN;
     case 6: /* counts, also around the greatest that has a form of its own */
         return below(random, 3) ? below(random, 5000) : 0x1p32 - 2 + below(random, 4);
     case 7:
