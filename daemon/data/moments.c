@@ -15,8 +15,8 @@ enum { WEIGHTS, VALUES, SQUARES, GAPS, RUNS };
 
 #define MOST_TARGET_SQUARES 1e300 /* MAX_NODES times this is still finite */
 
-/* Of the sum of squares. Three words round it by 2^-159, while among 2^40 rows a single one that
- * differs in its last bit makes a spread of 2^-146. */
+/* Of the sum of squares. Rounding leaves a constant feature a spread of at most 2^-154 of it, while
+ * among 2^40 rows a single one that differs in its last bit makes 2^-146. */
 #define LEAST_SPREAD 0x1p-152
 
 /* What products that underflow can lose, over MAX_NODES sites. */
@@ -191,16 +191,11 @@ static void conclude_entry(struct moments *moments, size_t entry, struct exact_v
         squares[word] = moments->words[word][place_of(moments, SQUARES, entry)];
     }
 
-    /* The first pivot may be off in its last bit, which can be far more than the deviation. */
-    double offset = 0;
-    for (int round = 0; round < 2; round++) {
-        pivot += offset;
-        for (size_t word = 0; word < EXACT_WORDS; word++) {
-            add_product(sum, values[word], 1);
-            add_product(sum, weights[word], -pivot);
-        }
-        offset = take_double(sum) / weight;
+    for (size_t word = 0; word < EXACT_WORDS; word++) {
+        add_product(sum, values[word], 1);
+        add_product(sum, weights[word], -pivot);
     }
+    double offset = take_double(sum) / weight; /* tiny, but it can be more than the deviation */
     for (size_t word = 0; word < EXACT_WORDS; word++) {
         add_product(sum, squares[word], 1);
         add_product(sum, values[word], -pivot); /* twice, since 2 pivot could make it overflow */
@@ -208,7 +203,7 @@ static void conclude_entry(struct moments *moments, size_t entry, struct exact_v
         add_triple_product(sum, weights[word], pivot, pivot);
     }
     double spread = fabs(take_double(sum) - weight * offset * offset);
-    moments->mean[entry] = pivot;
+    moments->mean[entry] = pivot + offset;
     moments->spread[entry] = spread <= least ? 0 : spread;
 }
 

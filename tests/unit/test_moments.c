@@ -61,7 +61,7 @@ static void check_column(struct column column, uint64_t seed)
     for (size_t site = 0; site < SITES; site++) {
         const struct moments *got = &moments[site];
         assert_true(fabs(got->total - total) <= 1e-14 * total && got->count[0] == got->total);
-        assert_true(fabs(got->mean[0] - mean) <= 1e-15 * fabs(mean));
+        assert_true(fabs(got->mean[0] - mean) <= (spread > 0 ? 1e-15 * fabs(mean) : 0));
         assert_true(fabs(got->spread[0] - spread) <= 1e-13 * spread);
         assert_true(fabs(got->target_mean - mean) <= 1e-15 * fabs(mean));
         assert_true(fabs(got->target_spread - spread) <= 1e-13 * spread);
