@@ -57,7 +57,7 @@ static const char *remark_of(const Control__Summary *job)
 static void print_fit(const Control__Summary *job)
 {
     struct short_text objective = {"-"};
-    if (job->measured)
+    if (job_has_objective(job))
         snprintf(objective.text, sizeof objective.text, "%.10g", job->objective);
     printf(FIT_ROW "\n      ", count_text(job->job, "config").text, state_name(job),
            ended_text(job).text, count_text(job->rows, "-").text,

@@ -12,10 +12,12 @@ bool summary_has_ended(const Control__Summary *summary)
 
 bool summary_succeeded(const Control__Summary *summary, struct error *error)
 {
-    return summary->success ||
-           FAIL(error, "%s",
-                summary->status == CONTROL__STATUS__IDLE ? "this node has no job"
-                                                         : summary->message);
+    if (summary->status != CONTROL__STATUS__IDLE)
+        return summary->success || FAIL(error, "%s", summary->message);
+    if (*summary->active_job)
+        return FAIL(error, "this node has no job called %s; it is working on --name %s",
+                    job_name(summary), summary->active_job);
+    return FAIL(error, "this node has no job");
 }
 
 const char *meshfit_error(const struct meshfit_client *client)
@@ -38,8 +40,8 @@ const struct meshfit_summary *meshfit_summary(struct meshfit_client *client)
         .rows = summary->rows,
         .iterations = summary->iterations,
         .wire_bytes = summary->wire_bytes,
-        .objective = summary->measured ? summary->objective : (double)NAN,
-        .gradient_ratio = summary->measured ? summary->gradient_ratio : (double)NAN,
+        .objective = job_has_objective(summary) ? summary->objective : (double)NAN,
+        .gradient_ratio = job_has_objective(summary) ? summary->gradient_ratio : (double)NAN,
         .seconds_left = summary->seconds_left > 0 ? summary->seconds_left : (double)NAN,
         .solve_seconds = summary->solve_seconds,
         .name = job_name(summary),

@@ -103,7 +103,7 @@ static void write_picture(const Control__Summary *summary, struct terminal_size 
                  summary->message);
     for (size_t i = 0; i < summary->n_settings; i++)
         buffer_print(out, "%s%s", summary->settings[i], i + 1 < summary->n_settings ? " " : "\n");
-    if (summary->measured) {
+    if (job_has_objective(summary)) {
         buffer_print(out, "iteration %" PRIu64 "   objective %.10g   gradient %.1e\n%s so far",
                      summary->iterations, summary->objective, summary->gradient_ratio,
                      duration_text(summary->solve_seconds).text);

@@ -54,6 +54,8 @@ enum {
     MAX_HTTP_HEAD_BYTES = 16 << 10,
     MAX_HTTP_SECONDS = 30,
     MAX_PREVIEWED = 24, /* coefficients on the status page */
+    MAX_TABULATED_BYTES =
+        2 << 20, /* of a result that the page shows as a table; the loop makes it */
 };
 
 #endif

@@ -1,7 +1,9 @@
 #include "runtime/http.h"
 
+#include <ctype.h>
 #include <http_parser.h>
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
 #include "base/clock.h"
@@ -90,10 +92,36 @@ static bool is_local_name(char *host)
            uv_inet_pton(AF_INET, host, &unused) == 0;
 }
 
+/* In place. An escape that is malformed, or stands for a zero byte, stays as it is. */
+static char *percent_decode(char *text)
+{
+    char *out = text;
+    for (const char *in = text; *in; out++) {
+        bool escaped =
+            *in == '%' && isxdigit((unsigned char)in[1]) && isxdigit((unsigned char)in[2]);
+        long byte = escaped ? strtol((char[]){in[1], in[2], 0}, NULL, 16) : 0;
+        *out = (char)(byte ? byte : *in);
+        in += byte ? strlen("%XX") : 1;
+    }
+    *out = 0;
+    return text;
+}
+
+/* Cuts the URL down to its path, and returns the query's first `name`, or NULL. */
+static const char *take_name(char *url)
+{
+    url[strcspn(url, "#")] = 0;
+    strsep(&url, "?");
+    for (char *parameter; (parameter = strsep(&url, "&"));)
+        if (text_equal(strsep(&parameter, "="), "name"))
+            return parameter ? percent_decode(parameter) : "";
+    return NULL;
+}
+
 static void choose_reply(struct http_client *client, struct reply *reply)
 {
     char *path = buffer_text(&client->url);
-    path[strcspn(path, "?#")] = 0;
+    const char *name = take_name(path);
     if (!client->complete)
         reply_text(reply, HTTP_STATUS_BAD_REQUEST, "the request is malformed or too long");
     else if (client->parser.method != HTTP_GET && client->parser.method != HTTP_HEAD)
@@ -101,7 +129,7 @@ static void choose_reply(struct http_client *client, struct reply *reply)
     else if (client->http->on_loopback && !is_local_name(buffer_text(&client->host)))
         reply_text(reply, HTTP_STATUS_FORBIDDEN, "ask for localhost, or for an IP address");
     else
-        routes_reply(client->http->node, system_now_us(), path, reply);
+        routes_reply(client->http->node, system_now_us(), path, name, reply);
 }
 
 static void on_shut_down(uv_shutdown_t *request, int status)
@@ -121,9 +149,12 @@ static void answer(struct http_client *client)
                  "HTTP/1.1 %d %s\r\nContent-Type: %s; charset=utf-8\r\nContent-Length: %zu\r\n"
                  "Allow: GET, HEAD\r\nCache-Control: no-store\r\nConnection: close\r\n"
                  "Content-Security-Policy: default-src 'self'; img-src data:; "
-                 "frame-ancestors 'none'\r\nX-Content-Type-Options: nosniff\r\n\r\n",
+                 "frame-ancestors 'none'\r\nX-Content-Type-Options: nosniff\r\n",
                  reply.status, http_status_str((enum http_status)reply.status), reply.type,
                  reply.body.size);
+    if (*reply.warning.text) /* an error has no control characters */
+        buffer_print(&out, "Meshfit-Warning: %s\r\n", reply.warning.text);
+    buffer_print(&out, "\r\n");
     if (client->parser.method != HTTP_HEAD)
         buffer_append(&out, reply.body.bytes, reply.body.size);
     buffer_free(&reply.body);

@@ -47,10 +47,13 @@ uint64_t notifier_tick(struct notifier *notifier, const struct node *node, uint6
     const Control__Summary *summary = &report.summary;
     const struct named_job *active = runner_active(&node->runner);
     report_job(&report, node, active ? active : node_default_job(node), now_us);
-    buffer_print(&notice, "WATCHDOG=1\nSTATUS=%s", status_name(summary));
+    buffer_print(&notice, "WATCHDOG=1\nSTATUS=");
+    if (!text_equal(summary->name, DEFAULT_JOB))
+        buffer_print(&notice, "%s: ", summary->name);
+    buffer_print(&notice, "%s", status_name(summary));
     if (*summary->message)
         buffer_print(&notice, ": %s", summary->message);
-    else if (summary->measured)
+    else if (job_has_objective(summary))
         buffer_print(&notice, ": iteration %" PRIu64 ", gradient %.1e", summary->iterations,
                      summary->gradient_ratio);
     notifier_say(notifier, buffer_text(&notice));

@@ -29,6 +29,11 @@ const char *job_analysis(const Control__Summary *summary)
     return *summary->analysis || !*summary->model ? summary->analysis : "regression";
 }
 
+bool job_has_objective(const Control__Summary *summary)
+{
+    return summary->measured && *summary->method;
+}
+
 struct hash_text hash_text(const ProtobufCBinaryData *sha256)
 {
     struct hash_text out = {""};
@@ -154,9 +159,10 @@ json_t *job_to_json(const Control__Summary *summary)
     json_put(&out, "method", json_text(summary->method));
     json_put(&out, "settings", settings_to_json(summary));
     json_put(&out, "plan", json_text(summary->plan));
-    json_put(&out, "objective", summary->measured ? json_finite(summary->objective) : json_null());
+    json_put(&out, "objective",
+             job_has_objective(summary) ? json_finite(summary->objective) : json_null());
     json_put(&out, "gradient_ratio",
-             summary->measured ? json_finite(summary->gradient_ratio) : json_null());
+             job_has_objective(summary) ? json_finite(summary->gradient_ratio) : json_null());
     json_put(&out, "rows", count(summary->rows));
     json_put(&out, "iterations", count(summary->iterations));
     json_put(&out, "resumed_from", count(summary->resumed_from));
@@ -172,6 +178,20 @@ json_t *job_to_json(const Control__Summary *summary)
     json_put(&out, "model_sha256", hash(&summary->model_sha256));
     json_put(&out, "test", held_out_to_json(summary));
     json_put(&out, "warnings", texts_to_json(summary->warnings, summary->n_warnings));
+    return out;
+}
+
+json_t *job_outline_to_json(const Control__Summary *summary)
+{
+    json_t *out = json_object();
+    json_put(&out, "name", json_text(job_name(summary)));
+    json_put(&out, "job", count(summary->job));
+    json_put(&out, "status", json_string(status_name(summary)));
+    json_put(&out, "queued_behind", count(summary->queued_behind));
+    json_put(&out, "analysis", json_text(job_analysis(summary)));
+    json_put(&out, "model", json_text(summary->model));
+    json_put(&out, "rows", count(summary->rows));
+    json_put(&out, "submitted_by", submitter_to_json(summary));
     return out;
 }
 

@@ -18,6 +18,9 @@ const char *status_name(const Control__Summary *summary);
 const char *job_name(const Control__Summary *summary);
 const char *job_analysis(const Control__Summary *summary);
 
+/* Whether `objective` and `gradient_ratio` are known. An analysis with no method has neither. */
+bool job_has_objective(const Control__Summary *summary);
+
 /* In hexadecimal. */
 struct hash_text hash_text(const ProtobufCBinaryData *sha256);
 
@@ -37,6 +40,11 @@ void json_write(json_t *value, size_t flags, struct buffer *out);
 json_t *job_to_json(const Control__Summary *summary);
 json_t *links_to_json(const Control__Summary *summary);
 json_t *summary_to_json(const Control__Summary *summary);
+
+/* The few fields that a list of all names needs. */
+json_t *job_outline_to_json(const Control__Summary *summary);
+
+/* The summary's `test`. */
 json_t *held_out_to_json(const Control__Summary *summary);
 
 /* A list of jobs, each with `ended_at`, from the answer to JOBS. */

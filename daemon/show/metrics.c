@@ -3,7 +3,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/memory.h"
 #include "base/number.h"
 #include "base/text.h"
 #include "show/json.h"
@@ -13,21 +12,21 @@ struct metric {
     double value;            /* NaN leaves it out */
 };
 
-static void describe(const char *name, const char *help, struct buffer *out)
+static void declare(const char *prefix, const char *name, const char *help, struct buffer *out)
 {
     const char *suffix = strrchr(name, '_');
-    buffer_print(out, "# HELP meshfit_%s %s\n# TYPE meshfit_%s %s\n", name, help, name,
-                 suffix && text_equal(suffix, "_total") ? "counter" : "gauge");
+    buffer_print(out, "# HELP meshfit_%s%s %s\n# TYPE meshfit_%s%s %s\n", prefix, name, help,
+                 prefix, name, suffix && text_equal(suffix, "_total") ? "counter" : "gauge");
 }
 
-static void sample(const char *name, const char *label, const char *labelled, double value,
-                   struct buffer *out)
+static void sample(const char *prefix, const char *name, const char *label, const char *labelled,
+                   double value, struct buffer *out)
 {
     if (isfinite(value) && label)
-        buffer_print(out, "meshfit_%s{%s=\"%s\"} %s\n", name, label, labelled,
+        buffer_print(out, "meshfit_%s%s{%s=\"%s\"} %s\n", prefix, name, label, labelled,
                      number_format(value).text);
     else if (isfinite(value))
-        buffer_print(out, "meshfit_%s %s\n", name, number_format(value).text);
+        buffer_print(out, "meshfit_%s%s %s\n", prefix, name, number_format(value).text);
 }
 
 static double known_if(bool known, double value)
@@ -35,16 +34,16 @@ static double known_if(bool known, double value)
     return known ? value : (double)NAN;
 }
 
-static void write_job(const Control__Summary *job, struct buffer *out)
+/* Its name is NULL past the last. */
+static struct metric job_metric(const Control__Summary *job, size_t index)
 {
-    const struct metric metrics[] = {
-        {"healthy", "1 if /healthz finds no trouble.", !*job->trouble},
+    return (struct metric[]){
         {"job_number", "The submitted job, or 0 for the configured one.", (double)job->job},
         {"job_nodes", "Nodes whose rows are in the fit.", (double)job->n_nodes},
         {"job_rows", "Rows in the fit.", (double)job->rows},
-        {"job_objective", "The objective.", known_if(job->measured, job->objective)},
+        {"job_objective", "The objective.", known_if(job_has_objective(job), job->objective)},
         {"job_gradient_ratio", "The gradient's norm over its norm at the start.",
-         known_if(job->measured, job->gradient_ratio)},
+         known_if(job_has_objective(job), job->gradient_ratio)},
         {"job_iterations", "Iterations of this fit.", (double)job->iterations},
         {"job_rounds", "Exchanges of this fit.", (double)job->rounds},
         {"job_barriers", "Barriers of this fit.", (double)job->barriers},
@@ -52,14 +51,47 @@ static void write_job(const Control__Summary *job, struct buffer *out)
         {"job_solve_seconds", "Time that this fit has taken.", job->solve_seconds},
         {"job_left_seconds", "Estimated time to its end.",
          known_if(job->seconds_left > 0, job->seconds_left)},
-    };
-    for (size_t i = 0; i < COUNT_OF(metrics); i++) {
-        describe(metrics[i].name, metrics[i].help, out);
-        sample(metrics[i].name, NULL, NULL, metrics[i].value, out);
+        {"job_queued_behind", "Jobs that will run before this one.", (double)job->queued_behind},
+        {NULL, NULL, 0},
+    }[index];
+}
+
+#define STATUS_HELP "1 for the job's status, and 0 for the others."
+
+static void write_default_job(const Control__Summary *job, struct buffer *out)
+{
+    struct metric metric;
+    for (size_t m = 0; (metric = job_metric(job, m)).name; m++) {
+        declare("", metric.name, metric.help, out);
+        sample("", metric.name, NULL, NULL, metric.value, out);
     }
-    describe("job_status", "1 for the job's status, and 0 for the others.", out);
+    declare("", "job_status", STATUS_HELP, out);
     for (Control__Summary each = {0}; each.status <= CONTROL__STATUS__FAILED; each.status++)
-        sample("job_status", "status", status_name(&each), each.status == job->status, out);
+        sample("", "job_status", "status", status_name(&each), each.status == job->status, out);
+}
+
+/* These are families of their own, so that a query on the others still gives one series. */
+static void write_named_jobs(Control__Summary *const *jobs, size_t count, struct buffer *out)
+{
+    struct metric metric;
+    if (!count)
+        return;
+    declare("named_", "job_info", "What the job of each name computes.", out);
+    for (size_t i = 0; i < count; i++)
+        buffer_print(
+            out,
+            "meshfit_named_job_info{name=\"%s\",analysis=\"%s\",model=\"%s\",method=\"%s\"} 1\n",
+            jobs[i]->name, jobs[i]->analysis, jobs[i]->model, jobs[i]->method);
+    for (size_t m = 0; (metric = job_metric(*jobs, m)).name; m++) {
+        declare("named_", metric.name, metric.help, out);
+        for (size_t i = 0; i < count; i++)
+            sample("named_", metric.name, "name", jobs[i]->name, job_metric(jobs[i], m).value, out);
+    }
+    declare("named_", "job_status", STATUS_HELP, out);
+    for (size_t i = 0; i < count; i++)
+        for (Control__Summary each = {0}; each.status <= CONTROL__STATUS__FAILED; each.status++)
+            buffer_print(out, "meshfit_named_job_status{name=\"%s\",status=\"%s\"} %d\n",
+                         jobs[i]->name, status_name(&each), each.status == jobs[i]->status);
 }
 
 /* Its name is NULL past the last. */
@@ -86,22 +118,26 @@ static void write_links(const Control__Summary *summary, struct buffer *out)
 {
     struct metric metric;
     for (size_t m = 0; summary->n_peers && (metric = peer_metric(*summary->peers, m)).name; m++) {
-        describe(metric.name, metric.help, out);
+        declare("", metric.name, metric.help, out);
         for (size_t i = 0; i < summary->n_peers; i++)
-            sample(metric.name, "peer", summary->peers[i]->name,
+            sample("", metric.name, "peer", summary->peers[i]->name,
                    peer_metric(summary->peers[i], m).value, out);
     }
-    describe("rejected_total", "What this node has dropped.", out);
+    declare("", "rejected_total", "What this node has dropped.", out);
     for (size_t i = 0; i < summary->n_rejected; i++)
-        sample("rejected_total", "reason", summary->rejected[i]->reason,
+        sample("", "rejected_total", "reason", summary->rejected[i]->reason,
                (double)summary->rejected[i]->count, out);
 }
 
-void metrics_write(const Control__Summary *summary, struct buffer *out)
+void metrics_write(const Control__Summary *summary, Control__Summary *const *jobs, size_t job_count,
+                   struct buffer *out)
 {
-    describe("info", "This node and its job.", out);
+    declare("", "info", "This node and its job.", out);
     buffer_print(out, "meshfit_info{node=\"%s\",release=\"%s\",model=\"%s\",method=\"%s\"} 1\n",
                  summary->node, summary->release, summary->model, summary->method);
-    write_job(summary, out);
+    declare("", "healthy", "1 if /healthz finds no trouble.", out);
+    sample("", "healthy", NULL, NULL, !*summary->trouble, out);
+    write_default_job(summary, out);
+    write_named_jobs(jobs, job_count, out);
     write_links(summary, out);
 }

@@ -1,13 +1,17 @@
 #include "show/routes.h"
 
 #include <stdlib.h>
+#include <string.h>
 
+#include "analysis/analysis.h"
 #include "base/memory.h"
-#include "node/report.h"
+#include "node/job_list.h"
 #include "show/json.h"
 #include "show/metrics.h"
 
-enum { OK = 200, NOT_THERE = 404, UNWELL = 503, MOST_DRAWN = 64 };
+enum { OK = 200, BAD_REQUEST = 400, NOT_FOUND_STATUS = 404, UNAVAILABLE = 503 };
+
+enum { MOST_DRAWN = 64 }; /* nodes; more would overlap on the page */
 
 /* The build makes each file of page/ a list of bytes. */
 static const uint8_t html[] = {
@@ -89,40 +93,145 @@ static json_t *preview_to_json(const struct preview *preview)
     return json_pack("{sI so}", "total", (json_int_t)preview->total, "largest", list);
 }
 
-static void write_status(const struct node *node, uint64_t now_us, const Control__Summary *summary,
-                         struct buffer *out)
+/* What a route is asked about. */
+struct question {
+    const struct node *node;
+    uint64_t now_us;
+    const struct named_job *job;
+    bool named; /* the job was asked for by name */
+};
+
+#define ANALYSIS_KEY "\n  \"analysis\": \""
+
+/* The analysis that can print the result; NULL for a regression. A last good result need not be of
+ * the present job's analysis, so this asks the file, without parsing what may be megabytes. */
+static const struct analysis *tabulator_of(const struct record *record)
 {
-    json_t *status = summary_to_json(summary);
-    json_object_set_new(status, "tol", summary->tol > 0 ? json_real(summary->tol) : json_null());
-    json_object_set_new(status, "graph", graph_to_json(node, now_us));
-    json_object_set_new(status, "coefficients", preview_to_json(&node->runner.course.preview));
-    json_write(status, JSON_COMPACT, out);
+    enum { HEAD_BYTES = 256 }; /* a file names its analysis right after its format */
+    const ProtobufCBinaryData *file = &record->result->model;
+    char *head = text_format("%.*s", (int)MIN(file->len, HEAD_BYTES), (const char *)file->data);
+    char *name = strstr(head, ANALYSIS_KEY);
+    name = name ? name + strlen(ANALYSIS_KEY) : NULL;
+    struct error unused;
+    const struct analysis *analysis = analysis_find(strsep(&name, "\""), &unused);
+    free(head);
+    return analysis && analysis->print ? analysis : NULL;
 }
 
-static void reply_from_report(const struct node *node, uint64_t now_us, const char *path,
-                              struct reply *reply)
+static json_t *result_to_json(const struct record *record)
 {
+    if (!record)
+        return json_null();
+    ProtobufCBinaryData sha256 = {DIGEST_BYTES, (uint8_t *)record->model_sha256};
+    return json_pack("{ss sb}", "sha256", hash_text(&sha256).text, "is_table",
+                     tabulator_of(record) != NULL);
+}
+
+static void reply_status(const struct question *question, struct reply *reply)
+{
+    static const struct preview none;
+    const struct node *node = question->node;
+    const struct course *course = &node->runner.course;
     struct report report;
-    const Control__Summary *summary = &report.summary;
-    report_node(&report, node, node_default_job(node), now_us, true);
-    if (text_equal(path, "/healthz")) {
-        reply_text(reply, *summary->trouble ? UNWELL : OK,
-                   *summary->trouble ? summary->trouble : "ok");
-    } else if (text_equal(path, "/metrics")) {
-        reply->type = "text/plain; version=0.0.4";
-        metrics_write(summary, &reply->body);
-    } else if (text_equal(path, "/status.json")) {
-        write_status(node, now_us, summary, &reply->body);
-    } else {
-        reply_text(reply, NOT_THERE,
-                   "there are /, /metrics, /healthz, /status.json and /model.json");
-    }
+    struct error warning;
+    report_node(&report, node, question->job, question->now_us, true);
+    json_t *status = summary_to_json(&report.summary);
+    json_put(&status, "tol", report.summary.tol > 0 ? json_real(report.summary.tol) : json_null());
+    json_put(&status, "graph", graph_to_json(node, question->now_us));
+    bool under_way =
+        course_is_of(course, question->job->name) && !named_job_has_ended(question->job);
+    json_put(&status, "coefficients", preview_to_json(under_way ? &course->preview : &none));
+    json_put(&status, "result", result_to_json(report_model(question->job, &warning)));
+    json_put(&status, "model_warning", json_text(warning.text));
+    json_write(status, JSON_COMPACT, &reply->body);
     report_free(&report);
 }
 
-void routes_reply(const struct node *node, uint64_t now_us, const char *path, struct reply *reply)
+static void reply_jobs(const struct question *question, struct reply *reply)
 {
-    const struct record *final = named_job_result(node_default_job(node));
+    const struct named_job *active = runner_active(&question->node->runner);
+    struct job_list list;
+    json_t *out = json_object(), *jobs = json_array();
+    job_list_names(&list, question->node, question->now_us);
+    for (size_t i = 0; i < list.count; i++)
+        json_add(&jobs, job_outline_to_json(list.summaries[i]));
+    json_put(&out, "active_job", active ? json_text(active->name) : json_null());
+    json_put(&out, "jobs", jobs);
+    json_write(out, JSON_COMPACT, &reply->body);
+    job_list_free(&list);
+}
+
+static void reply_health(const struct question *question, struct reply *reply)
+{
+    struct report report;
+    report_node(&report, question->node, question->job, question->now_us, false);
+    const char *trouble = report.summary.trouble;
+    reply_text(reply, *trouble ? UNAVAILABLE : OK, *trouble ? trouble : "ok");
+    report_free(&report);
+}
+
+static void reply_metrics(const struct question *question, struct reply *reply)
+{
+    const struct node *node = question->node;
+    struct report report;
+    struct job_list list;
+    report_node(&report, node, node_default_job(node), question->now_us, false);
+    job_list_names(&list, node, question->now_us);
+    reply->type = "text/plain; version=0.0.4";
+    metrics_write(&report.summary, list.summaries, list.count, &reply->body);
+    job_list_free(&list);
+    report_free(&report);
+}
+
+/* As `meshfit model`: an earlier result only by name. Without one, it fills in the reply. */
+static const struct record *find_result(const struct question *question, struct reply *reply)
+{
+    const struct record *record = report_model(question->job, &reply->warning);
+    if (record && (question->named || !*reply->warning.text))
+        return record;
+    reply_text(reply, NOT_FOUND_STATUS, "the present job has no model yet");
+    return NULL;
+}
+
+static void reply_model(const struct question *question, struct reply *reply)
+{
+    const struct record *record = find_result(question, reply);
+    if (record)
+        buffer_append(&reply->body, record->result->model.data, record->result->model.len);
+}
+
+static void reply_table(const struct question *question, struct reply *reply)
+{
+    const struct record *record = find_result(question, reply);
+    if (!record)
+        return;
+    const struct analysis *analysis = tabulator_of(record);
+    const ProtobufCBinaryData *file = &record->result->model;
+    struct error error;
+    reply->type = "text/plain";
+    if (!analysis) {
+        reply_text(reply, NOT_FOUND_STATUS, "this result is no table; see /model.json");
+    } else if (file->len > MAX_TABULATED_BYTES) {
+        buffer_print(&reply->body,
+                     "This result is too large to show here; `meshfit wait` prints it.\n");
+    } else if (!analysis->print((const char *)file->data, file->len, &reply->body, &error)) {
+        buffer_free(&reply->body);
+        reply_text(reply, UNAVAILABLE, error.text);
+    }
+}
+
+static const struct {
+    const char *path;
+    void (*reply)(const struct question *question, struct reply *reply);
+} routes[] = {
+    {"/status.json", reply_status}, {"/jobs.json", reply_jobs},   {"/healthz", reply_health},
+    {"/metrics", reply_metrics},    {"/model.json", reply_model}, {"/result.txt", reply_table},
+};
+
+void routes_reply(const struct node *node, uint64_t now_us, const char *path, const char *name,
+                  struct reply *reply)
+{
+    struct error error;
     *reply = (struct reply){.status = OK, .type = "application/json"};
     for (size_t i = 0; i < COUNT_OF(files); i++) {
         if (text_equal(path, files[i].path)) {
@@ -131,10 +240,20 @@ void routes_reply(const struct node *node, uint64_t now_us, const char *path, st
             return;
         }
     }
-    if (!text_equal(path, "/model.json"))
-        reply_from_report(node, now_us, path, reply);
-    else if (final)
-        buffer_append(&reply->body, final->result->model.data, final->result->model.len);
-    else
-        reply_text(reply, NOT_THERE, "the present job has no model yet");
+    for (size_t i = 0; i < COUNT_OF(routes); i++) {
+        if (!text_equal(path, routes[i].path))
+            continue;
+        struct question question = {node, now_us, node_job(node, name ? name : "", &error),
+                                    name != NULL};
+        if (name && !*name)
+            reply_text(reply, BAD_REQUEST, "a job's name cannot be empty");
+        else if (!question.job)
+            reply_text(reply, NOT_FOUND_STATUS, error.text);
+        else
+            routes[i].reply(&question, reply);
+        return;
+    }
+    reply_text(
+        reply, NOT_FOUND_STATUS,
+        "there are /, /metrics, /healthz, /jobs.json, /status.json, /model.json and /result.txt");
 }

@@ -1,16 +1,20 @@
-/* What the HTTP listener has at each path. */
+/* What the HTTP listener has at each path. docs/monitoring.md lists them. */
 #ifndef MESHFIT_SHOW_ROUTES_H
 #define MESHFIT_SHOW_ROUTES_H
 
 #include "node/node.h"
 
+/* Whoever asked for a reply frees its body. */
 struct reply {
     int status;
     const char *type;
     struct buffer body;
+    struct error warning; /* if not empty, the body is an earlier result, and this says why */
 };
 
+/* Each fills in a reply that has no body yet. `name` is the job that was asked about, or NULL. */
 void reply_text(struct reply *reply, int status, const char *line);
-void routes_reply(const struct node *node, uint64_t now_us, const char *path, struct reply *reply);
+void routes_reply(const struct node *node, uint64_t now_us, const char *path, const char *name,
+                  struct reply *reply);
 
 #endif

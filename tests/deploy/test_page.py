@@ -90,6 +90,50 @@ class Page(TestCase):
         self.assertEqual(browser.texts("#coefficients td:first-child"), names)
         self.assert_clean()
 
+    def test_it_lists_the_jobs_and_shows_any_of_them(self):
+        cluster = self.serve("--model", "logistic")
+        cluster.start()
+        cluster.wait_all()
+        browser = self.open()
+        wait_until(lambda: browser.texts("#coefficients-note") == ["of the final model"])
+
+        def is_shown(selector):
+            return browser.evaluate(f"document.querySelector('{selector}').getClientRects().length > 0")
+
+        def click(name):
+            browser.evaluate(f"[...document.querySelectorAll('#jobs a')].find(link => link.text == '{name}').click()")
+            wait_until(lambda: browser.texts("#job strong") == [name])
+
+        self.assertFalse(is_shown("#jobs-card"))
+        cluster.order(1, "submit", "--name", "table1", "--analysis", "describe", "--by", HOSTILE[-1], "--wait")
+        cluster.order(2, "submit", "--name", "ridge", "model=linear", "--wait")
+        cluster.ask(2, "submit", "--name", "ridge", "model=linear", "target=<img src=y>")
+        cluster.order(3, "submit", "--name", "slow", "model=linear", "method=gta", "iterations=1000000000")
+        cluster.order(0, "submit", "--name", "next", "model=huber")
+        wait_until(lambda: browser.texts("#jobs td:nth-child(2)") == ["running", "queued behind 1", "converged", "failed", "converged"])
+        self.assertEqual(browser.texts("#jobs a"), ["slow", "next", "default", "ridge", "table1"])
+
+        click("table1")
+        wait_until(lambda: is_shown("#table-card"))
+        self.assertEqual([name for name in HOSTILE if name not in browser.texts("#table")[0]], [])
+        self.assertFalse(is_shown("#curve") or is_shown("#coefficients"))
+        browser.resize(360, 700)
+        self.assertEqual(browser.evaluate("document.documentElement.scrollWidth"), 360)
+        self.assert_clean()
+        click("ridge")
+        wait_until(lambda: browser.texts("#coefficients-note") == ["of the last good model"])
+        self.assertIn("last good result of ridge", browser.texts("#alerts")[0])
+        self.assert_relative(float(browser.texts("#coefficients td:nth-child(2)")[0]), cluster.order(0, "model", "--name", "ridge")["coefficients"][0], 1e-4)
+        self.assert_clean()
+        click("next")
+        self.await_status("queued")
+        self.assertEqual(browser.texts("#coefficients td, #curve polyline"), [], "those of the job at work are not this one's")
+        cluster.order(0, "forget", "next")
+        self.await_status("unknown")
+        browser.call("Page.navigate", url=f"http://127.0.0.1:{self.port}/?name=<b>z</b>")
+        wait_until(lambda: "<b>z</b>" in "".join(browser.texts("#message")))
+        self.assert_clean()
+
     def test_promtool_accepts_the_metrics_in_every_state(self):
         def check():
             text = fetch(self.port, "/metrics").text
@@ -102,6 +146,10 @@ class Page(TestCase):
         self.assertIn('status="waiting"} 1', check())
         cluster.start(1, 2, 3)
         wait_until(lambda: "\nmeshfit_job_left_seconds " in check())
+        cluster.order(0, "submit", "--name", "table.1", "--analysis", "describe")
+        self.assertIn('meshfit_named_job_queued_behind{name="table.1"} 1\n', check())
         cluster.order(0, "set", "iterations=auto")
         cluster.wait()
-        self.assertIn('status="converged"} 1', check())
+        self.assertIn('meshfit_job_status{status="converged"} 1', check())
+        cluster.order(0, "wait", "--name", "table.1")
+        self.assertIn('meshfit_named_job_rows{name="table.1"} 800\n', check())

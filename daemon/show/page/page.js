@@ -1,4 +1,4 @@
-// Draws status.json once a second. Names come from data files, so they only ever become text nodes.
+// Draws jobs.json and one job's status.json once a second. Names come from data files, so they only ever become text nodes.
 "use strict";
 
 const PERIOD_MS = 1000, PATIENCE_MS = 10000, MOST_COEFFICIENTS = 24, POOR_LOSS = 0.05, LABEL_LENGTH = 18;
@@ -36,23 +36,63 @@ function showState(word, message) {
   document.body.classList.toggle("stale", word === "unreachable");
 }
 
+const stateOf = (job) => (job.queued_behind ? "queued" : job.status);
+const submitter = ({ node, user }) => [user, node].filter(Boolean).join("@");
+const about = (name) => `?name=${encodeURIComponent(name)}`;
+
+// Without a name in the address: the job called default, or else the one at work, or else the newest.
+function chooseName({ jobs, active_job }) {
+  const asked = new URLSearchParams(location.search).get("name");
+  if (asked !== null) return asked;
+  if (!jobs.length || jobs.some(({ name }) => name === "default")) return "default";
+  return active_job ?? jobs.reduce((a, b) => (b.job > a.job ? b : a)).name;
+}
+
+let shownJobs = null;
+
+// The list is drawn only when it changes, so that a link stays under the pointer and keeps the focus.
+function showJobs({ jobs }, chosen) {
+  const picture = JSON.stringify([jobs, chosen]), first = shownJobs === null;
+  if (picture === shownJobs) return;
+  shownJobs = picture;
+  document.getElementById("jobs-card").hidden = jobs.every(({ name }) => name === chosen);
+  const turn = (job) => (["running", "waiting"].includes(job.status) ? job.queued_behind : Number.MAX_SAFE_INTEGER);
+  const sorted = [...jobs].sort((a, b) => turn(a) - turn(b) || a.name.localeCompare(b.name, "en", { numeric: true }));
+  show("jobs", row("th", "name", "status", "computes", "submitted by", "rows"), ...sorted.map((job) => {
+    const link = html("a", { href: about(job.name), ...(job.name === chosen && { "aria-current": "page" }) }, job.name);
+    const state = job.queued_behind ? `queued behind ${job.queued_behind}` : job.status;
+    const cells = [link, state, job.model || job.analysis, submitter(job.submitted_by) || "the configuration", job.rows ? whole(job.rows) : "–"];
+    return fill(row("td", ...cells), { class: stateOf(job) }, []);
+  }));
+  const states = sorted.map(stateOf);
+  show("jobs-note", [...new Set(states)].map((state) => `${states.filter((each) => each === state).length} ${state}`).join(", "));
+  if (first) document.querySelector("#jobs [aria-current]")?.scrollIntoView({ block: "nearest" });
+}
+
 function showJob(status) {
-  document.title = `${status.node}: ${status.status} – meshfit`;
-  showState(status.status, status.status === "idle" ? "no job; see meshfit submit" : status.message);
+  document.title = `${status.name === "default" ? "" : `${status.name} at `}${status.node}: ${stateOf(status)} – meshfit`;
+  showState(stateOf(status), status.status === "idle" ? "no job; see meshfit submit" : status.message);
   show("node", status.node);
   show("release", `meshfit ${status.release}`);
   const alerts = new Set([status.trouble, ...status.warnings].filter(Boolean));
   const fresh = [...alerts].filter((text) => !status.message || !text.endsWith(status.message));
-  show("alerts", ...fresh.map((text) => html("li", {}, text)));
+  show("alerts", ...[...fresh, status.model_warning].filter(Boolean).map((text) => html("li", {}, text)));
   const settings = Object.entries(status.settings).map(([key, value]) => `${key}=${value}`);
-  const title = status.job ? `Job ${status.job}` : "Configured job";
-  show("job", settings.length ? [title, settings.join(", "), status.plan].filter(Boolean).join(" · ") : "");
-  const figures = {
+  const title = status.job ? `job ${status.job}, by ${submitter(status.submitted_by) || "an earlier release"}` : "the configured job";
+  const parts = [title, settings.join(", "), status.plan];
+  show("job", ...(settings.length ? [html("strong", {}, status.name), " · ", parts.filter(Boolean).join(" · ")] : []));
+  for (const file of ["status", "model"]) document.getElementById(`${file}-link`).href = `${file}.json${about(status.name)}`;
+  const iterates = Boolean(status.method) || status.status === "idle";
+  for (const card of document.querySelectorAll(".of-a-fit")) card.hidden = !iterates;
+  const progress = {
     "Iteration": whole(status.iterations),
     "Objective": digits(status.objective, 9),
     "Gradient": status.gradient_ratio === null ? "–" : status.gradient_ratio.toExponential(1),
-    "Time": duration(status.solve_seconds),
     "Time left": duration(status.seconds_left),
+  };
+  const figures = {
+    ...(iterates && progress),
+    "Time": duration(status.solve_seconds),
     "Rows": status.rows ? whole(status.rows) : "–",
     "On the wire": bytes(status.wire_bytes),
   };
@@ -63,7 +103,7 @@ function showJob(status) {
 function showCurve(status) {
   const [left, right, top, bottom] = [46, 585, 10, 232];
   const points = (status.curve ?? []).filter((point) => point.gradient_ratio > 0);
-  if (!points.length) return show("curve", svg("text", { x: 300, y: 130, "text-anchor": "middle" }, "no fit has run since this daemon started"));
+  if (!points.length) return show("curve", svg("text", { x: 300, y: 130, "text-anchor": "middle" }, "there is a curve only for this daemon's latest fit"));
   const logs = points.map((point) => Math.log10(point.gradient_ratio));
   const high = Math.ceil(Math.max(0, ...logs));
   const low = Math.floor(Math.min(high - 1, Math.log10(status.tol ?? 1), ...logs));
@@ -150,23 +190,46 @@ function largestOf(model) {
   return { total: all.length, largest: all.filter((each) => chosen.has(each)) };
 }
 
-async function fetchJson(path) {
-  const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
+class NotThere extends Error {}
 
-let shownModel = null;
+async function get(path) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (!response.ok) throw new ([400, 404].includes(response.status) ? NotThere : Error)(await response.text());
+  return response;
+}
+const getJson = async (path) => (await get(path)).json();
+
+let shownResult = null;
+
+// A fit under way shows its iterate. Otherwise it is the name's last good result, which is fetched once.
+async function showResult(status) {
+  const { result, name } = status, live = status.coefficients.total > 0;
+  const wanted = result && !live ? JSON.stringify([name, result, !status.model_warning]) : null;
+  if (wanted && wanted === shownResult) return;
+  const stale = Boolean(status.model_warning), isTable = Boolean(wanted) && result.is_table;
+  if (isTable) {
+    show("table", await (await get(`result.txt${about(name)}`)).text());
+    show("table-note", stale ? "the last good one" : "");
+  }
+  document.getElementById("table-card").hidden = !isTable;
+  if (wanted && !isTable)
+    showCoefficients(largestOf(await getJson(`model.json${about(name)}`)), stale ? "of the last good model" : "of the final model");
+  else showCoefficients(status.coefficients, "so far, at this node");
+  shownResult = wanted;
+}
 
 async function refresh() {
   try {
-    const status = await fetchJson("status.json");
+    const list = await getJson("jobs.json"), name = chooseName(list);
+    showJobs(list, name);
+    const status = await getJson(`status.json${about(name)}`);
+    document.body.classList.remove("empty");
     for (const draw of [showJob, showCurve, showGraph, showLinks]) draw(status);
-    if (!status.model_sha256) showCoefficients(status.coefficients, "so far, at this node");
-    else if (status.model_sha256 !== shownModel) showCoefficients(largestOf(await fetchJson("model.json")), "of the final model");
-    shownModel = status.model_sha256;
+    await showResult(status);
   } catch (error) {
-    showState("unreachable", `the daemon does not answer (${error.message}); these figures are old`);
+    document.body.classList.toggle("empty", error instanceof NotThere);
+    if (error instanceof NotThere) showState("unknown", error.message);
+    else showState("unreachable", `the daemon does not answer (${error.message}); these figures are old`);
   }
   setTimeout(refresh, PERIOD_MS);
 }
