@@ -403,8 +403,7 @@ static struct number_text show(double value, double spread)
 {
     struct number_text out = {"-"};
     double whole = floor(log10(fabs(value) + 0.5)) + 1;
-    double digits =
-        spread > 0 ? floor(log10(fabs(value))) - floor(log10(spread / 100)) + 1 : DBL_DIG;
+    double digits = spread > 0 ? floor(log10(fabs(value))) - floor(log10(spread)) + 3 : DBL_DIG;
     digits = fmax(fmax(digits, SHOWN_DIGITS), whole <= DBL_DIG ? whole : 0);
     if (!isnan(value))
         snprintf(out.text, sizeof out.text, "%.*g", (int)fmin(digits, DBL_DECIMAL_DIG), value);

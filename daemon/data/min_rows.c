@@ -18,6 +18,11 @@ size_t *table_count_levels(const struct table *table, size_t column)
     return counts;
 }
 
+static const char *rows_have(size_t count)
+{
+    return count == 1 ? "row has" : "rows have";
+}
+
 static bool check_levels(const struct table *table, size_t column, uint64_t min_rows,
                          struct error *error, struct error *shareable)
 {
@@ -28,9 +33,10 @@ static bool check_levels(const struct table *table, size_t column, uint64_t min_
         rare++;
     if (rare < names->count) {
         error_set(error,
-                  "%s: column '%s': only %zu rows have '%s', and min-rows is %" PRIu64
+                  "%s: column '%s': only %zu %s '%s', and min-rows is %" PRIu64
                   "; merge that level with another, or remove its rows",
-                  table->path, name, counts[rare], names->items[rare], min_rows);
+                  table->path, name, counts[rare], rows_have(counts[rare]), names->items[rare],
+                  min_rows);
         error_set(shareable,
                   "column '%s' has a level with fewer rows than this site's min-rows; its own "
                   "status says which",
@@ -60,9 +66,9 @@ static bool check_ungrouped(const struct table *table, uint64_t min_rows, struct
               "says which",
               table->target);
     return FAIL(error,
-                "%s: column '%s': only %zu rows have no value, and min-rows is %" PRIu64
+                "%s: column '%s': only %zu %s no value, and min-rows is %" PRIu64
                 "; all rows less the groups would give those away, so fill them in or remove them",
-                table->path, table->target, rows, min_rows);
+                table->path, table->target, rows, rows_have(rows), min_rows);
 }
 
 /* `level` is NULL for a column of numbers. */
@@ -80,10 +86,10 @@ static bool refuse_cell(const struct table *table, size_t column, const char *le
     else if (table->target)
         error_set(&where, " where '%s' is missing", table->target);
     return FAIL(error,
-                "%s: column '%s': only %zu rows have %s%s, and min-rows is %" PRIu64
+                "%s: column '%s': only %zu %s %s%s, and min-rows is %" PRIu64
                 "; leave the column out with --ignore%s",
-                table->path, table->columns[column].name, rows, has.text, where.text, min_rows,
-                level ? ", or merge levels or groups" : "");
+                table->path, table->columns[column].name, rows, rows_have(rows), has.text,
+                where.text, min_rows, level ? ", or merge levels or groups" : "");
 }
 
 /* A cell has the rows of one group that have one level, or for numbers any value. */

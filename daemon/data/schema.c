@@ -174,7 +174,12 @@ static bool merge_columns(struct schema *schema, const struct schema *other, str
                 check_level_count(levels += schema->columns[place].levels.count, error);
     }
     place_of(&targets, schema->target);
-    if (place_of(&targets, other->target))
+    bool differ = place_of(&targets, other->target) != 0;
+    if (differ && place_of(&keys, schema->target) < schema->column_count) /* so it only groups */
+        sound =
+            FAIL(error, "by is column '%s' at %s, but '%s' at %s; give its name, not its number",
+                 schema->target, schema->source, other->target, other->source);
+    else if (differ)
         sound = FAIL(error,
                      "the target is column '%s' at %s, but '%s' at %s; give the files the same "
                      "columns, and name the target with --target",

@@ -39,11 +39,11 @@ class Describe(DescribeCase):
 
         self.assertEqual(cluster.ask(1, "submit", *DESCRIBE, "--by", "smoker", "--wait").returncode, 1)
         messages = [cluster.wait(node, code=1)["message"] for node in range(3)]
-        self.assertIn("only 1 rows have no value", messages[0])
+        self.assertIn("only 1 row has no value", messages[0])
         for message in messages[1:]:
             self.assertRegex(message, "n0: column 'smoker' has a group with fewer rows")
         findings = json.loads(cluster.ask(0, "doctor", "--json").stdout)["findings"]
-        self.assertIn("only 1 rows have no value", next(finding for finding in findings if finding["check"] == "data")["message"])
+        self.assertIn("only 1 row has no value", next(finding for finding in findings if finding["check"] == "data")["message"])
 
     def test_a_named_job_shows_who_sent_it_and_what_it_waits_for(self):
         endless = ("--model", "logistic", "--missing", "drop", "--method", "dgd", "--iterations", 10**9, "--delay", 20)
@@ -58,7 +58,7 @@ class Describe(DescribeCase):
         self.assert_described(cluster.order(0, "model", "--name", "table1"), self.frame)
 
     def test_a_job_section_outlasts_a_kill_and_follows_its_data(self):
-        cluster = Cluster(self, 3, *data_options(self.paths), *DESCRIBE, "--by", "died", "--topology", "line", "--delay", 15)
+        cluster = Cluster(self, 3, *data_options(self.paths), *DESCRIBE, "--by", "died", "--topology", "line", "--delay", 40)
         cluster.start()
         wait_until(lambda: cluster.status(1)["rows"] == 450)  # the sites have agreed, and have many sums to go
         cluster.daemons[1].send_signal(signal.SIGSTOP)

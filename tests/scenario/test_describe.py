@@ -33,7 +33,7 @@ class Numbers(Case):
             by = "group" if seed % 2 else None
             with self.subTest(seed=seed):
                 paths = self.cut(frame, *sorted(chance.integers(0, rows + 1, 3)))
-                self.assert_described(self.describe(paths, "--topology", "line", *["--by", by] * bool(by)).model, frame, by)
+                self.assert_described(self.describe(paths, "--topology", "line", "--min-rows", int(seed % 3 == 2), *["--by", by] * bool(by)).model, frame, by)
 
     def test_the_coarse_search_of_min_rows_finds_the_same_in_more_rounds(self):
         frame = pd.DataFrame(awkward_numbers(self.chance, 200))
@@ -89,6 +89,7 @@ class Groups(Case):
         paths = self.files("x;g\n1;1,5\n2;-0\n", "G,x\n1.50,3\n0,4\n")
         result = self.describe(paths, "--by", "g", "--ignore", "g").model
         self.assertEqual([(group["level"], [entry["mean"] for entry in group["columns"]]) for group in result["groups"]], [("0", [3]), ("1.5", [2])])
+        self.assert_refused(self.try_on(paths, "--by", 2), "by is column 'g' at n0", "'x' at n1")
         result = self.describe(self.files("x,g\n1,yes\n2,no\n", "x,g\n3,Yes\n"), "--by", "g").model
         self.assertEqual([group["rows"] for group in result["groups"]], [1, 2])
         self.assertIn("letter case", result["warnings"][0])
@@ -140,7 +141,7 @@ class Reading(Case):
         found = json.loads(meshfit("check", *paths, *DESCRIBE, "--by", "arm", "--json").stdout)
         self.assertEqual((found["error"], found["rows"], found["columns"]), (None, 200, 7))
         self.assertEqual([column["role"] for column in found["files"][0]["columns"]], ["column"] * 7 + ["by"])
-        self.assert_refused(meshfit("check", *paths, *DESCRIBE, "--by", "smoker", "--min-rows", 5), "only 1 rows have no value")
+        self.assert_refused(meshfit("check", *paths, *DESCRIBE, "--by", "smoker", "--min-rows", 5), "only 1 row has no value")
 
 
 class MinRows(Case):

@@ -43,7 +43,7 @@ static void site_open(struct site *site, uint64_t min_rows)
 {
     struct random random = random_stream(1, RANDOM_DATA, 0);
     struct mean_sd sums = {0};
-    *site = (struct site){.variable = {site->values, ROWS}};
+    *site = (struct site){.variable = {.values = site->values, .own = ROWS}};
     for (size_t i = 0; i < ROWS; i++)
         site->values[i] = random_normal(&random);
     qsort(site->values, ROWS, sizeof(double), compare_values);
