@@ -150,9 +150,12 @@ class Queue(NamedCase):
         cluster.start()
         with concurrent.futures.ThreadPoolExecutor(2) as pool:  # then an operator at each adds more
             self.assertEqual(list(pool.map(submit_all, range(2), batches[2:])), [{0}, {0}])
-        wait_until(lambda: not self.queue(0) and not self.queue(1))
+        for batch in batches:
+            self.await_end(0, batch[-1])
+            self.await_end(1, batch[-1])
         self.restart_all(signal.SIGTERM)
         for node in range(2):
+            self.await_end(node, "default")
             wait_until(lambda: not self.queue(node))
             ended = [job["name"] for job in self.jobs(node) if job["status"] == "converged"]
             self.assertEqual(sorted(ended), sorted(["default", *names]))
