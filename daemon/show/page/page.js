@@ -61,7 +61,7 @@ function showJobs({ jobs }, chosen) {
   show("jobs", row("th", "name", "status", "computes", "submitted by", "rows"), ...sorted.map((job) => {
     const link = html("a", { href: about(job.name), ...(job.name === chosen && { "aria-current": "page" }) }, job.name);
     const state = job.queued_behind ? `queued behind ${job.queued_behind}` : job.status;
-    const cells = [link, state, job.model || job.analysis, submitter(job.submitted_by) || "the configuration", job.rows ? whole(job.rows) : "–"];
+    const cells = [link, state, job.model || job.analysis, submitter(job.submitted_by) || (job.job ? "an earlier release" : "the configuration"), job.rows ? whole(job.rows) : "–"];
     return fill(row("td", ...cells), { class: stateOf(job) }, []);
   }));
   const states = sorted.map(stateOf);
