@@ -98,7 +98,7 @@ meshfit_mutant(faults_with_no_second_wave scenario/faults/main.c daemon/mesh/vie
 meshfit_mutant(faults_with_no_extras scenario/faults/main.c daemon/node/ledger.c
   "return !ledger->knows_extras ||" "return true ||")
 meshfit_mutant(faults_with_no_retry scenario/faults/main.c daemon/node/saver.c
-  "if (now_us < saver->retry_us)" "if (now_us)")
+  "MIN(saver->retry_us, now_us + RETRY_US)" "NEVER")
 meshfit_mutant(faults_with_a_third_try scenario/faults/main.c daemon/node/runner.c
   "return hooks->has_crashed_twice &&" "return false &&")
 meshfit_mutant(meshfitd_of_the_future ../daemon/main.c daemon/mesh/hello.c

@@ -1,4 +1,4 @@
-"""Seeded faults in the simulator; faults/main.c lists the rules that are checked."""
+"""Seeded faults in the simulator; docs/reliability.md lists the rules that are checked."""
 
 import re
 import subprocess
@@ -12,21 +12,31 @@ def check(program, *arguments):
 
 class Faults(TestCase):
     def test_no_seed_breaks_a_rule(self):
-        seeds = 100 if SANITIZED else 300
+        seeds = 150 if SANITIZED else 300
         done = check("faults", 0, seeds)
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
-        shrunk = int(re.search(r"(\d+) ended without", done.stdout)[1])
-        self.assertTrue(0 < shrunk < seeds, done.stdout)
+        sights = re.findall(r"^ +(\d+) (.*)", done.stdout, re.MULTILINE)
+        self.assertEqual(len(sights), 8)
+        for count, sight in sights:
+            self.assertTrue(0 < int(count) < seeds, f"{count} seeds {sight}")
 
     def test_the_checker_catches_planted_bugs_and_says_how_to_replay(self):
-        for program, complaint in (
-            ("faults_with_half_a_majority", "finished by themselves|another model"),
-            ("faults_with_no_memory", "another model"),
-            ("faults_with_a_bent_relay", "another result for pass"),
-            ("faults_with_a_lost_order", "follows another order"),
+        every, with_mishaps, with_a_loss = range(300), range(3, 1200, 4), range(0, 1500, 5)
+        for program, complaint, seeds in (
+            ("faults_with_half_a_majority", "finished by themselves|another model", every),
+            ("faults_with_no_memory", "another model", every),
+            ("faults_with_a_bent_relay", "another result for pass", every),
+            ("faults_with_a_lost_order", "follows another order", every),
+            ("faults_with_no_retry", "has not written the model file|still at work", every),
+            ("faults_with_no_last_good", "lost its last good result", with_mishaps),
+            ("faults_with_no_fallback", "not refitted", with_mishaps),
+            ("faults_with_no_extras", "not refitted", with_mishaps),
+            ("faults_with_no_doubt", "answer differently", with_mishaps),
+            ("faults_with_a_third_try", "a third time", with_mishaps),
+            ("faults_with_no_second_wave", "never ended", with_a_loss),
         ):
             with self.subTest(program):
-                runs = (check(program, seed, 1) for seed in range(300))
+                runs = (check(program, seed, 1) for seed in seeds)
                 done = next(done for done in runs if re.search(complaint, done.stdout))
                 self.assertEqual(done.returncode, 1)
                 replay = subprocess.run(re.search("replay: (.*) (.*)", done.stdout).groups(), capture_output=True, text=True)
