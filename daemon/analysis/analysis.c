@@ -23,9 +23,9 @@ const struct analysis *analysis_find(const char *name, struct error *error)
     for (size_t i = 0; i < COUNT_OF(analyses); i++)
         if (strcasecmp(analyses[i]->name, name) == 0)
             return analyses[i];
-    error_set(error, "'%s' is not one of %s", name, analyses[0]->name);
-    for (size_t i = 1; analysis_at(i); i++)
-        error_set(error, "%s, %s", error->text, analysis_at(i)->name);
+    error_set(error, "'%s' is not an analysis", name);
+    for (size_t i = 0; i < COUNT_OF(analyses); i++)
+        error_set(error, "%s; %s %s", error->text, analyses[i]->name, analyses[i]->summary);
     return NULL;
 }
 

@@ -27,7 +27,8 @@ struct needs {
 
 /* Every function but `run` is optional. */
 struct analysis {
-    const char *name, *summary;
+    const char *name;
+    const char *summary; /* what it does, to follow its name in a sentence */
     const char *keys; /* the keys of the problem that it takes, as "ignore|by"; `data` is a given */
     bool minimizes;   /* it takes `method`, and the other keys of the tuning */
 

@@ -22,8 +22,7 @@
 #include "model/lasso.h"
 
 enum {
-    USUAL_PAIRS =
-        30, /* of L-BFGS; more than is customary, since rounds cost more than arithmetic */
+    USUAL_PAIRS = 30, /* of L-BFGS: many, since rounds cost more than arithmetic */
     FEWEST_PAIRS = 5,
     PAIR_VALUES = 1 << 25, /* pairs times n: 256 MiB, so that millions of features keep fewer */
     CHEAP_SIDE = 512,      /* up to this n, a few more bits a value cost less than a header */
@@ -39,11 +38,9 @@ enum {
 #define INACCURATE 0.25      /* past this, a round is spent on refining it */
 #define MOST_REFINING 1e-9   /* of the error, in one round, so that the codes stay in range */
 #define SLOPE_MARGIN 50 /* the error in a direction's slope is this many times below the slope */
-#define FAILURE_TIGHTENING 30 /* after a failed line search, the error allowed is this much less   \
-                               */
+#define FAILURE_TIGHTENING 30 /* divides the error allowed, after a failed line search */
 
-/* The grid for a round is chosen before its gradient is known, by how much it is likely to shrink.
- */
+/* A round's grid is chosen before its gradient is known, by how much that is likely to shrink. */
 #define MOST_SHRINK 0.01
 #define NEWTON_SHRINK 0.1 /* just after a Hessian */
 
@@ -78,8 +75,8 @@ struct automatic {
     double scale;     /* of the starting metric */
     double curvature; /* the greatest seen */
     double shrink;    /* of the gradient, in the last iteration */
-    double accuracy,
-        ceiling; /* of the gradient, as in USUAL_ACCURACY: for this step, and for any */
+    double accuracy;  /* as in USUAL_ACCURACY, for this step */
+    double ceiling;   /* the most that `accuracy` may be */
     bool wants_hessian;
     enum search_result result;
     unsigned refinements, failures;
@@ -152,8 +149,7 @@ static void adopt_sums(struct run *run)
     run->norm = vector_norm(run->n, s->subgradient);
 }
 
-/* Damping that fades with the gradient keeps early steps short in directions that are nearly flat.
- */
+/* Damping that fades with the gradient keeps early steps short in nearly flat directions. */
 static enum outcome take_hessian(struct run *run)
 {
     struct automatic *s = run->state;

@@ -181,8 +181,9 @@ static bool roll_back(struct run *run, uint64_t trigger)
     uint64_t kept = MAX(trigger - 1, 1);
     if (kept > s->j)
         return FAIL(run->error, "a node called a barrier for a step that was never taken");
+    if (!run_rewind(run, run->k - (s->j - kept)))
+        return FAIL(run->error, "a node called a barrier for a step before the last check");
     vector_copy(run->n, run->x, iterate_after(s, kept));
-    run_rewind(run, run->k - (s->j - kept));
     s->j = kept;
     return true;
 }

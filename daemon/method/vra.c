@@ -25,8 +25,7 @@ struct rates {
     double step, beta, gamma, lambda, eta[2];
 };
 
-/* Under noise the default step fades with beta, so that mixing can still keep the nodes together.
- */
+/* Under noise the default step fades with beta, so that mixing keeps the nodes together. */
 static struct rates rates_of(const struct run *run)
 {
     const struct tuning *tuning = run->tuning;

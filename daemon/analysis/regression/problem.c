@@ -188,8 +188,12 @@ static bool build_objective(struct problem *problem, struct error *error)
     scaling_free(&problem->scaling);
     problem->plugin =
         plugin_open(problem->code, &problem->design, schema, glm->total, glm->l2, error);
-    problem->objective = problem->plugin ? &problem->plugin->objective : NULL;
-    return problem->plugin || study_fail_here(problem->study);
+    if (!problem->plugin) {
+        study_fail_here(problem->study);
+        return false;
+    }
+    problem->objective = &problem->plugin->objective;
+    return true;
 }
 
 static void set_thresholds(struct problem *problem)

@@ -31,14 +31,17 @@ static double exact_vector_bytes(const struct run *run)
     return (double)run->n + (EXACT_BYTES - 1) * (double)nonzero;
 }
 
+static double value_bytes(const struct codec *codec)
+{
+    if (codec->kind == CODEC_F64 || codec->kind == CODEC_BOUNDED) /* a bound may be very tight */
+        return sizeof(double);
+    return codec->kind == CODEC_F32 ? (double)sizeof(float) : CODED_BYTES;
+}
+
 /* Messages are reused, so each comes to hold the longest. */
 static void count_messages(const struct run *run, unsigned slots, struct footprint *footprint)
 {
-    double value_bytes = run->codec.kind == CODEC_F64 || run->codec.kind == CODEC_BOUNDED
-                             ? sizeof(double)
-                         : run->codec.kind == CODEC_F32 ? sizeof(float)
-                                                        : CODED_BYTES;
-    double exchanged = run->degree ? slots * value_bytes * (double)run->n : 0;
+    double exchanged = run->degree ? slots * value_bytes(&run->codec) * (double)run->n : 0;
     double summed =
         exact_vector_bytes(run) * (run->tuning->trace ? (double)trace_capacity(run) : 1);
     double tree_links = (double)mailbox_tree_degree(run->solver->mailbox);

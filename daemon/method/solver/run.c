@@ -312,11 +312,13 @@ void run_count(struct run *run)
     run->k++;
 }
 
-void run_rewind(struct run *run, uint64_t k)
+bool run_rewind(struct run *run, uint64_t k)
 {
     ASSERT(k >= run->first_k && k <= run->k);
-    trace_forget(run, run->k - k);
+    if (!trace_forget(run, run->k - k))
+        return false;
     run->k = k;
+    return true;
 }
 
 enum outcome run_yield(struct run *run)

@@ -54,9 +54,8 @@ struct run {
     resume_point at;
     void *state; /* zeroed */
     double *x;
-    uint64_t k; /* the iteration under way, from 1; run_next counts it up */
-    double value,
-        norm; /* F and its gradient's norm, as of the last check or the method's own sums */
+    uint64_t k;         /* the iteration under way, from 1; run_next counts it up */
+    double value, norm; /* F and its gradient's norm: the last check's, or the method's own */
     struct codec codec;
     struct exchange exchange;
     char plan[200];      /* for `status`: what the method has chosen */
@@ -174,7 +173,7 @@ void run_ask_for_check(struct run *run, bool stuck);
  * a point where F is `value`. */
 double run_guess_aim(const struct run *run, const double *subgradient, double value);
 
-/* Takes back the iterations from k on. */
-void run_rewind(struct run *run, uint64_t k);
+/* Takes back the iterations from k on. Returns false if some are in the trace already. */
+bool run_rewind(struct run *run, uint64_t k);
 
 #endif

@@ -66,12 +66,15 @@ void trace_record(struct run *run)
     }};
 }
 
-void trace_forget(struct run *run, size_t count)
+bool trace_forget(struct run *run, size_t count)
 {
+    struct trace *trace = &run->solver->trace;
     if (!run->tuning->trace)
-        return;
-    ASSERT(count <= run->solver->trace.held);
-    run->solver->trace.held -= count;
+        return true;
+    if (count > trace->held)
+        return false;
+    trace->held -= count;
+    return true;
 }
 
 static void measure_held(struct run *run)

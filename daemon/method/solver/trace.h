@@ -54,8 +54,8 @@ size_t trace_capacity(const struct run *run);
 /* Holds the iteration that has just ended, if the job traces. */
 void trace_record(struct run *run);
 
-/* Drops the last `count` that are held. */
-void trace_forget(struct run *run, size_t count);
+/* Drops the last `count` that are held. Returns false if there are not so many. */
+bool trace_forget(struct run *run, size_t count);
 
 /* Resumable. Works out the rows of those that are held, with all nodes, and appends them. */
 enum outcome trace_flush(struct run *run);

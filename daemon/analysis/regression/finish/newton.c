@@ -7,8 +7,7 @@
 
 enum {
     USUAL_PASSES = 250,
-    PASSES_PER_KNOT =
-        12, /* more for each coefficient, where F has corners to be found one by one */
+    PASSES_PER_KNOT = 12, /* more for each coefficient, where F has corners to find */
     MOST_PASSES = 3000,
     MOST_DRIFTING_STEPS = 40,
 };
