@@ -2,15 +2,6 @@
 
 #include "node/report.h"
 
-/* "the job" for `default`, or "the job NAME". */
-static struct error title_of(const char *name)
-{
-    struct error title;
-    bool plain = text_equal(name, DEFAULT_JOB);
-    error_set(&title, "the job%s%s", plain ? "" : " ", plain ? "" : name);
-    return title;
-}
-
 /* As the job stands; or, with a reason, as stopped. */
 static void add_to_history(struct node *node, uint64_t now_us, const struct named_job *job,
                            const char *why_stopped)
@@ -43,7 +34,7 @@ static void log_order(const struct mesh *mesh, const struct order *order)
                  MAX_SETTINGS, &settings);
     mesh_log(mesh, SEVERITY_INFO, "%s has told the cluster to %s %s%s%s%s", fields->origin,
              verbs[fields->state],
-             is_own ? "each node's own [job]" : title_of(order_name(order)).text,
+             is_own ? "each node's own [job]" : job_title(order_name(order)).text,
              settings.size ? ": " : "", buffer_text(&settings),
              fields->restores ? "; that is the last that worked, and its data has changed" : "");
     buffer_free(&settings);
@@ -66,18 +57,11 @@ void announce_order(struct node *node, uint64_t now_us, const struct order *orde
     runner_forget_course(&node->runner, job->name);
 }
 
-static void log_ending(const struct mesh *mesh, const struct named_job *job)
+static void log_result(const struct mesh *mesh, const struct named_job *job)
 {
-    const struct record *final = named_job_result(job);
-    if (!final) {
-        if (named_job_state(job) == STATE_FAILED)
-            mesh_log(mesh, SEVERITY_ERROR, "%s failed: %s", title_of(job->name).text,
-                     job->failure->reason.text);
-        return;
-    }
-    const Checkpoint__Result *result = final->result;
+    const Checkpoint__Result *result = named_job_result(job)->result;
     mesh_log(mesh, result->success ? SEVERITY_INFO : SEVERITY_WARNING, "%s %s: %s",
-             title_of(job->name).text, result->converged ? "converged" : "stopped",
+             job_title(job->name).text, result->converged ? "converged" : "stopped",
              result->message);
     for (size_t i = 0; i < result->n_warnings; i++)
         mesh_log(mesh, SEVERITY_WARNING, "warning: %s", result->warnings[i]);
@@ -91,7 +75,8 @@ void announce_endings(struct node *node, uint64_t now_us)
         const struct named_job *job = catalog->jobs[i];
         uint64_t ending = job->ledger.changed > since ? ending_of_job(job) : 0;
         if (ending && ending != history_last_ending(&node->history, job->name)) {
-            log_ending(&node->mesh, job);
+            if (named_job_result(job))
+                log_result(&node->mesh, job);
             add_to_history(node, now_us, job, NULL);
             changes_add(&catalog->home.changes, DURABLE);
         }

@@ -37,37 +37,39 @@ static size_t place_of(const struct catalog *catalog, const char *name)
     return low;
 }
 
-struct named_job *catalog_find(const struct catalog *catalog, const char *name)
+static bool has_name(const struct catalog *catalog, const char *name)
 {
     size_t place = place_of(catalog, name);
-    return place < catalog->count && text_equal(catalog->jobs[place]->name, name)
-               ? catalog->jobs[place]
-               : NULL;
+    return place < catalog->count && text_equal(catalog->jobs[place]->name, name);
 }
 
-static struct named_job *add(struct catalog *catalog, const char *name,
-                             const Checkpoint__Checkpoint *stored)
+struct named_job *catalog_find(const struct catalog *catalog, const char *name)
+{
+    return has_name(catalog, name) ? catalog->jobs[place_of(catalog, name)] : NULL;
+}
+
+static void add(struct catalog *catalog, const char *name, const Checkpoint__Checkpoint *stored)
 {
     size_t place = place_of(catalog, name);
     catalog->jobs =
         memory_reserve(catalog->jobs, &catalog->capacity, catalog->count + 1, sizeof(void *));
     memmove(catalog->jobs + place + 1, catalog->jobs + place,
             (catalog->count++ - place) * sizeof(void *));
-    return catalog->jobs[place] = named_job_new(&catalog->home, name, stored);
+    catalog->jobs[place] = named_job_new(&catalog->home, name, stored);
 }
 
 void catalog_restore(struct catalog *catalog, const Checkpoint__Checkpoint *stored)
 {
     struct order order = {0};
     order_read(&order, stored->order.data, stored->order.len);
-    if (!catalog_find(catalog, order_name(&order)))
+    if (!has_name(catalog, order_name(&order)))
         add(catalog, order_name(&order), stored);
     order_free(&order);
 }
 
 void catalog_open(struct catalog *catalog)
 {
-    if (!catalog_find(catalog, DEFAULT_JOB))
+    if (!has_name(catalog, DEFAULT_JOB))
         add(catalog, DEFAULT_JOB, NULL);
     for (size_t i = 0; i < catalog->count; i++)
         named_job_open(catalog->jobs[i]);
@@ -109,14 +111,14 @@ bool catalog_wants_order(const struct catalog *catalog, const struct order *orde
                : catalog->count < MAX_FORGOTTEN_NAMES + 4 * MAX_JOB_NAMES;
 }
 
-struct named_job *catalog_take_order(struct catalog *catalog, struct order *order)
+void catalog_take_order(struct catalog *catalog, struct order *order)
 {
-    struct named_job *job = catalog_find(catalog, order_name(order));
-    job = job ? job : add(catalog, order_name(order), NULL);
+    if (!has_name(catalog, order_name(order)))
+        add(catalog, order_name(order), NULL);
+    struct named_job *job = catalog->jobs[place_of(catalog, order_name(order))];
     named_job_take_order(job, order);
     if (named_job_state(job) == STATE_FORGOTTEN)
         prune(catalog, job);
-    return job;
 }
 
 /* The queue */
@@ -171,6 +173,7 @@ static void survey_job(struct catalog *catalog, struct named_job *job)
     if (state == STATE_FAILED && job->fallback == FALLBACK_OUTDATED)
         queue->to_restore = job;
     queue->names += state != STATE_IDLE && state != STATE_FORGOTTEN;
+    queue->last_news = MAX(queue->last_news, MAX(job->order_changed, job->ledger.outcome_changed));
     queue->serial = MAX(queue->serial, serial_of(job));
     queue->submitted = MAX(queue->submitted, order_fields(order)->submitted);
     if (order->read && state != STATE_FORGOTTEN)

@@ -17,6 +17,7 @@ struct queue {
     struct proposal proposal;     /* for the next view */
     size_t names;                 /* that have a job */
     uint64_t serial, submitted;   /* the greatest of any order */
+    uint64_t last_news;           /* the stamp of the latest order or outcome */
     uint64_t orders_hash;         /* the same at nodes that hold the same orders; 0 for none */
 };
 
@@ -46,7 +47,7 @@ struct named_job *catalog_find(const struct catalog *catalog, const char *name);
 bool catalog_wants_order(const struct catalog *catalog, const struct order *order);
 
 /* Takes over such an order. */
-struct named_job *catalog_take_order(struct catalog *catalog, struct order *order);
+void catalog_take_order(struct catalog *catalog, struct order *order);
 
 /* Brings `queue` up to date, which costs nothing if nothing has changed. */
 const struct queue *catalog_survey(struct catalog *catalog);

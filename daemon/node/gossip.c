@@ -107,7 +107,7 @@ static void send_wanted(struct gossip *gossip, size_t port)
 
 void gossip_spread(struct gossip *gossip)
 {
-    uint64_t changes = gossip->catalog->home.changes.count;
+    uint64_t last_news = catalog_survey(gossip->catalog)->last_news;
     for (size_t port = 0; port < gossip->mesh->degree; port++) {
         const struct peer *peer = &gossip->mesh->peers[port];
         struct listener *listener = &gossip->listeners[port];
@@ -118,12 +118,12 @@ void gossip_spread(struct gossip *gossip)
         }
         if (!peer->live)
             continue;
-        if (listener->told < changes) {
+        if (listener->told < last_news) {
             send_orders(gossip, port, listener->told);
             send_outcomes(gossip, port, listener->told);
-            listener->told = changes;
-            listener->restarted = false;
+            listener->told = last_news;
         }
+        listener->restarted = false;
         send_wanted(gossip, port);
     }
 }

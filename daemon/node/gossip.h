@@ -12,7 +12,7 @@
 struct listener {
     uint64_t incarnation;
     bool restarted;        /* and has been told nothing since */
-    uint64_t told;         /* the count of changes that it has been brought up to */
+    uint64_t told;         /* the stamp of the latest news that it has had */
     struct strings wanted; /* the names whose results it has asked for */
 };
 

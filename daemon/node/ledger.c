@@ -76,6 +76,7 @@ void ledger_write(const struct ledger *ledger, const struct order *order,
     record_write(&ledger->accepted, &scratch[0]);
     record_write(&ledger->good, &scratch[1]);
     stored->decided = !ledger->accepted.result && is_present(ledger, &ledger->good) &&
+                      ledger->good.result->view >= ledger->least_view &&
                       !order_outranks(order, &ledger->good_order);
     stored->result = bytes_of(&scratch[stored->decided]);
     if (!stored->decided) {

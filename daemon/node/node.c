@@ -135,7 +135,7 @@ static void follow_queue(struct node *node, uint64_t now_us)
     announce_endings(node, now_us);
     const struct queue *queue = catalog_survey(&node->catalog);
     while (queue->to_restore) {
-        gossip_spread(&node->gossip);
+        gossip_spread(&node->gossip); /* the failure goes ahead of the order that answers it */
         steer_restore(node, now_us, queue->to_restore);
         queue = catalog_survey(&node->catalog);
     }

@@ -77,9 +77,17 @@ const char *order_name(const struct order *order)
     return *order_fields(order)->name ? order_fields(order)->name : DEFAULT_JOB;
 }
 
-struct name_option name_option(const char *name)
+struct name_phrase job_title(const char *name)
 {
-    struct name_option option = {""};
+    struct name_phrase title = {"the job"};
+    if (!text_equal(name, DEFAULT_JOB))
+        snprintf(title.text, sizeof title.text, "the job %s", name);
+    return title;
+}
+
+struct name_phrase name_option(const char *name)
+{
+    struct name_phrase option = {""};
     if (!text_equal(name, DEFAULT_JOB))
         snprintf(option.text, sizeof option.text, "--name %s ", name);
     return option;

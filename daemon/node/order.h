@@ -28,11 +28,13 @@ const Checkpoint__Order *order_fields(const struct order *order);
 struct order order_copy(const struct order *order);
 const char *order_name(const struct order *order);
 
-/* For advice on what to type: "--name NAME ", or nothing for `default`. */
-struct name_option {
-    char text[sizeof "--name  " + MAX_NAME_BYTES];
+struct name_phrase {
+    char text[sizeof "the job " + MAX_NAME_BYTES];
 };
-struct name_option name_option(const char *name);
+
+/* For messages: "the job NAME" and "--name NAME "; or for `default`, "the job" and nothing. */
+struct name_phrase job_title(const char *name);
+struct name_phrase name_option(const char *name);
 
 /* Between two orders of one name, or an order and none. All nodes rank them alike. */
 bool order_outranks(const struct order *order, const struct order *other);

@@ -29,7 +29,7 @@ static void explain_shortfall(const struct node *node, struct buffer *message)
 static void name_the_slow(const struct runner *runner, uint64_t now_us, struct buffer *message)
 {
     uint64_t waited_us = now_us - runner->slices.started_us;
-    if (runner->slices.running || waited_us < LONG_WAIT_US)
+    if (!runner->job || runner->slices.running || waited_us < LONG_WAIT_US)
         return;
     const struct mailbox *mailbox = &runner->job->mailbox;
     for (size_t port = 0; port < mailbox->degree && !message->size; port++)
@@ -81,6 +81,7 @@ static Control__Status describe_state(const struct node *node, const struct name
                                       uint64_t now_us, struct report *report)
 {
     struct buffer *message = &report->message;
+    bool is_default = text_equal(job->name, DEFAULT_JOB);
     switch (named_job_state(job)) {
     case STATE_IDLE:
         return CONTROL__STATUS__IDLE;
@@ -88,7 +89,8 @@ static Control__Status describe_state(const struct node *node, const struct name
         buffer_print(message, "forgotten at %s", order_fields(&job->order)->origin);
         return CONTROL__STATUS__IDLE;
     case STATE_PAUSED:
-        buffer_print(message, "the job is on hold until `meshfit resume`");
+        buffer_print(message, "the job is on hold until `meshfit resume%s%s`",
+                     is_default ? "" : " --name ", is_default ? "" : job->name);
         return CONTROL__STATUS__PAUSED;
     case STATE_CANCELLED:
         buffer_print(message, "cancelled at %s", order_fields(&job->order)->origin);

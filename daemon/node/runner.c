@@ -87,6 +87,9 @@ void runner_fail(struct runner *runner, struct named_job *job, const struct fail
         return;
     runner->turn = TURN_OVER;
     named_job_fail(job, runner->view->number, failure);
+    if (named_job_state(job) == STATE_FAILED)
+        mesh_log(runner->view->mesh, SEVERITY_ERROR, "%s failed: %s", job_title(job->name).text,
+                 failure->reason.text);
     runner->spoilt |= runner_holds(runner, job->name);
     runner_abandon(runner, job->name);
     slices_reset(&runner->slices);
@@ -146,6 +149,9 @@ static void fail_to_load(struct runner *runner, struct named_job *named,
     named_job_note_load_problem(named, &failure->reason);
     if (named == runner_active(runner))
         runner_fail(runner, named, failure);
+    else
+        mesh_log(runner->view->mesh, SEVERITY_WARNING, "%s will fail at its next turn: %s",
+                 job_title(named->name).text, failure->reason.text);
 }
 
 static bool is_barred(const struct runner *runner, uint64_t job)
@@ -175,8 +181,8 @@ static void hold_present(struct runner *runner, struct named_job *named)
     }
     error_set(&failure.reason,
               "this job has crashed %s twice, so it is not tried again; that node's log may say "
-              "why. Once the cause is mended, `meshfit submit --again` starts it anew",
-              runner->catalog->home.node);
+              "why. Once the cause is mended, `meshfit submit %s--again` starts it anew",
+              runner->catalog->home.node, name_option(named->name).text);
     failure.shareable = failure.reason;
     fail_to_load(runner, named, &failure);
 }

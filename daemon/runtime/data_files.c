@@ -88,10 +88,11 @@ static bool admit(void *context, const struct settings *settings, struct error *
 struct resources data_files_start(struct data_files *files, const struct config *config,
                                   struct workers workers)
 {
-    data_files_free(files);
-    *files = (struct data_files){config, NEW(struct watched, config->resource_count), 0};
+    struct watched *watched = NEW(struct watched, config->resource_count);
     for (size_t i = 0; i < config->resource_count; i++)
-        files->watched[i].checked_stamp = stamp_of(&config->resources[i]);
+        watched[i].checked_stamp = stamp_of(&config->resources[i]);
+    data_files_free(files);
+    *files = (struct data_files){config, watched, 0};
     return (struct resources){.context = files,
                               .load = load,
                               .plugin = load_plugin,

@@ -1,5 +1,6 @@
 """A cluster in which the last release has finished its jobs is upgraded node by node."""
 
+import hashlib
 import shutil
 
 from support.daemons import wait_until
@@ -79,14 +80,17 @@ class AtRest(TestCase):
                     self.assertFalse(after["warm_start"])
                     cluster.stop_all()
 
-    def test_nodes_of_which_only_one_spelled_it_out_say_so_and_keep_the_model(self):
+    def test_nodes_of_which_only_one_spelled_it_out_keep_the_model_and_say_so_at_the_next_fit(self):
         cluster = self.finish("cluster", "")
         before = self.outcome(cluster, 0)
         cluster.edit(1, "[job]\n", f"[job]\n{OLD_DEFAULT}")
         upgrade(cluster)
-        wait_until(lambda: "n1 has tol=1e-07" in cluster.status(0)["trouble"])
         self.assertEqual(cluster.model_hashes(), before[2] * 3)
+        rows = cluster.path(0, "data-0.csv").read_text()
+        cluster.path(0, "data-0.csv").write_text(rows + rows.splitlines(keepends=True)[-1])
+        cluster.order(0, "reload")
+        wait_until(lambda: "n1 has tol=1e-07" in cluster.status(0)["trouble"])
+        self.assertEqual(hashlib.sha256(cluster.ask(0, "model", "--name", "default").stdout.encode()).hexdigest(), before[2][0])
         cluster.edit(1, OLD_DEFAULT, "")
         cluster.order(1, "reload")
-        wait_until(lambda: not any(cluster.status(node)["trouble"] for node in range(3)))
-        self.assertEqual([self.outcome(cluster, node) for node in range(3)], [before] * 3)
+        wait_until(lambda: all(cluster.status(node)["rows"] == 451 and not cluster.status(node)["trouble"] for node in range(3)))

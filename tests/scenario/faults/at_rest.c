@@ -43,7 +43,7 @@ static bool has_ended_well(struct checker *checker, const struct named_job *job,
         return FAIL(why, "the job %s has lost its last good result", job->name);
     bool refits = state == STATE_FINISHED || (state == STATE_FAILED && good && !spoilt &&
                                               !order_is_bad(&job->ledger.good_order));
-    return !refits || is_of_present_inputs(checker, good) ||
+    return !refits || !good || is_of_present_inputs(checker, good) ||
            FAIL(why, "the job %s was not refitted to new inputs", job->name);
 }
 
