@@ -47,9 +47,9 @@ static const Checkpoint__Snapshot *read_snapshot(const struct ledger *ledger, st
 void ledger_read(struct ledger *ledger, const Checkpoint__Checkpoint *stored,
                  const struct order *order)
 {
-    if (stored->least_view >= VIEW_LIMIT || stored->failed_view >= VIEW_LIMIT)
+    if (stored->floor >= VIEW_LIMIT || stored->failed_view >= VIEW_LIMIT)
         return;
-    ledger->least_view = stored->least_view;
+    ledger->least_view = stored->floor;
     ledger->failed_view = stored->failed_view;
     record_read(stored->decided ? &ledger->good : &ledger->accepted, stored->result.data,
                 stored->result.len);
@@ -83,7 +83,7 @@ void ledger_write(const struct ledger *ledger, const struct order *order,
         stored->last_good = bytes_of(&scratch[1]);
         stored->last_good_order = bytes_of(&ledger->good_order.bytes);
     }
-    stored->least_view = ledger->least_view;
+    stored->floor = ledger->least_view;
     stored->failed_view = ledger->failed_view;
     stored->snapshot = bytes_of(&ledger->snapshot);
     stored->data = ledger->data_hash;
