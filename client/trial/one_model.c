@@ -1,5 +1,6 @@
 #include "trial/one_model.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 static bool fetch_hash(Control__Member *member, size_t node, model_hash_getter *get, void *context,
@@ -40,7 +41,9 @@ bool one_model_check(struct answer *answer, const struct cluster *cluster, model
     if (!agreed) {
         summary->status = CONTROL__STATUS__FAILED;
         summary->success = false;
-        summary->message = "not every node was seen to hold the same model file";
+        if (summary->message != protobuf_c_empty_string)
+            free(summary->message);
+        summary->message = text_copy("not every node was seen to hold the same model file");
         summary->model_sha256.len = answer->response->model.len = 0;
     }
     return agreed;
