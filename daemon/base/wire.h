@@ -28,7 +28,7 @@ void wire_pack(const ProtobufCMessage *message, struct buffer *out);
 void wire_pack_framed(const ProtobufCMessage *message, struct buffer *out);
 
 /* A request has the lower version unless it names a job, so that an older daemon refuses only what
- * it would get wrong. */
+ * it would get wrong. A response always has, since a client of any release can read it. */
 enum { CONTROL_VERSION = 2, CONTROL_VERSION_WITHOUT_NAMES = 1 };
 
 enum { WIRE_PREFIX_BYTES = 4 };

@@ -4,7 +4,7 @@
 
 static void frame(Control__Response *response, struct buffer *out)
 {
-    response->version = CONTROL_VERSION;
+    response->version = CONTROL_VERSION_WITHOUT_NAMES;
     wire_pack_framed(&response->base, out);
 }
 

@@ -55,12 +55,21 @@ class Strangers(SurvivalCase):
         cluster = self.cluster(2)
         cluster.start(0)
         self.await_message(cluster, 0, "waiting for n1")
-        for version, command in ((2, 0), (2, 1), (1, 100)):
+        for version, command in ((3, 0), (3, 1), (1, 100)):
             with self.subTest(version=version, command=command), socket.socket(socket.AF_UNIX) as client:
                 client.connect(str(cluster.path(0, "control.sock")))
                 client.sendall(bytes([0, 0, 0, 4, 8, version, 16, command]))
                 client.shutdown(socket.SHUT_WR)
                 self.assertIn(b"the daemon is older than this client", client.makefile("rb").read())
+
+    def test_a_request_of_version_1_gets_a_response_of_version_1(self):
+        cluster = self.cluster(1)
+        cluster.start()
+        wait_until(lambda: not cluster.ask(0, "status").returncode)
+        with socket.socket(socket.AF_UNIX) as client:
+            client.connect(str(cluster.path(0, "control.sock")))
+            client.sendall(bytes([0, 0, 0, 2, 8, 1]))
+            self.assertEqual(client.makefile("rb").read(6)[4:], bytes([8, 1]))
 
     def test_control_clients_are_limited(self):
         cluster = self.cluster(1)
