@@ -1,5 +1,6 @@
-"""meshfit and Newton-CG over Open MPI, on the same shards, in the same namespaces."""
+"""meshfit against IRLS and Newton-CG over Open MPI, on the same shards, in the same namespaces."""
 
+import collections
 import json
 import os
 import shutil
@@ -7,25 +8,59 @@ import statistics
 import subprocess
 
 from support.network import SUBNET, Network
-from support.programs import BUILD, MESHFITD, SHARED, expected_fit, meshfit
+from support.programs import BUILD, MESHFITD, SHARED, meshfit
 
-NODES, RUNS, GAP = 4, 5, 1e-8
-POSITIVE_FROM = {"a9a": 1, "news20": 11}
+from .problems import NODES, PROBLEMS
+
+RUNS, GAP = 5, 1e-8
+HOPELESS = 3  # a baseline that takes so many times as long as the other program is not run again
+
+# An algorithm is Open MPI's number for an all-reduce; 0 leaves the choice to it.
+Baseline = collections.namedtuple("Baseline", "name program algorithm")
+NEWTON_CG = Baseline("Newton-CG", "newton_mpi", 0)
+FOR_NARROW = [
+    Baseline("IRLS", "irls_mpi", 0),
+    Baseline("IRLS, recursive doubling", "irls_mpi", 3),  # the fewest hops
+    Baseline("IRLS, reduce and broadcast", "irls_mpi", 2),  # the fewest bytes
+    NEWTON_CG,
+    Baseline("Newton-CG, reduce and broadcast", "newton_mpi", 2),
+]
+
+
+def median(runs, key="solve_seconds"):
+    return statistics.median(run[key] for run in runs)
+
+
+def is_hopeless(baseline, runs):
+    others = [median(theirs) for other, theirs in runs.items() if other.program != baseline.program and theirs]
+    return bool(others and runs[baseline]) and min(run["solve_seconds"] for run in runs[baseline]) > HOPELESS * min(others)
+
+
+def figures(name, runs):
+    seconds = [run["solve_seconds"] for run in runs]
+    return (
+        f"    {name:32}{median(runs):9.4f} s ({min(seconds):.4f} to {max(seconds):.4f} in {len(runs)}) {median(runs, 'bytes'):13,.0f} B"
+        f" {median(runs, 'rounds'):4.0f} rounds  gap {max(run['gap'] for run in runs):.1e}"
+    )
+
+
+def ratios(theirs, ours):
+    return f"{median(theirs) / median(ours):.2f} times faster, {median(theirs, 'bytes') / median(ours, 'bytes'):.1f} times fewer bytes"
 
 
 class Contest:
     def __init__(self, name, scratch):
-        self.name, self.case, self.directory = name, expected_fit(name), scratch / name
-        done = meshfit("init", self.directory, *self.case["args"], "--tol", 0.5, cwd=SHARED)
+        self.name, self.problem, self.directory = name, PROBLEMS[name](scratch), scratch / name
+        done = meshfit("init", self.directory, *self.problem.args, cwd=SHARED)
         assert done.returncode == 0, done.stderr
         self.texts = {path: path.read_text() for path in self.directory.glob("*/*.ini")}
         self.tolerances = {}
 
-    def meshfit(self, network, tolerance):
+    def meshfit(self, network):
         for path, text in self.texts.items():
             for node in range(NODES):
                 text = text.replace(f"127.0.0.1:{7400 + node}", f"{network.address(node)}:7400")
-            path.write_text(text.replace("tol = 0.5", f"tol = {tolerance}"))
+            path.write_text(text)
             shutil.rmtree(path.parent / "state", ignore_errors=True)  # or the last run's result would stand
         configs = [self.directory / f"n{node}/meshfit.ini" for node in range(NODES)]
         daemons = [
@@ -42,56 +77,54 @@ class Contest:
             for daemon in daemons:
                 daemon.wait()
 
-    def mpi_by_tree(self, network, tolerance):
-        """Reduce and broadcast, which sends fewer bytes than Open MPI's own choice for short vectors."""
-        return self.mpi(network, tolerance, coll_tuned_use_dynamic_rules=1, coll_tuned_allreduce_algorithm=2)
-
-    def mpi(self, network, tolerance, **tuning):
-        l2 = self.case["args"][self.case["args"].index("--l2") + 1]
+    def mpi(self, network, baseline, tolerance):
         command = [*network.inside("hub"), "mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none"]
-        for key, value in {"pml": "ob1", "btl": "tcp,self", "btl_tcp_if_include": f"{SUBNET}.0/24", "mpi_yield_when_idle": 1, **tuning}.items():
+        tuning = {"pml": "ob1", "btl": "tcp,self", "btl_tcp_if_include": f"{SUBNET}.0/24", "mpi_yield_when_idle": 1}
+        if baseline.algorithm:
+            tuning.update(coll_tuned_use_dynamic_rules=1, coll_tuned_allreduce_algorithm=baseline.algorithm)
+        for key, value in tuning.items():
             command += ["--mca", key, value]
         for node in range(NODES):
-            program = [BUILD / "tests/newton_mpi", self.directory / f"n{node}/data.svm", l2, tolerance, POSITIVE_FROM[self.name]]
+            (shard,) = self.directory.glob(f"n{node}/data.*")
+            program = [BUILD / "tests" / baseline.program, shard, self.problem.l2, tolerance, self.problem.positive_from]
             command += [":"] * bool(node) + ["-np", 1, *network.inside(node), *program]
         environment = {**os.environ, "PMIX_MCA_ptl_tcp_remote_connections": "1", "PMIX_MCA_ptl_tcp_if_include": "bridge0"}
         done = subprocess.run(list(map(str, command)), env=environment, capture_output=True, text=True, timeout=3000)
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
 
-    def once(self, side, network, tolerance):
+    def once(self, side, network, *arguments):
         before = network.bytes_sent()
-        result = side(network, tolerance)
-        return {**result, "bytes": network.bytes_sent() - before, "gap": abs(result["objective"] / self.case["objective"] - 1)}
+        result = side(network, *arguments)
+        return {**result, "bytes": network.bytes_sent() - before, "gap": abs(result["objective"] / self.problem.objective - 1)}
 
-    def loosest(self, side):
-        if side.__name__ not in self.tolerances:
+    def find_tolerance(self, baseline):
+        """The loosest power of ten at which its program reaches the gap."""
+        if baseline.program not in self.tolerances:
             with Network(NODES) as clean:
-                self.tolerances[side.__name__] = next(k for k in range(2, 12) if self.once(side, clean, 10.0**-k)["gap"] <= GAP)
-        return self.tolerances[side.__name__]
+                tolerances = (10.0**-digits for digits in range(2, 12))
+                self.tolerances[baseline.program] = next(t for t in tolerances if self.once(self.mpi, clean, baseline, t)["gap"] <= GAP)
 
-    def medians(self, side, network):
-        """The tolerance is tightened until every one of the runs reaches the gap."""
-        digits, runs = self.tolerances[side.__name__], []
-        while len(runs) < RUNS:
-            runs.append(self.once(side, network, 10.0**-digits))
-            if runs[-1]["gap"] > GAP:
-                digits, runs = digits + 1, []
-        medians = {key: statistics.median(run[key] for run in runs) for key in ("solve_seconds", "bytes", "rounds")}
-        return {**medians, "gap": max(run["gap"] for run in runs), "tol": 10.0**-digits}
+    def race(self, baselines, network):
+        """The sides take turns, so that a slow spell of the machine falls on all of them."""
+        theirs, ours = {baseline: [] for baseline in baselines}, []
+        for _ in range(RUNS):
+            for baseline, runs in theirs.items():
+                if not is_hopeless(baseline, theirs):
+                    runs.append(self.once(self.mpi, network, baseline, self.tolerances[baseline.program]))
+            ours.append(self.once(self.meshfit, network))
+        return theirs, ours
 
-    def compare(self, label, **faults):
-        """Each ratio is against whichever all-reduce does better by that measure."""
-        sides = [self.mpi, *[self.mpi_by_tree] * (self.name == "a9a"), self.meshfit]
-        for side in sides:
-            self.loosest(side)
+    def compare(self, label, alone, **faults):
+        baselines = [] if alone else FOR_NARROW if self.problem.narrow else [NEWTON_CG]
+        for baseline in baselines:
+            self.find_tolerance(baseline)
         with Network(NODES, **faults) as network:
-            results = {side.__name__: self.medians(side, network) for side in sides}
-        ours = results["meshfit"]
-        theirs = {key: min(side[key] for side in results.values() if side is not ours) for key in ours}
-        for name, side in results.items():
-            print(
-                f"  {self.name}, {label}: {name:12} {side['solve_seconds']:9.4f} s {side['bytes']:12,.0f} B {side['rounds']:4.0f} rounds"
-                f"  tol {side['tol']:.0e}  gap {side['gap']:.1e}"
-            )
-        print(f"  {self.name}, {label}: {theirs['solve_seconds'] / ours['solve_seconds']:.1f} times faster, {theirs['bytes'] / ours['bytes']:.1f} times fewer bytes")
+            theirs, ours = self.race(baselines, network)
+        print(f"  {self.name}, {label}")
+        print(figures("meshfit", ours))
+        for baseline, runs in theirs.items():
+            print(f"{figures(baseline.name, runs)}  tol {self.tolerances[baseline.program]:.0e}: {ratios(runs, ours)}")
+        if theirs:
+            fastest = min(theirs, key=lambda baseline: median(theirs[baseline]))
+            print(f"    against the fastest ({fastest.name}): {ratios(theirs[fastest], ours)}")

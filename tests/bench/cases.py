@@ -1,5 +1,6 @@
 """Runs the benchmark's cases: all of them, or those that are named."""
 
+import argparse
 import functools
 import pathlib
 import sys
@@ -16,30 +17,40 @@ contest = functools.cache(Contest)
 
 
 def against_mpi(name, label, **faults):
-    def case(scratch):
+    def case(scratch, alone):
         require_namespaces()
-        contest(name, scratch).compare(label, **faults)
+        contest(name, scratch).compare(label, alone, **faults)
 
     return case
 
 
+def locally(function):
+    return lambda scratch, alone: function(scratch)
+
+
 CASES = {
-    "thousand": on_one_machine.thousand_nodes,  # first: a child's peak memory starts from ours
+    "thousand": locally(on_one_machine.thousand_nodes),  # first: a child's peak memory starts from ours
     "clean": against_mpi("a9a", "clean"),
     "loss": against_mpi("a9a", "5% loss", loss=0.05),
     "delay": against_mpi("a9a", "25 ms delay", delay_ms=25),
+    "delay-loss": against_mpi("a9a", "25 ms delay and 5% loss", delay_ms=25, loss=0.05),
+    "dense": against_mpi("dense", "clean"),
     "wide": against_mpi("news20", "clean"),
     "slow": against_mpi("news20", "10 Mbit/s", rate="10mbit"),
-    "liblinear": on_one_machine.against_liblinear,
-    "memory": on_one_machine.memory,
-    "growth": on_one_machine.growth,
-    "tables": on_one_machine.tables,
-    "status": on_one_machine.responsiveness,
+    "liblinear": locally(on_one_machine.against_liblinear),
+    "memory": locally(on_one_machine.memory),
+    "growth": locally(on_one_machine.growth),
+    "tables": locally(on_one_machine.tables),
+    "status": locally(on_one_machine.responsiveness),
 }
 
 
 def main():
-    names = sys.argv[1:] or list(CASES)
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("--alone", action="store_true", help="leave out MPI's side")
+    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+    options = parser.parse_args()
+    names = options.cases
     if unknown := set(names) - set(CASES):
         sys.exit(f"there is no case {', '.join(unknown)}; the cases are {', '.join(CASES)}")
     sys.stdout.reconfigure(line_buffering=True)
@@ -48,7 +59,7 @@ def main():
             print(name)
             try:
                 expected()
-                CASES[name](pathlib.Path(scratch))
+                CASES[name](pathlib.Path(scratch), options.alone)
             except unittest.SkipTest as reason:
                 print(f"  skipped: {reason}")
 

@@ -1,41 +1,16 @@
-/* The benchmark's baseline: logistic regression by Newton's method with preconditioned conjugate
- * gradients, and one all-reduce for each Hessian product, as in distributed LIBLINEAR (Zhuang,
- * Chin, Juan and Lin, 2015). It reads its rows and evaluates its loss with meshfit's own tuned
- * code, and joins all-reduces wherever it can, so that only the method and the transport differ.
- *
- *     newton_mpi FILE L2 TOLERANCE POSITIVE_FROM
- */
+/* The baseline for wide models: Newton's method with preconditioned conjugate gradients, and one
+ * all-reduce for each Hessian product, as in distributed LIBLINEAR (Zhuang, Chin, Juan and Lin,
+ * 2015). It joins all-reduces wherever it can. */
 #include <math.h>
-#include <mpi.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "base/vector.h"
-#include "data/table.h"
-#include "model/loss.h"
+#include "baseline.h"
 #include "model/product.h"
-
-enum { BLOCK = 256, MOST_ITERATIONS = 200, MOST_HALVINGS = 30 };
 
 #define CG_TOLERANCE 0.1
 #define DIAGONAL_SHARE 0.01
-
-struct problem {
-    struct rows rows;
-    loss_function *loss;
-    size_t n;
-    double total, l2;
-    double *curvatures;
-    unsigned reductions;
-};
-
-static void add_up(struct problem *problem, double *values, size_t count)
-{
-    MPI_Allreduce(MPI_IN_PLACE, values, (int)count, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
-    vector_scale(count, values, 1 / problem->total);
-    problem->reductions++;
-}
 
 /* `out` gets the gradient, the Hessian's diagonal, and the objective. */
 static double evaluate(struct problem *problem, const double *w, double *out)
@@ -44,13 +19,9 @@ static double evaluate(struct problem *problem, const double *w, double *out)
     size_t n = problem->n;
     vector_zero(2 * n + 1, out);
     for (size_t first = 0; first < rows->count; first += BLOCK) {
-        double scores[BLOCK] = {0}, losses[BLOCK], *curvatures = problem->curvatures + first;
+        const double *curvatures = problem->curvatures + first;
         size_t count = MIN(BLOCK, rows->count - first);
-        product_forward(rows, first, count, 1, w, scores);
-        problem->loss(
-            &(struct loss_block){count, 1, rows->targets + first, scores, losses, curvatures, 1});
-        product_backward(rows, first, count, 1, scores, out);
-        out[2 * n] += vector_sum(count, losses);
+        out[2 * n] += add_block(problem, first, count, w, out);
         for (size_t i = 0; i < count; i++) {
             struct row row = rows_at(rows, first + i);
             for (size_t k = 0; k < row.count; k++)
@@ -107,7 +78,7 @@ static void solve_newton(struct problem *problem, const double *sums, double *st
     }
 }
 
-static double minimise(struct problem *problem, double tolerance)
+double minimise(struct problem *problem, double tolerance)
 {
     size_t n = problem->n;
     double *w = NEW(double, 8 * n + 1), *step = w + n, *scratch = step + n, *sums = scratch + 4 * n;
@@ -120,49 +91,11 @@ static double minimise(struct problem *problem, double tolerance)
             double length = ldexp(1, -halvings);
             vector_blend(n, scratch, 1, w, length, step);
             value = evaluate(problem, scratch, sums);
-            if (value <= before + 0.01 * length * slope)
+            if (value <= before + LEAST_DECREASE * length * slope)
                 break;
         }
         vector_copy(n, w, scratch);
     }
     free(w);
     return value;
-}
-
-int main(int count, char **arguments)
-{
-    struct reading reading = {.target = "", .ignore = "", .categorical = "", .weights = ""};
-    struct table table;
-    struct error error = {"usage: newton_mpi FILE L2 TOLERANCE POSITIVE_FROM"};
-    MPI_Init(&count, &arguments);
-    if (count != 5 || !table_read(&table, arguments[1], &reading, &error)) {
-        fprintf(stderr, "%s\n", error.text);
-        return MPI_Abort(MPI_COMM_WORLD, EXIT_BAD_INPUT);
-    }
-    struct problem problem = {.rows = table.rows,
-                              .loss = model_find("logistic", &error)->loss,
-                              .l2 = strtod(arguments[2], NULL),
-                              .curvatures = NEW(double, table.rows.count)};
-    for (size_t i = 0; i < table.rows.count; i++)
-        table.rows.targets[i] = table.rows.targets[i] >= strtod(arguments[4], NULL) ? 1 : -1;
-
-    /* These also open the connections, before the clock starts. */
-    double width = (double)table.rows.width, rows = (double)table.rows.count;
-    MPI_Allreduce(MPI_IN_PLACE, &width, 1, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
-    MPI_Allreduce(&rows, &problem.total, 1, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
-    problem.n = (size_t)width;
-    MPI_Barrier(MPI_COMM_WORLD);
-
-    /* As for meshfit, the time is that of the last rank to be ready. */
-    double start = MPI_Wtime(), value = minimise(&problem, strtod(arguments[3], NULL)),
-           seconds = MPI_Wtime() - start;
-    int rank;
-    MPI_Allreduce(MPI_IN_PLACE, &seconds, 1, MPI_DOUBLE, MPI_MIN, MPI_COMM_WORLD);
-    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
-    if (rank == 0)
-        printf("{\"objective\": %.17g, \"solve_seconds\": %.6f, \"rounds\": %u}\n", value, seconds,
-               problem.reductions);
-    free(problem.curvatures);
-    table_free(&table);
-    return MPI_Finalize();
 }
