@@ -27,4 +27,9 @@ void cholesky_multiply(size_t n, const double *factor, double *x);
 void cholesky_solve(size_t n, const double *factor, double *x);
 void cholesky_solve_transposed(size_t n, const double *factor, double *x);
 
+/* Changes of a symmetric matrix's basis, in place: H <- L H L', and H <- inverse(L) H inverse(L').
+ * Each takes about three times as long as cholesky_factor. */
+void cholesky_multiply_both_sides(size_t n, const double *factor, double *matrix);
+void cholesky_solve_both_sides(size_t n, const double *factor, double *matrix);
+
 #endif

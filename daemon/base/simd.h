@@ -5,6 +5,7 @@
 #define MESHFIT_BASE_SIMD_H
 
 #include <float.h>
+#include <stdint.h>
 
 _Static_assert(
     FLT_EVAL_METHOD == 0,
@@ -19,5 +20,14 @@ _Static_assert(
 
 /* Separate running sums let the compiler use vector registers without reordering anything. */
 enum { LANES = 16 };
+
+/* A load that straddles two lines of the cache costs double. This is the first place in a block
+ * that starts a line; the block needs LINE_DOUBLES to spare. */
+enum { LINE_DOUBLES = 8 };
+
+static inline double *start_of_line(double *block)
+{
+    return block + -((uintptr_t)block / sizeof *block) % LINE_DOUBLES;
+}
 
 #endif
