@@ -76,7 +76,7 @@ bool roster_add(const char *path, const struct newcomer *newcomer, struct error 
     if (!exists)
         buffer_print(&text,
                      "# The same on every node. It holds nothing secret.\n"
-                     "[cluster]\nformat = %d\ntopology = mesh\n",
+                     "[cluster]\nformat = %d\ntopology = auto\n",
                      CLUSTER_FILE_FORMAT);
     if (text.size && text.bytes[text.size - 1] != '\n')
         buffer_print(&text, "\n");

@@ -14,6 +14,7 @@
 #include "config/address.h"
 #include "config/ini.h"
 #include "mesh/topology.h"
+#include "method/method.h"
 #include "query.h"
 
 const char options_help[] =
@@ -52,7 +53,8 @@ const char options_help[] =
     "  --job FILE           an INI file whose [job] section has any of these names\n"
     "Network:\n"
     "  --topology SHAPE     " SHAPES ",\n"
-    "                       or a file of edges or weights\n"
+    "                       or a file of edges or weights; the default is auto, or mesh\n"
+    "                       for a method that mixes with its neighbours\n"
     "  --drop P             drop that share of the datagrams\n"
     "  --delay MS           one-way delay on both channels\n"
     "  --noise KIND         gaussian:SIGMA or bounded:EPSILON, added to what nodes hear\n"
@@ -65,7 +67,6 @@ const char options_help[] =
 void options_start(struct options *options, enum purpose purpose)
 {
     *options = (struct options){.purpose = purpose,
-                                .topology = text_copy("mesh"),
                                 .base_port = purpose == FOR_INIT ? USUAL_PORT : 0,
                                 .seconds = MESHFIT_FOREVER,
                                 .repeat = 1};
@@ -85,6 +86,13 @@ void options_free(struct options *options)
     free(options->topology);
     free(options->out);
     free(options->trace);
+}
+
+const char *options_topology(const struct options *options)
+{
+    const struct settings *settings = &options->settings;
+    bool only_sums = !settings->analysis->minimizes || settings->tuning.method->same_iterates;
+    return options->topology ? options->topology : only_sums ? "auto" : "mesh";
 }
 
 /* Found out now, and not after a long fit. */

@@ -21,7 +21,7 @@ struct options {
     uint64_t nodes; /* 0: one for each file */
     struct split split;
     bool split_given;
-    char *topology;
+    char *topology;        /* NULL unless it is given */
     char *matrix_paths[4]; /* of w1 to w4, once the job names them otherwise */
     struct faults faults;
     struct conditions conditions;
@@ -45,5 +45,9 @@ bool options_set(struct options *options, const char *name, const char *value, s
 bool options_parse(struct options *options, char **arguments, enum purpose purpose,
                    struct error *error);
 void options_free(struct options *options);
+
+/* The one that is given, or else the job's default. Sums are the same on any links, but a method
+ * that exchanges with its neighbours has them in its recursion, so it gets a mesh. */
+const char *options_topology(const struct options *options);
 
 #endif

@@ -34,10 +34,10 @@ static void make_nodes(struct trial *trial, size_t count, bool secret_keys)
 static bool make_topology(struct trial *trial, struct error *error)
 {
     struct cluster *cluster = &trial->cluster;
-    const char *given = trial->options->topology;
+    const char *given = options_topology(trial->options);
     struct graph graph = {0};
     bool named = shape_is_named(given) || access(given, F_OK) != 0;
-    bool sound = named ? shape_edges(given, cluster->names.count,
+    bool sound = named ? shape_edges(given, &cluster->names, NULL,
                                      trial->options->settings.tuning.seed, &graph.links, error) ||
                              FAIL(error, "topology: %s%s", error->text,
                                   shape_is_named(given) ? "" : ", nor a file")

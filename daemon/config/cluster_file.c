@@ -162,7 +162,7 @@ static bool assemble(struct reader *reader, const char *path, struct error *erro
                         cluster->names.items[i]);
     const char *shape = reader->shape ? reader->shape : reader->links.count ? "links" : "mesh";
     if (text_choice(shape, "links") == NOT_FOUND &&
-        !shape_edges(shape, cluster->names.count, 0, &reader->links, error))
+        !shape_edges(shape, &cluster->names, &cluster->addresses, 0, &reader->links, error))
         return FAIL_IN(error, "%s:%zu: topology", path, reader->shape_line);
     if (!topology_build(&cluster->topology, &cluster->names, &reader->links, error) ||
         !check_reachable(cluster, error))

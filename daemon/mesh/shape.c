@@ -6,7 +6,10 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "base/random.h"
+#include "mesh/expander.h"
 #include "mesh/topology.h"
+
+#define PLAIN_SHAPES "auto|mesh|ring|star|line|grid"
 
 void edges_add(struct edges *edges, size_t from, size_t to, double weight)
 {
@@ -52,19 +55,21 @@ static void add_random(struct edges *edges, size_t nodes, double chance, uint64_
 
 bool shape_is_named(const char *text)
 {
-    return text_choice(text, "mesh|ring|star|line|grid") != NOT_FOUND ||
-           text_after(text, "ring:") || text_after(text, "random:");
+    return text_choice(text, PLAIN_SHAPES) != NOT_FOUND || text_after(text, "ring:") ||
+           text_after(text, "random:");
 }
 
-bool shape_edges(const char *text, size_t nodes, uint64_t seed, struct edges *edges,
-                 struct error *error)
+bool shape_edges(const char *text, const struct strings *names, const struct strings *addresses,
+                 uint64_t seed, struct edges *edges, struct error *error)
 {
-    enum { MESH, RING, STAR, LINE, GRID };
-    size_t shape = text_choice(text, "mesh|ring|star|line|grid");
+    enum { AUTO, MESH, RING, STAR, LINE, GRID };
+    size_t shape = text_choice(text, PLAIN_SHAPES), nodes = names->count;
     uint64_t reach = shape == MESH ? nodes : 1;
     double chance;
     const char *argument;
-    if ((argument = text_after(text, "random:"))) {
+    if (shape == AUTO) {
+        expander_edges(names, addresses, edges);
+    } else if ((argument = text_after(text, "random:"))) {
         if (!number_parse(argument, 0, 1, &chance, error))
             return FAIL_IN(error, "random:P");
         add_random(edges, nodes, chance, seed);

@@ -8,7 +8,7 @@
 #include "base/spectrum.h"
 #include "base/text.h"
 
-#define SHAPES "mesh, ring, ring:K, star, line, grid or random:P"
+#define SHAPES "auto, mesh, ring, ring:K, star, line, grid or random:P"
 
 struct edge {
     uint32_t from, to;
@@ -26,9 +26,10 @@ void edges_free(struct edges *edges);
 /* Whether `text` starts like one of SHAPES, rather than like a file's name. */
 bool shape_is_named(const char *text);
 
-/* Appends the links of one of SHAPES. Only random:P uses the seed. */
-bool shape_edges(const char *text, size_t nodes, uint64_t seed, struct edges *edges,
-                 struct error *error);
+/* Appends the links of one of SHAPES. Only random:P uses the seed, and only auto the addresses, as
+ * mesh/expander.h describes. */
+bool shape_edges(const char *text, const struct strings *names, const struct strings *addresses,
+                 uint64_t seed, struct edges *edges, struct error *error);
 
 /* Symmetric and doubly stochastic: the diagonal is whatever the links leave of 1. */
 struct matrix {

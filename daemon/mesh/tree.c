@@ -3,9 +3,15 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "mesh/expander.h"
 
-/* Few children keep each node's traffic the same however large the cluster grows. */
-enum { FAN_OUT = 3, CENTRE_SWEEPS = 8 };
+/* A pass takes twice the tree's depth in link delays, so on a sparse graph the tree is as shallow
+ * as the links allow. On a denser one, such as a large mesh, that would leave all the traffic to
+ * the root. There a node takes FAN_OUT children, and its traffic stays the same as the cluster
+ * grows. */
+enum { SPARSE_MEAN_DEGREE = MOST_EXPANDER_DEGREE, FAN_OUT = 3 };
+
+enum { CENTRE_TRIES = 64 };
 
 #define UNREACHED UINT32_MAX
 
@@ -40,22 +46,45 @@ static void grow(struct topology *topology, struct search *search, size_t root, 
     }
 }
 
-/* The node that is nearest to a few far-flung ones. */
+/* Returns the node that is farthest from `from`. Each node's distance from there is a lower bound
+ * on the depth of a tree that has it for the root. */
+static size_t sweep(struct topology *topology, struct search *search, size_t from, uint32_t *bounds)
+{
+    grow(topology, search, from, MAX_NODES);
+    for (size_t i = 0; i < topology->nodes; i++)
+        bounds[i] = MAX(bounds[i], MAX(search->depth[i], 1));
+    return search->order[search->reached - 1];
+}
+
+/* The least bound, and then the most neighbours. */
+static size_t most_promising(const struct topology *topology, const uint32_t *bounds)
+{
+    size_t best = 0;
+    for (size_t i = 1; i < topology->nodes; i++)
+        if (bounds[i] != bounds[best]
+                ? bounds[i] < bounds[best]
+                : topology_degree(topology, i) > topology_degree(topology, best))
+            best = i;
+    return best;
+}
+
+/* The node whose farthest is nearest, as far as a limited number of tries can tell. */
 static size_t find_centre(struct topology *topology, struct search *search)
 {
-    uint32_t *farthest = NEW(uint32_t, topology->nodes);
+    uint32_t *bounds = NEW(uint32_t, topology->nodes), least_depth = UNREACHED;
     size_t centre = 0;
-    for (int sweep = 0; sweep < CENTRE_SWEEPS; sweep++) {
-        grow(topology, search, centre, MAX_NODES);
-        grow(topology, search, search->order[search->reached - 1], MAX_NODES);
-        centre = 0;
-        for (size_t i = 0; i < topology->nodes; i++) {
-            farthest[i] = MAX(farthest[i], MAX(search->depth[i], 1));
-            if (farthest[i] < farthest[centre])
-                centre = i;
+    for (int tries = 0; tries < CENTRE_TRIES; tries++) {
+        size_t candidate = most_promising(topology, bounds);
+        if (bounds[candidate] >= least_depth)
+            break;
+        size_t farthest = sweep(topology, search, candidate, bounds);
+        if (search->depth[farthest] < least_depth) {
+            least_depth = search->depth[farthest];
+            centre = candidate;
         }
+        sweep(topology, search, farthest, bounds);
     }
-    free(farthest);
+    free(bounds);
     return centre;
 }
 
@@ -69,7 +98,8 @@ size_t tree_span(struct topology *topology)
         if (search.depth[i] == UNREACHED)
             stranded = i;
     if (stranded == NOT_FOUND)
-        grow(topology, &search, find_centre(topology, &search), FAN_OUT);
+        grow(topology, &search, find_centre(topology, &search),
+             topology->start[n] <= SPARSE_MEAN_DEGREE * n ? MAX_NODES : FAN_OUT);
     free(block);
     return stranded;
 }

@@ -243,8 +243,8 @@ static bool check(const struct tuning *tuning, const struct topology *topology, 
     const struct codec *codec = &tuning->codec;
     double noise = tuning->noise.kind == NOISE_BOUNDED ? tuning->noise.size : 0;
     if (!topology_is_complete(topology))
-        return FAIL(error,
-                    "every pair of nodes must be linked; use --topology mesh, or another method");
+        return FAIL(error, "every pair of nodes must be linked; use --topology mesh (in a cluster "
+                           "file, `topology = mesh`), or another method");
     if (codec->kind != CODEC_AUTO && codec->kind != CODEC_F64 && codec->kind != CODEC_BOUNDED)
         return FAIL(error, "the codec must guarantee a bound on the error; use bounded or f64");
     if (tuning->method == &gd_method && (codec->size > 0 || tuning->noise.kind))

@@ -125,7 +125,7 @@ class Refusals(DaemonCase):
             ("meshfit.ini", "listen = 127.0.0.1:", "listen = 127.0.0.1 ", "HOST:PORT"),
             ("cluster.ini", "[node n1]", "[node n0]", "listed twice"),
             ("cluster.ini", "key = ", "key = x", "base64"),
-            ("cluster.ini", "topology = mesh", "topology = moon", "'moon' is not one of"),
+            ("cluster.ini", "topology = auto", "topology = moon", "'moon' is not one of"),
         ]
         for name, old, new, part in cases:
             with self.subTest(new):

@@ -50,7 +50,7 @@ class SettingUp(TestCase):
         self.assertEqual(card["address"], "[::1]:7400")
         other, third = (meshfit("keygen", self.directory / name).stdout.strip() for name in "bc")
         cluster_file = config.parent / "cluster.ini"
-        cluster_file.write_text("# Zürich\n" + cluster_file.read_text().rstrip(), "utf-16", newline="\r\n")
+        cluster_file.write_text("# Zürich\n" + cluster_file.read_text().replace("topology = auto", "topology = mesh").rstrip(), "utf-16", newline="\r\n")
         self.assertEqual(meshfit("add", "b", other, "--config", config).returncode, 0)
         self.assertRegex(cluster_file.read_text(), r"(?s)^# Zürich\n.*\[node a\].*\n\[node b\]\n")
         files = {path: path.read_bytes() for path in config.parent.iterdir()}

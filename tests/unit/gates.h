@@ -33,7 +33,7 @@ static inline void gates_open(struct gates *gates, const char *shape, size_t cou
         snprintf(name, sizeof name, "n%zu", i);
         strings_add(&gates->cluster.names, name);
     }
-    assert_works(shape_edges(shape, count, 1, &links, &error));
+    assert_works(shape_edges(shape, &gates->cluster.names, NULL, 1, &links, &error));
     assert_works(topology_build(&gates->cluster.topology, &gates->cluster.names, &links, &error));
     edges_free(&links);
     for (size_t i = 0; i < count; i++) {

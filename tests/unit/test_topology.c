@@ -20,7 +20,7 @@ static struct topology shaped(const char *shape, size_t nodes)
     struct edges links = {0};
     struct topology topology;
     struct error error;
-    assert_works(shape_edges(shape, nodes, 1, &links, &error));
+    assert_works(shape_edges(shape, &names, NULL, 1, &links, &error));
     assert_works(topology_build(&topology, &names, &links, &error));
     edges_free(&links);
     strings_free(&names);
@@ -59,8 +59,8 @@ TEST(the_tree_follows_links_and_is_shallow_and_narrow)
     const struct {
         const char *shape;
         size_t nodes, depth, children;
-    } cases[] = {{"mesh", 4, 1, 3},   {"mesh", 64, 4, 3},   {"line", 9, 4, 2},
-                 {"star", 30, 1, 29}, {"grid", 121, 12, 3}, {"ring", 10, 5, 2}};
+    } cases[] = {{"mesh", 4, 1, 3},    {"mesh", 64, 4, 3}, {"line", 9, 4, 2}, {"star", 30, 1, 29},
+                 {"grid", 121, 10, 4}, {"mesh", 8, 1, 7},  {"ring", 10, 5, 2}};
     for (size_t c = 0; c < COUNT_OF(cases); c++) {
         struct topology topology = shaped(cases[c].shape, cases[c].nodes);
         size_t children[128] = {0}, roots = 0;

@@ -6,11 +6,16 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "base/number.h"
+#include "mesh/expander.h"
 #include "method/method.h"
 #include "sim/fabric.h"
 
 #define PICK(random, ...)                                                                          \
     ((const char *[]){__VA_ARGS__}[random_below(random, COUNT_OF(((const char *[]){__VA_ARGS__})))])
+
+/* Most seeds have a few nodes. One in so many has enough that `topology = auto` is no mesh; it is a
+ * prime, so that those seeds meet every other choice that goes by a seed's remainder. */
+enum { USUAL_MOST_NODES = 7, LARGE_EVERY = 13 };
 
 static void insist(bool worked, const struct error *error)
 {
@@ -26,6 +31,23 @@ static void set(struct scenario *scenario, const char *name, const char *value)
     insist(options_set(&scenario->options, name, value, &error), &error);
 }
 
+static size_t draw_size(uint64_t seed, struct random *random)
+{
+    return seed % LARGE_EVERY == LARGE_EVERY - 1
+               ? MOST_NODES - random_below(random, MOST_NODES - MOST_MESHED_NODES)
+               : 2 + random_below(random, USUAL_MOST_NODES - 1);
+}
+
+static const char *draw_topology(const struct scenario *scenario, const char *method,
+                                 struct random *random)
+{
+    if (text_equal(method, "intsync"))
+        return "mesh";
+    return scenario->nodes > MOST_MESHED_NODES
+               ? "auto"
+               : PICK(random, "auto", "mesh", "ring", "star", "line", "random:0.4");
+}
+
 static void draw_job(struct scenario *scenario, struct random *random)
 {
     struct error error;
@@ -36,10 +58,7 @@ static void draw_job(struct scenario *scenario, struct random *random)
     set(scenario, "model", "quadratic");
     set(scenario, "seed", number_format((double)scenario->seed).text);
     set(scenario, "method", method);
-    set(scenario, "topology",
-        text_equal(method, "intsync")
-            ? "mesh"
-            : PICK(random, "mesh", "mesh", "ring", "star", "line", "random:0.4"));
+    set(scenario, "topology", draw_topology(scenario, method, random));
     if (!text_equal(method, "auto"))
         set(scenario, "delivery", PICK(random, "resend", "deadline"));
     set(scenario, "on-peer-loss", PICK(random, "continue", "continue", "wait"));
@@ -93,7 +112,7 @@ void scenario_draw(struct scenario *scenario, uint64_t seed, bool verbose)
                                   .verbose = verbose,
                                   .lost = NOT_FOUND,
                                   .loses_checkpoints = true,
-                                  .nodes = 2 + random_below(&random, MOST_NODES - 1)};
+                                  .nodes = draw_size(seed, &random)};
     draw_job(scenario, &random);
     for (size_t i = 0; i < scenario->nodes; i++) {
         for (size_t j = 0; j < UNKNOWNS; j++) {

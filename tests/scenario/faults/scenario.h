@@ -5,7 +5,7 @@
 #include "sim/world.h"
 #include "trial/trial.h"
 
-enum { MOST_NODES = 7, UNKNOWNS = 3, MOST_FAULTS = 8 };
+enum { MOST_NODES = 12, UNKNOWNS = 3, MOST_FAULTS = 8 };
 
 enum fault_kind {
     FAULT_KILL,
