@@ -21,10 +21,11 @@ static enum exit_code forget(char **arguments, struct error *error)
 const struct command forget_command = {
     .name = "forget",
     .summary = "drop a named job and its result, on all nodes",
-    .help = "Usage: meshfit forget NAME [--config FILE] [--timeout SECONDS] [--json]\n\n"
-            "The job stops if it is running, leaves the queue, and is no longer refitted. Its name\n"
-            "is free again.\n\n" ORDER_HELP "\n"
-            "Example:\n"
-            "  meshfit forget table1\n",
+    .help =
+        "Usage: meshfit forget NAME [--config FILE] [--timeout SECONDS] [--json]\n\n"
+        "The job stops if it is running, leaves the queue, and is no longer refitted. Its name\n"
+        "is free again.\n\n" ORDER_HELP "\n"
+        "Example:\n"
+        "  meshfit forget table1\n",
     .run = forget,
 };

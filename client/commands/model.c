@@ -20,8 +20,8 @@ const struct command model_command = {
     .help = "Usage: meshfit model [--config FILE] [--name NAME] [--json]\n\n"
             "Prints the model file, which is JSON with or without --json, and the same bytes at\n"
             "every node. Without --name, it is that of the present fit of `default`, or an error.\n"
-"With --name, it is the last good one of that name, with a warning if a later fit has\n"
-"failed or not yet ended.\n\n"
+            "With --name, it is the last good one of that name, with a warning if a later fit has\n"
+            "failed or not yet ended.\n\n"
             "Example:\n"
             "  meshfit model --config trial/n0/meshfit.ini > model.json\n",
     .run = model,

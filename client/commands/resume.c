@@ -9,6 +9,7 @@ static enum exit_code resume(char **arguments, struct error *error)
 const struct command resume_command = {
     .name = "resume",
     .summary = "go on with a paused job",
-    .help = "Usage: meshfit resume [--config FILE] [--name NAME] [--timeout SECONDS] [--json]\n\n" NAME_HELP ORDER_HELP,
+    .help = "Usage: meshfit resume [--config FILE] [--name NAME] [--timeout SECONDS] "
+            "[--json]\n\n" NAME_HELP ORDER_HELP,
     .run = resume,
 };

@@ -12,7 +12,8 @@ static enum exit_code status(char **arguments, struct error *error)
     bool check = false;
     struct query query = {.syntax = {.flags = "json|check", .valued = "config|name"},
                           .handle = arguments_take_flag,
-                          .context = &check, .seconds = MESHFIT_FOREVER};
+                          .context = &check,
+                          .seconds = MESHFIT_FOREVER};
     enum meshfit_code code = query_open(&query, arguments, error);
     code = code ? code : meshfit_status(query.client);
     bool troubled = !code && check && *query.client->answer.summary->trouble;
@@ -29,7 +30,8 @@ const struct command status_command = {
     .help = "Usage: meshfit status [--config FILE] [--name NAME] [--check] [--json]\n\n"
             "Prints the job's state, the node's links, and what it has rejected and why.\n"
             "Exits with 0 whenever the daemon answers. --check is a health check instead: it\n"
-            "exits with 1 if the job has failed, a neighbour is missing, or the disk is full.\n" NAME_HELP "\n"
+            "exits with 1 if the job has failed, a neighbour is missing, or the disk is "
+            "full.\n" NAME_HELP "\n"
             "Example:\n"
             "  meshfit status --config trial/n0/meshfit.ini --json\n",
     .run = status,

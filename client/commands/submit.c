@@ -65,20 +65,21 @@ static enum exit_code submit(char **arguments, struct error *error)
 const struct command submit_command = {
     .name = "submit",
     .summary = "start a job on all nodes",
-    .help = "Usage: meshfit submit [--config FILE] [--name NAME] [OPTIONS] [KEY=VALUE...] [--json]\n\n"
-            "  --name NAME          a job of its own, which waits its turn and keeps its own\n"
-            "                       result; without it, the job is the one called `default`\n"
-            "  --analysis NAME, --by COLUMN,\n"
-            "  --model NAME, --target COLUMN, --method NAME, --tol X, --KEY VALUE\n"
-            "                       any key of `meshfit help settings`\n"
-            "  --data NAME          which [data NAME] section of each node; not a path\n"
-            "  --job FILE           an INI file with a [job] section\n"
-            "  --again              begin with the settings that the job of that name has\n"
-            "  --replace            even if that job has not ended\n"
-            "  --wait               and then do as `meshfit wait`\n\n" ORDER_HELP "\n"
-            "Examples:\n"
-            "  meshfit submit --model logistic --target failed --wait\n"
-            "  meshfit submit --again l2=0.01\n"
-            "  meshfit submit --name table1 --analysis describe --by arm\n",
+    .help =
+        "Usage: meshfit submit [--config FILE] [--name NAME] [OPTIONS] [KEY=VALUE...] [--json]\n\n"
+        "  --name NAME          a job of its own, which waits its turn and keeps its own\n"
+        "                       result; without it, the job is the one called `default`\n"
+        "  --analysis NAME, --by COLUMN,\n"
+        "  --model NAME, --target COLUMN, --method NAME, --tol X, --KEY VALUE\n"
+        "                       any key of `meshfit help settings`\n"
+        "  --data NAME          which [data NAME] section of each node; not a path\n"
+        "  --job FILE           an INI file with a [job] section\n"
+        "  --again              begin with the settings that the job of that name has\n"
+        "  --replace            even if that job has not ended\n"
+        "  --wait               and then do as `meshfit wait`\n\n" ORDER_HELP "\n"
+        "Examples:\n"
+        "  meshfit submit --model logistic --target failed --wait\n"
+        "  meshfit submit --again l2=0.01\n"
+        "  meshfit submit --name table1 --analysis describe --by arm\n",
     .run = submit,
 };

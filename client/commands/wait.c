@@ -11,8 +11,8 @@ static bool fetch_model(const struct meshfit_client *client, struct answer *answ
     const Control__Summary *summary = client->answer.summary;
     struct error unused;
     return summary && summary->model_sha256.len &&
-           ask(client->socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL, client->name), client->deadline_us, answer,
-               &unused) &&
+           ask(client->socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL, client->name),
+               client->deadline_us, answer, &unused) &&
            answer->response->model.len &&
            answer->summary->model_sha256.len == summary->model_sha256.len &&
            memcmp(answer->summary->model_sha256.data, summary->model_sha256.data,
@@ -43,10 +43,12 @@ static enum exit_code wait_for_job(char **arguments, struct error *error)
 const struct command wait_command = {
     .name = "wait",
     .summary = "wait for a node's job to end, and print its summary",
-    .help = "Usage: meshfit wait [--config FILE] [--name NAME] [--timeout SECONDS] [--json]\n\n"
-            "Waits for the daemon to be up and for its job to end. Exits with 0 if the job\n"
-            "converged or ran its iterations, and with 1 if it did not, or if time ran out.\n" NAME_HELP "\n"
-            "Example:\n"
-            "  meshfit wait --config trial/n0/meshfit.ini --timeout 60\n",
+    .help =
+        "Usage: meshfit wait [--config FILE] [--name NAME] [--timeout SECONDS] [--json]\n\n"
+        "Waits for the daemon to be up and for its job to end. Exits with 0 if the job\n"
+        "converged or ran its iterations, and with 1 if it did not, or if time ran out.\n" NAME_HELP
+        "\n"
+        "Example:\n"
+        "  meshfit wait --config trial/n0/meshfit.ini --timeout 60\n",
     .run = wait_for_job,
 };

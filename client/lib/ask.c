@@ -51,9 +51,9 @@ static void release(void *ran_out, void *block)
 bool answer_read(struct answer *answer, const struct buffer *frame, struct error *error)
 {
     bool ran_out = false;
-    Control__Response *response =
-        control__response__unpack(&(ProtobufCAllocator){allocate, release, &ran_out},
-                                  frame->size - WIRE_PREFIX_BYTES, frame->bytes + WIRE_PREFIX_BYTES);
+    Control__Response *response = control__response__unpack(
+        &(ProtobufCAllocator){allocate, release, &ran_out}, frame->size - WIRE_PREFIX_BYTES,
+        frame->bytes + WIRE_PREFIX_BYTES);
     if (response && !*response->error && response->summary) {
         answer_free(answer);
         *answer = (struct answer){.response = response, .summary = response->summary};
@@ -171,8 +171,9 @@ static enum outcome call_receive(struct call *call, uint64_t until_us)
             continue;
         if (ready <= 0)
             return OUTCOME_PENDING;
-        ssize_t count = read(call->socket, (frame->bytes ? frame->bytes : call->prefix) + frame->size,
-                             (frame->bytes ? frame->capacity : WIRE_PREFIX_BYTES) - frame->size);
+        ssize_t count =
+            read(call->socket, (frame->bytes ? frame->bytes : call->prefix) + frame->size,
+                 (frame->bytes ? frame->capacity : WIRE_PREFIX_BYTES) - frame->size);
         if (count <= 0) {
             call->cause = ECONNREFUSED; /* it may be restarting */
             error_set(call->error, "the daemon went away before it answered");

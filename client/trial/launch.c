@@ -237,7 +237,8 @@ static enum exit_code see_through(struct fleet *fleet, bool shows_progress, stru
     bool ended =
         start_daemons(fleet, error) &&
         ask_until_ended(socket_path, NULL, &patience, &result->answer, error) &&
-        ask(socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL, NULL), fleet->deadline_us, &result->answer, error) &&
+        ask(socket_path, request_for(CONTROL__REQUEST__COMMAND__MODEL, NULL), fleet->deadline_us,
+            &result->answer, error) &&
         one_model_check(&result->answer, &fleet->trial->cluster, get_model_hash, fleet, error);
     free(socket_path);
     if (options->trace)

@@ -134,4 +134,3 @@ bool text_parse_flag(const char *text, bool *flag, struct error *error)
     *flag = place % 2;
     return true;
 }
-

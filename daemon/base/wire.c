@@ -68,4 +68,3 @@ void wire_pack_framed(const ProtobufCMessage *message, struct buffer *out)
     wire_put_frame_size(buffer_extend(out, WIRE_PREFIX_BYTES), size);
     wire_pack(message, out);
 }
-

@@ -70,7 +70,9 @@ static bool start_section(struct parser *parser, const char *text)
 static char *give_line(char *out, int room, void *context)
 {
     struct parser *parser = context;
-    char *line = parser->failed ? NULL : parser->next_line(parser->context, &parser->entry.line, parser->error);
+    char *line = parser->failed
+                     ? NULL
+                     : parser->next_line(parser->context, &parser->entry.line, parser->error);
     if (!line)
         return NULL;
     line = text_trim(line);

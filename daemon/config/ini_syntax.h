@@ -1,4 +1,5 @@
-/* What the lines of an INI file mean, through inih. Nothing here allocates, so libmeshfit shares it. */
+/* What the lines of an INI file mean, through inih. Nothing here allocates, so libmeshfit shares
+ * it. */
 #ifndef MESHFIT_CONFIG_INI_SYNTAX_H
 #define MESHFIT_CONFIG_INI_SYNTAX_H
 
@@ -19,7 +20,8 @@ typedef bool ini_visitor(void *context, const struct ini_entry *entry, struct er
 /* Returns the next line, which may be changed, and sets its number. NULL ends the file. */
 typedef char *ini_line_source(void *context, size_t *number, struct error *error);
 
-/* Stops at the first mistake, which is in the line that was given last. The error names no place. */
+/* Stops at the first mistake, which is in the line that was given last. The error names no place.
+ */
 bool ini_read_lines(ini_line_source *next_line, ini_visitor *visit, void *context,
                     struct error *error);
 

@@ -47,7 +47,8 @@ static char *next_line(void *context, size_t *number, struct error *error)
 static bool set_socket(struct search *search, const char *path, struct error *error)
 {
     const char *file = search->config_path;
-    int size = snprintf(search->socket_path, PATH_MAX, "%.*s%s", ini_prefix_length(file, path), file, path);
+    int size = snprintf(search->socket_path, PATH_MAX, "%.*s%s", ini_prefix_length(file, path),
+                        file, path);
     return size < PATH_MAX || FAIL(error, "the control socket's path is too long");
 }
 

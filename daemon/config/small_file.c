@@ -87,8 +87,9 @@ char *small_file_read(const char *path, struct error *error)
         close(file);
     if (text && strlen(text) < size) {
         error_set(error, "%s: %s", path,
-                  text_after(text, "\x1f\x8b") ? "a client cannot read a gzipped configuration; unpack it"
-                                              : "it has a zero byte, so it is not a text file");
+                  text_after(text, "\x1f\x8b")
+                      ? "a client cannot read a gzipped configuration; unpack it"
+                      : "it has a zero byte, so it is not a text file");
         free(text);
         return NULL;
     }

@@ -1,5 +1,5 @@
-/* A small text file, read whole. It stands in for data/source.h in libmeshfit, which has no zlib and
- * may not end the process when memory runs out. */
+/* A small text file, read whole. It stands in for data/source.h in libmeshfit, which has no zlib
+ * and may not end the process when memory runs out. */
 #ifndef MESHFIT_CONFIG_SMALL_FILE_H
 #define MESHFIT_CONFIG_SMALL_FILE_H
 

@@ -138,4 +138,3 @@ bool system_read_file(const char *path, struct buffer *out)
     }
     return file >= 0 && close_after(file, count == 0);
 }
-

@@ -16,4 +16,3 @@ int system_wait_ms(uint64_t deadline_us)
     uint64_t left_us = deadline_us - MIN(system_now_us(), deadline_us);
     return (int)((MIN(left_us, 3600 * SECOND_US) + MILLISECOND_US - 1) / MILLISECOND_US);
 }
-

@@ -13,4 +13,3 @@ void json_write(json_t *value, size_t flags, struct buffer *out)
     buffer_append(out, "\n", 1);
     json_decref(value);
 }
-

@@ -9,7 +9,8 @@
 /* As model_classifies, for libmeshfit, which has no models. A test keeps the two alike. */
 bool score_is_of_classes(const char *model);
 
-/* Adds, as json_put does, accuracy, or rmse and mae; and the mean loss. They are null if no row was scored. */
+/* Adds, as json_put does, accuracy, or rmse and mae; and the mean loss. They are null if no row was
+ * scored. */
 void score_to_json(const double sums[SCORE_SUMS], bool classifies, json_t **out);
 
 #endif

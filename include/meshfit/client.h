@@ -2,9 +2,9 @@
  * meshfit`.
  *
  * Each call blocks, connects anew, and replaces the answer to the one before. A client is for one
- * thread at a time. The library installs no signal handler, prints nothing, and never ends the process.
- * A call that is given `seconds` returns at most half a second after they have passed, and any other
- * within ten seconds. */
+ * thread at a time. The library installs no signal handler, prints nothing, and never ends the
+ * process. A call that is given `seconds` returns at most half a second after they have passed, and
+ * any other within ten seconds. */
 #ifndef MESHFIT_CLIENT_H
 #define MESHFIT_CLIENT_H
 
@@ -23,7 +23,7 @@ enum meshfit_code {
     MESHFIT_REFUSED = 2,     /* a bad file, value or moment; nothing has changed */
     MESHFIT_UNREACHABLE = 3, /* no daemon answered */
     MESHFIT_TIMED_OUT = 4,   /* an order still stands, and the other nodes get it when they can */
-    MESHFIT_NO_MEMORY = 5, /* in this process; an order may have been given all the same */
+    MESHFIT_NO_MEMORY = 5,   /* in this process; an order may have been given all the same */
 };
 
 #define MESHFIT_FOREVER (-1.0) /* for `seconds` */
@@ -31,14 +31,15 @@ enum meshfit_code {
 struct meshfit_client;
 
 /* Finds the control socket in a node's configuration; NULL stands for $MESHFIT_CONFIG, or else
- * /etc/meshfit/meshfit.ini. The client must be closed even after a failure. If there was no memory for it,
- * it is NULL, which every function accepts. */
+ * /etc/meshfit/meshfit.ini. The client must be closed even after a failure. If there was no memory
+ * for it, it is NULL, which every function accepts. */
 enum meshfit_code meshfit_open(struct meshfit_client **client, const char *config_path);
 void meshfit_close(struct meshfit_client *client);
 
-/* Makes later calls about the job of that name, which is copied. With NULL, as at first, they are as
- * commands without --name. After a failure, all calls fail until another selection succeeds. Only
- * the daemon knows which names there are, so it is the later call that refuses an unknown one. */
+/* Makes later calls about the job of that name, which is copied. With NULL, as at first, they are
+ * as commands without --name. After a failure, all calls fail until another selection succeeds.
+ * Only the daemon knows which names there are, so it is the later call that refuses an unknown one.
+ */
 enum meshfit_code meshfit_select(struct meshfit_client *client, const char *name);
 
 /* Questions, as the commands of the same names. meshfit_watch is one look, with the curve. With a
@@ -81,9 +82,9 @@ struct meshfit_summary {
 
     const char *name, *analysis;
     const char *submitted_at_node, *submitted_by_user; /* empty for the job of a [job] section */
-    const char *active_job; /* the name of the job that the cluster is working on, or empty */
+    const char *active_job;    /* the name of the job that the cluster is working on, or empty */
     const char *model_warning; /* after meshfit_model: why the model is an earlier one, or empty */
-    uint64_t queued_behind; /* how many jobs will run before this one */
+    uint64_t queued_behind;    /* how many jobs will run before this one */
 };
 
 /* The last call's answer, which lasts until the next. Both are NULL if there was none. The JSON is

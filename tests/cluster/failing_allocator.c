@@ -18,7 +18,8 @@ static bool keeps_failing;
 static bool fails(void)
 {
     long number = made++;
-    bool failing = first_to_fail >= 0 && (keeps_failing ? number >= first_to_fail : number == first_to_fail);
+    bool failing =
+        first_to_fail >= 0 && (keeps_failing ? number >= first_to_fail : number == first_to_fail);
     errno = failing ? ENOMEM : errno;
     return failing;
 }
@@ -102,8 +103,8 @@ static int lowest_free_descriptor(void)
 int main(int count, char **arguments)
 {
     enum meshfit_code (*const calls[])(struct meshfit_client *) = {
-        meshfit_status, meshfit_watch, meshfit_peers, meshfit_jobs, meshfit_model, model_by_name,
-        wait_for_it, set_what_is_set, submit_a_typo, forget_a_stranger};
+        meshfit_status, meshfit_watch, meshfit_peers,   meshfit_jobs,  meshfit_model,
+        model_by_name,  wait_for_it,   set_what_is_set, submit_a_typo, forget_a_stranger};
     for (size_t i = 0; i < sizeof calls / sizeof *calls; i++) {
         struct result good = attempt(arguments[count - 1], calls[i]);
         long allocations = made, held = live, reported = 0;
@@ -113,11 +114,12 @@ int main(int count, char **arguments)
             keeps_failing = n % 2;
             struct result got = attempt(arguments[count - 1], calls[i]);
             first_to_fail = -1;
-            bool honest = got.code == MESHFIT_NO_MEMORY ? got.blames_memory
-                                                        : got.code == good.code && got.keys == good.keys;
+            bool honest = got.code == MESHFIT_NO_MEMORY
+                              ? got.blames_memory
+                              : got.code == good.code && got.keys == good.keys;
             if (!honest || live != held || lowest_free_descriptor() != descriptor) {
-                fprintf(stderr, "call %zu, allocation %ld: code %d, %zu keys of %zu, %ld leaked\n", i,
-                        n / 2, got.code, got.keys, good.keys, live - held);
+                fprintf(stderr, "call %zu, allocation %ld: code %d, %zu keys of %zu, %ld leaked\n",
+                        i, n / 2, got.code, got.keys, good.keys, live - held);
                 return 1;
             }
             reported += got.code == MESHFIT_NO_MEMORY;

@@ -20,8 +20,8 @@ void footprint_add(struct footprint *footprint, double bytes, const char *advice
 struct headroom {
     uint64_t (*free_memory)(void *context); /* if NULL, every check passes */
     void *context;
-    const char *node;      /* its name, for the error */
-    bool exceeded; /* a check has failed */
+    const char *node; /* its name, for the error */
+    bool exceeded;    /* a check has failed */
 
     /* Private. */
     double reserved_bytes, unchecked_bytes;
@@ -29,14 +29,17 @@ struct headroom {
 
 /* Fails unless the footprint and `end_bytes` fit into what is free now, with a margin. Those bytes
  * are what the job will need at its end, and later checks leave room for them. */
-bool headroom_reserve(struct headroom *headroom, const struct footprint *footprint, double end_bytes, struct error *error);
+bool headroom_reserve(struct headroom *headroom, const struct footprint *footprint,
+                      double end_bytes, struct error *error);
 
 /* The same before one allocation, or a few. Asking what is free takes time, so small footprints
  * pass until they add up. */
-bool headroom_check(struct headroom *headroom, const struct footprint *footprint, struct error *error);
+bool headroom_check(struct headroom *headroom, const struct footprint *footprint,
+                    struct error *error);
 
 /* headroom_check for a footprint of one part. */
-bool headroom_check_bytes(struct headroom *headroom, double bytes, const char *advice, struct error *error);
+bool headroom_check_bytes(struct headroom *headroom, double bytes, const char *advice,
+                          struct error *error);
 
 /* Lets the reserved bytes go, as they are about to be used. */
 void headroom_release(struct headroom *headroom);
