@@ -13,7 +13,11 @@ _Static_assert(
 
 #if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__) &&                        \
     !defined(MESHFIT_PORTABLE)
+#if __GNUC__ >= 12 /* these levels add quick shifts, bit counts and conversions */
+#define VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
 #define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#endif
 #else
 #define VECTORISED
 #endif

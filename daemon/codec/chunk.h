@@ -3,7 +3,7 @@
  *     tag: form (3 bits) | slot (3) | differenced (1) | whole (1)
  *     offset and count, as varints, unless it is the whole vector
  *     the grid's parameters
- *     the values: little-endian floats, or range-coded integers
+ *     the values: little-endian floats, or integers as in groups.h
  */
 #ifndef MESHFIT_CODEC_CHUNK_H
 #define MESHFIT_CODEC_CHUNK_H

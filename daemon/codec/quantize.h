@@ -19,6 +19,11 @@ enum form {
     FORM_COUNT,
 };
 
+static inline bool form_is_lattice(enum form form)
+{
+    return form == FORM_BINARY || form == FORM_STEPS;
+}
+
 struct grid {
     enum form form;
     double origin, step;

@@ -5,7 +5,6 @@
 #include "base/vector.h"
 #include "check.h"
 #include "codec/chunk.h"
-#include "codec/entropy.h"
 
 enum { MOST = 3000 };
 
@@ -167,27 +166,70 @@ TEST(the_bytes_really_shrink)
     assert_in_range(transmit(&fine, MOST, values, true, &random, heard), 1, 60);
 }
 
-TEST(any_integers_survive_the_entropy_coder)
+/* Runs of one value, broken more or less often by integers of up to `bits` bits. */
+static struct coded_vector draw_integers(struct random *random, int64_t *codes)
 {
-    static uint8_t bytes[MOST * ENTROPY_MAX_BYTES];
-    static int64_t values[MOST];
-    for (uint64_t seed = 0; seed < 400; seed++) {
+    size_t n = 1 + random_below(random, MOST), rarity = 1 + random_below(random, 500) / 100 * 9;
+    uint64_t bits = 1 + random_below(random, 52), spread = 1 + random_below(random, bits);
+    int64_t usual = random_below(random, 4) == 0;
+    rarity = random_below(random, 8) ? rarity : n;
+    for (size_t i = 0; i < n; i++)
+        codes[i] =
+            random_below(random, rarity)
+                ? usual
+                : unzigzag(random_bits(random) >> (64 - bits + random_below(random, spread)));
+    return (struct coded_vector){.size = n, .grid = grid_binary(0), .codes = codes};
+}
+
+TEST(any_integers_survive_in_any_room_and_a_cut_chunk_is_refused)
+{
+    static int64_t codes[MOST];
+    static double heard[MOST];
+    uint8_t chunk[MAX_PIECE_BYTES];
+    for (uint64_t seed = 0; seed < 1500; seed++) {
         struct random random = {seed};
-        struct integer_model writing = {0}, reading = {0};
-        struct encoder encoder = encoder_start(bytes);
-        size_t n = random_below(&random, MOST), rarity = 1 + random_below(&random, 500);
-        for (size_t i = 0; i < n; i++) {
-            size_t before = encoder.size;
-            values[i] = random_below(&random, rarity)
-                            ? (int64_t)(seed % 2)
-                            : unzigzag(random_bits(&random) >> (2 + random_below(&random, 62)));
-            encoder_put_integer(&encoder, &writing, values[i]);
-            assert_in_range(encoder.size - before, 0, ENTROPY_MAX_BYTES);
+        struct coded_vector vector = draw_integers(&random, codes);
+        for (size_t written = 0, read = 0; written < vector.size;) {
+            size_t room = MAX_PIECE_BYTES - random_below(&random, 2 * MAX_PIECE_BYTES / 3);
+            size_t size = chunk_write(&vector, &written, chunk, room);
+            assert_in_range(size, written < vector.size ? room / 2 : 1, room);
+            assert_false(chunk_read(chunk, size - 1, vector.size, &(size_t){read}, heard));
+            assert_true(chunk_read(chunk, size, vector.size, &read, heard));
+            assert_int_equal(read, written);
         }
-        struct decoder decoder = decoder_start(bytes, encoder_finish(&encoder));
-        for (size_t i = 0; i < n; i++)
-            assert_true(decoder_take_integer(&decoder, &reading) == values[i]);
+        for (size_t i = 0; i < vector.size; i++)
+            assert_true(heard[i] == (double)codes[i]);
     }
+}
+
+TEST(a_damaged_chunk_stays_within_its_vector)
+{
+    static int64_t codes[MOST];
+    uint8_t chunk[MAX_PIECE_BYTES];
+    for (uint64_t seed = 0; seed < 1000; seed++) {
+        struct random random = {seed};
+        struct coded_vector vector = draw_integers(&random, codes);
+        size_t size = chunk_write(&vector, &(size_t){0}, chunk, sizeof chunk);
+        double *heard = NEW(double, vector.size + 1);
+        for (size_t flips = 0, offset = 0; flips < 10; flips++, offset = 0) {
+            chunk[random_below(&random, size)] ^= (uint8_t)(1 << random_below(&random, 8));
+            chunk_read(chunk, size, vector.size, &offset, heard);
+            assert_true(offset <= vector.size && heard[vector.size] == 0);
+        }
+        free(heard);
+    }
+}
+
+/* Worked out from docs/protocol.md. Lowest first, the bits are 0 0100000 (two items), 1 (sparse),
+ * 1 10 0 (Rice, order 1) 1 001 0 1 (the numbers 0 and 5), and 1 00 1 (exponential, order 0) 01 001
+ * 1 10 (the gaps 2 and 4). */
+TEST(a_chunk_is_read_as_the_manual_says)
+{
+    const uint8_t chunk[] = {0x80 | FORM_BINARY, 2, 0x04, 0x27, 0x4d, 0x39};
+    const double wanted[] = {0, 0, -2, 0, 0, 0, 0, 6, 0};
+    double heard[COUNT_OF(wanted)];
+    assert_true(chunk_read(chunk, sizeof chunk, COUNT_OF(wanted), &(size_t){0}, heard));
+    assert_memory_equal(heard, wanted, sizeof wanted);
 }
 
 TEST(nan_and_garbage_are_never_accepted)
@@ -225,5 +267,6 @@ TEST(a_bad_name_says_how_it_is_written)
 RUN_TESTS(CASE(receivers_decode_what_the_sender_holds_within_the_bound_at_any_size),
           CASE(the_bounded_codec_holds_in_its_worst_case), CASE(the_random_codecs_are_unbiased),
           CASE(digits_round_to_nearest_and_grow), CASE(the_bytes_really_shrink),
-          CASE(any_integers_survive_the_entropy_coder), CASE(nan_and_garbage_are_never_accepted),
-          CASE(a_bad_name_says_how_it_is_written))
+          CASE(any_integers_survive_in_any_room_and_a_cut_chunk_is_refused),
+          CASE(a_damaged_chunk_stays_within_its_vector), CASE(a_chunk_is_read_as_the_manual_says),
+          CASE(nan_and_garbage_are_never_accepted), CASE(a_bad_name_says_how_it_is_written))
