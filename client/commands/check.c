@@ -91,7 +91,12 @@ static bool settle(struct inspection *inspection, bool whole_job, const char *pl
         inspection->out,
         json_pack("{sI sI}", "rows", (json_int_t)inspection->rows,
                   reading.no_target ? "columns" : "features",
-                  (json_int_t)(reading.no_target ? schema->column_count : schema->features)));
+                  (json_int_t)(reading.no_target
+                                   ? schema->column_count
+                                   : schema->features + schema_listed_unused(schema))));
+    if (schema->layout == LAYOUT_INDEXED)
+        json_object_set_new(inspection->out, "features_in_use",
+                            json_integer((json_int_t)schema->features));
     return !plugin_path || inspect_plugin(inspection, plugin_path, error);
 }
 
@@ -134,6 +139,9 @@ static void print_findings(const struct inspection *inspection)
         survey_print(json_array_get(inspection->files, i));
     if (worst)
         printf("The plug-in's gradient agrees with its values, to %.1g.\n", json_real_value(worst));
+    else if (features && schema_listed_unused(&inspection->schema))
+        printf("In all: %zu rows and %lld features, of which %zu are in use.\n", inspection->rows,
+               (long long)json_integer_value(features), inspection->schema.features);
     else if (features)
         printf("In all: %zu rows and %lld features.\n", inspection->rows,
                (long long)json_integer_value(features));

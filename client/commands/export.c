@@ -9,6 +9,8 @@
 #include "runtime/system.h"
 #include "summary.h"
 
+enum { MOST_WEIGHTS = 1 << 28 }; /* LIBLINEAR would need 2 GiB for them */
+
 struct request {
     char *path, *out;
 };
@@ -59,14 +61,40 @@ static const char *solver_of(const struct fitted *fitted)
                                      : "L2R_L2LOSS_SVC";
 }
 
+/* LIBLINEAR has a line for every index, so one that the model lacks gets zeros. */
+static void write_weights(const struct stored *stored, struct buffer *out)
+{
+    const struct indices *indices = &stored->schema.indices;
+    const double *weights = stored->fitted.coefficients;
+    size_t classes = stored->fitted.classes;
+    for (size_t j = 0; j < stored->features.count + stored->fitted.intercept; j++) {
+        for (size_t gap = j < indices->count ? indices_gap(indices, j) : 0; gap; gap--) {
+            for (size_t k = 0; k < classes; k++)
+                buffer_append(out, "0 ", 2);
+            buffer_append(out, "\n", 1);
+        }
+        /* With two classes, liblinear-predict goes by the sign of the first score alone. */
+        for (size_t i = j * classes; i < (j + 1) * classes; i++)
+            buffer_print(out, "%.17g ", weights[i] - (classes == 2 ? weights[i ^ 1] : 0));
+        buffer_append(out, "\n", 1);
+    }
+}
+
 static bool write_liblinear(const struct stored *stored, struct buffer *out, struct error *error)
 {
     const struct fitted *fitted = &stored->fitted;
-    size_t features = stored->features.count, classes = fitted->classes;
+    size_t features = stored->features.count + indices_unused(&stored->schema.indices);
+    size_t classes = fitted->classes;
     if (!fitted->model->loss)
         return FAIL(error, "LIBLINEAR has nothing like a %s model", fitted->model->name);
-    if (stored->schema.index_zero)
+    if (indices_have_zero(&stored->schema.indices))
         return FAIL(error, "this model has a feature 0, and LIBLINEAR counts from 1");
+    if (features * classes > MOST_WEIGHTS)
+        return FAIL(
+            error,
+            "LIBLINEAR lists unused indices too, and %zu indices for each of %zu classes are "
+            "more than %d weights; use meshfit predict, or hash to fewer bits",
+            features, classes, MOST_WEIGHTS);
     if (fitted->model->target == TARGET_COUNT)
         print_warning("liblinear-predict will give the logarithm of the expected count");
     if (stored->schema.layout == LAYOUT_NAMED)
@@ -77,11 +105,7 @@ static bool write_liblinear(const struct stored *stored, struct buffer *out, str
     if (model_classifies(fitted->model))
         write_labels(stored, out);
     buffer_print(out, "nr_feature %zu\nbias %d\nw\n", features, fitted->intercept ? 1 : -1);
-    /* With two classes, liblinear-predict goes by the sign of the first score alone. */
-    for (size_t i = 0; i < (features + fitted->intercept) * classes; i++)
-        buffer_print(out, "%.17g %s",
-                     fitted->coefficients[i] - (classes == 2 ? fitted->coefficients[i ^ 1] : 0),
-                     (i + 1) % classes ? "" : "\n");
+    write_weights(stored, out);
     return true;
 }
 

@@ -169,9 +169,10 @@ static json_t *report_unseen(const struct schema *schema, const struct table *ta
             json_object_set(levels, table->columns[j].name, unknown);
         json_decref(unknown);
     }
+    struct index_finder finder = index_finder_open(&schema->indices);
     for (size_t e = 0; table->rows.indices && e < table->rows.entries; e++)
-        entries += table->rows.indices[e] >= schema->index_end ||
-                   (!table->rows.indices[e] && !schema->index_zero);
+        entries += index_find(&finder, table->rows.indices[e]) == NOT_FOUND;
+    index_finder_close(&finder);
     if (entries)
         print_warning("%s: %zu entries have an index that the model has not seen; they add nothing "
                       "to a score",

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/bounds.h"
 #include "base/memory.h"
 #include "data/roles.h"
 #include "data/source.h"
@@ -88,6 +89,26 @@ static bool read_columns(const json_t *root, struct schema *schema)
     return sound;
 }
 
+static bool may_have_gaps(const json_t *root)
+{
+    const char *input = json_string_value(json_object_get(root, "input"));
+    return json_number_value(json_object_get(root, "format")) == MODEL_FILE_FORMAT_WITH_GAPS &&
+           input && text_equal(input, "libsvm");
+}
+
+/* It is lenient about their spelling, which read_schema checks. */
+static bool read_indices(const struct strings *features, bool with_gaps, struct indices *indices)
+{
+    indices->items = NEW(uint32_t, features->count);
+    for (size_t j = 0; j < features->count; j++) {
+        unsigned long index = strtoul(features->items[j], NULL, 10);
+        if (index > MAX_FEATURES || (j && index <= indices->items[j - 1]))
+            return false;
+        indices->items[indices->count++] = (uint32_t)index;
+    }
+    return with_gaps || !indices_unused(indices);
+}
+
 /* The features follow from the columns, and must be the ones that the coefficients are listed for.
  */
 static bool read_schema(const json_t *root, struct stored *stored, struct error *error)
@@ -100,10 +121,9 @@ static bool read_schema(const json_t *root, struct stored *stored, struct error 
     schema->layout = text_equal(input, "csv") ? LAYOUT_NAMED : LAYOUT_INDEXED;
     if (schema->layout == LAYOUT_NAMED && !read_columns(root, schema))
         return damaged("columns", error);
-    if (schema->layout == LAYOUT_INDEXED && features->count) {
-        schema->index_zero = text_equal(features->items[0], "0");
-        schema->index_end = features->count + !schema->index_zero;
-    }
+    if (schema->layout == LAYOUT_INDEXED &&
+        !read_indices(features, may_have_gaps(root), &schema->indices))
+        return damaged("features", error);
     schema_number_features(schema);
     struct buffer name = {0};
     bool same = schema->features == features->count;
@@ -184,11 +204,11 @@ static bool read_kind(const json_t *root, struct stored *stored, struct error *e
     bool has_model = json_is_string(json_object_get(root, "model"));
     if (!json_is_number(format) || (!has_model && !analysis))
         return FAIL(error, "this is not a meshfit model file");
-    if (json_number_value(format) != MODEL_FILE_FORMAT)
-        return FAIL(
-            error,
-            "this model file has format %g, and this release reads format %d; upgrade meshfit",
-            json_number_value(format), MODEL_FILE_FORMAT);
+    if (json_number_value(format) != MODEL_FILE_FORMAT && !may_have_gaps(root))
+        return FAIL(error,
+                    "this model file has format %g, and this release reads format %d, or %d for "
+                    "LIBSVM; upgrade meshfit",
+                    json_number_value(format), MODEL_FILE_FORMAT, MODEL_FILE_FORMAT_WITH_GAPS);
     if (!(stored->analysis = analysis_find(analysis, error)))
         return FAIL(error, "its analysis %s; upgrade meshfit", error->text);
     if (!read_strings(json_object_get(root, "warnings"), &stored->warnings))

@@ -27,6 +27,7 @@ struct saved_point {
     uint64_t classes_hash;  /* and with the same one of these, those of the features they share */
     uint64_t *name_hashes;  /* of each feature; none if features are numbered */
     size_t name_count;
+    struct indices indices; /* of each feature, if they are numbered and have gaps */
     struct figures figures; /* of the fit that led there; zero if that fit has ended */
 };
 

@@ -16,6 +16,7 @@ enum {
     MAX_ENCODING_BYTES = 40,     /* of its name */
     MAX_SPELLING_WARNINGS = 20,
     MAX_FEATURES = 1 << 24,
+    MAX_LISTED_UNUSED = 1000000, /* LIBSVM indices, in a model file */
     MAX_CSV_COLUMNS = 1 << 16,
     MAX_LABELS = 1024,
     MAX_GROUPS = 100, /* of the column that a job groups its rows by */

@@ -29,22 +29,24 @@ static void recode_labels(struct rows *design, const struct strings *local,
     free(codes);
 }
 
-static void shift_indices(struct rows *rows, const struct schema *schema)
+static void renumber_indices(struct rows *rows, const struct schema *schema)
 {
+    struct index_finder finder = index_finder_open(&schema->indices);
     size_t kept = 0, e = 0;
     for (size_t i = 0; i < rows->count; i++) {
         for (; e < rows->starts[i + 1]; e++) {
-            uint32_t feature = rows->indices[e] - !schema->index_zero;
-            if (feature >= schema->features)
+            size_t feature = index_find(&finder, rows->indices[e]);
+            if (feature == NOT_FOUND)
                 continue;
             if (rows->values)
                 rows->values[kept] = rows->values[e];
-            rows->indices[kept++] = feature;
+            rows->indices[kept++] = (uint32_t)feature;
         }
         rows->starts[i + 1] = kept;
     }
     rows->entries = kept;
     rows->width = schema->features;
+    index_finder_close(&finder);
 }
 
 static void reorder_columns(struct rows *rows, const size_t *places)
@@ -124,7 +126,7 @@ void design_build(struct rows *design, struct table *table, const struct schema 
     if (table->columns)
         reorder_columns(&table->rows, places);
     else
-        shift_indices(&table->rows, schema);
+        renumber_indices(&table->rows, schema);
     if (table->columns && has_categories(schema)) {
         expand_categories(design, table, schema, places);
         rows_free(&table->rows);

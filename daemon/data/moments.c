@@ -227,7 +227,8 @@ static bool check_finite(const struct moments *moments, struct error *error)
         if (!isfinite(moments->count[i]) || !isfinite(moments->mean[i]) ||
             !isfinite(moments->spread[i]))
             return FAIL(error, "the values of feature number %u " TOO_LARGE,
-                        moments->features[i] + 1);
+                        moments->indices ? moments->indices[moments->features[i]]
+                                         : moments->features[i] + 1);
     return isfinite(moments->target_mean + moments->target_spread) ||
            FAIL(error, "the targets " TOO_LARGE);
 }

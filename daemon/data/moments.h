@@ -11,6 +11,7 @@
 struct moments {
     size_t size;
     uint32_t *features;
+    const uint32_t *indices; /* by which an error names each feature; the caller may set it */
     double *count, *mean, *missing;
     double *spread;                    /* the sum of squared distances from the mean */
     double total;                      /* of all rows */

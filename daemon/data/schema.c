@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <xxhash.h>
 
 #include "base/assert.h"
 #include "base/bounds.h"
@@ -20,23 +21,24 @@ enum { FEWEST_ROWS_FOR_SHARE = 64 }; /* so that in a short file, not every index
 
 static void summarise_indices(struct schema *schema, const struct rows *rows)
 {
-    uint32_t *counts = NEW(uint32_t, rows->width);
-    float *peaks = NEW(float, rows->width);
+    const struct indices *used = &schema->indices;
+    schema->indices = indices_of_rows(rows);
+    struct index_finder finder = index_finder_open(used);
+    uint32_t *counts = NEW(uint32_t, used->count);
+    float *peaks = NEW(float, used->count);
     for (size_t e = 0; e < rows->entries; e++) {
-        uint32_t index = rows->indices[e];
+        size_t j = index_find(&finder, rows->indices[e]);
         float size = rows->values ? (float)MIN(fabs(rows->values[e]), LARGEST_PEAK) : 1;
-        counts[index]++;
-        peaks[index] = MAX(peaks[index], size);
+        counts[j]++;
+        peaks[j] = MAX(peaks[j], size);
     }
-    schema->index_end = rows->width;
-    schema->index_zero = rows->width && counts[0];
-    schema->notable = counts; /* written behind the place being read */
-    for (uint32_t j = 0; j < rows->width; j++)
-        if (counts[j] &&
-            (counts[j] >= COMMON_SHARE * (double)MAX(rows->count, FEWEST_ROWS_FOR_SHARE) ||
-             peaks[j] > ODD_MAGNITUDE || peaks[j] * ODD_MAGNITUDE < 1))
-            schema->notable[schema->notable_count++] = j;
-    schema->notable = memory_resize(counts, schema->notable_count, sizeof(uint32_t));
+    size_t notable = 0; /* they are written over the counts, behind the place being read */
+    for (size_t j = 0; j < used->count; j++)
+        if (counts[j] >= COMMON_SHARE * (double)MAX(rows->count, FEWEST_ROWS_FOR_SHARE) ||
+            peaks[j] > ODD_MAGNITUDE || peaks[j] * ODD_MAGNITUDE < 1)
+            counts[notable++] = used->items[j];
+    schema->notable = (struct indices){memory_resize(counts, notable, sizeof(uint32_t)), notable};
+    index_finder_close(&finder);
     free(peaks);
 }
 
@@ -87,7 +89,8 @@ void schema_free(struct schema *schema)
     free(schema->columns);
     free(schema->source);
     free(schema->target);
-    free(schema->notable);
+    indices_free(&schema->indices);
+    indices_free(&schema->notable);
     strings_free(&schema->labels);
     strings_free(&schema->label_twins);
     strings_free(&schema->positive);
@@ -194,24 +197,6 @@ static bool merge_columns(struct schema *schema, const struct schema *other, str
     return sound;
 }
 
-static void merge_indices(struct schema *schema, const struct schema *other)
-{
-    uint32_t *united = NEW(uint32_t, schema->notable_count + other->notable_count);
-    size_t count = 0;
-    for (size_t a = 0, b = 0; a < schema->notable_count || b < other->notable_count; count++) {
-        uint32_t x = a < schema->notable_count ? schema->notable[a] : UINT32_MAX;
-        uint32_t y = b < other->notable_count ? other->notable[b] : UINT32_MAX;
-        united[count] = MIN(x, y);
-        a += x <= y;
-        b += y <= x;
-    }
-    free(schema->notable);
-    schema->notable = united;
-    schema->notable_count = count;
-    schema->index_end = MAX(schema->index_end, other->index_end);
-    schema->index_zero |= other->index_zero;
-}
-
 bool schema_merge(struct schema *schema, struct schema *other, struct error *error)
 {
     if (other->layout && (!schema->layout || other->witness < schema->witness)) {
@@ -225,8 +210,8 @@ bool schema_merge(struct schema *schema, struct schema *other, struct error *err
                      schema->source, other->source);
     else if (other->layout == LAYOUT_NAMED)
         sound = merge_columns(schema, other, error);
-    else if (other->layout == LAYOUT_INDEXED)
-        merge_indices(schema, other);
+    indices_unite(&schema->indices, &other->indices);
+    indices_unite(&schema->notable, &other->notable);
     levels_unite(&schema->labels, other->labels.items, other->labels.count);
     levels_unite(&schema->label_twins, other->label_twins.items, other->label_twins.count);
     schema->keeps_case |= other->keeps_case;
@@ -254,7 +239,7 @@ bool schema_covers(const struct schema *agreed, const struct schema *own)
         return true;
     struct levels keys = keys_of(agreed);
     bool covers = agreed->layout == own->layout && agreed->column_count == own->column_count &&
-                  agreed->index_end >= own->index_end && agreed->index_zero >= own->index_zero &&
+                  indices_include(&agreed->indices, &own->indices) &&
                   has_all(&agreed->labels, &own->labels) &&
                   has_all(&agreed->label_twins, &own->label_twins) &&
                   agreed->keeps_case >= own->keeps_case;
@@ -274,7 +259,7 @@ bool schema_covers(const struct schema *agreed, const struct schema *own)
 
 void schema_number_features(struct schema *schema)
 {
-    schema->features = schema->index_end ? schema->index_end - !schema->index_zero : 0;
+    schema->features = schema->indices.count;
     for (size_t j = 0; j < schema->column_count; j++) {
         struct schema_column *column = &schema->columns[j];
         column->feature = schema->features;
@@ -289,14 +274,14 @@ static uint64_t hash_labels(uint64_t hash, const struct schema *schema)
                         &schema->positive);
 }
 
-uint64_t schema_hash_classes(const struct schema *schema)
+uint64_t schema_hash_classes(const struct schema *schema, bool from_zero)
 {
-    return hash_labels(2 * (uint64_t)schema->layout + schema->index_zero, schema);
+    return hash_labels(2 * (uint64_t)schema->layout + from_zero, schema);
 }
 
 static uint64_t hash_features(const struct schema *schema, size_t features, bool references)
 {
-    uint64_t hash = 4 * features + 2 * (uint64_t)schema->index_zero + references;
+    uint64_t hash = 4 * features + 2 * (uint64_t)indices_have_zero(&schema->indices) + references;
     for (size_t j = 0; j < schema->column_count; j++)
         hash = strings_hash(text_hash(hash, schema->columns[j].name), &schema->columns[j].levels);
     return hash_labels(hash, schema);
@@ -304,18 +289,25 @@ static uint64_t hash_features(const struct schema *schema, size_t features, bool
 
 uint64_t schema_hash(const struct schema *schema)
 {
-    return hash_features(schema, schema->features, schema->references);
+    const struct indices *indices = &schema->indices;
+    uint64_t hash = hash_features(schema, schema->features, schema->references);
+    return indices_unused(indices)
+               ? XXH3_64bits_withSeed(indices->items, indices->count * sizeof(uint32_t), hash)
+               : hash;
 }
 
 uint64_t schema_hash_of_0_2(const struct schema *schema)
 {
+    if (schema->layout == LAYOUT_INDEXED)
+        return hash_features(schema, schema->features + indices_unused(&schema->indices),
+                             schema->references);
     return hash_features(schema, schema->features - 1, true);
 }
 
 void schema_feature_name(const struct schema *schema, size_t feature, struct buffer *out)
 {
     if (schema->layout == LAYOUT_INDEXED) {
-        buffer_print(out, "%zu", feature + !schema->index_zero);
+        buffer_print(out, "%u", schema->indices.items[feature]);
         return;
     }
     ASSERT(schema->column_count);
@@ -331,12 +323,24 @@ void schema_feature_name(const struct schema *schema, size_t feature, struct buf
                      column->levels.items[feature - column->feature + column->has_reference]);
 }
 
+size_t schema_listed_unused(const struct schema *schema)
+{
+    size_t unused = indices_unused(&schema->indices);
+    return unused <= MAX_LISTED_UNUSED ? unused : 0;
+}
+
+size_t schema_listed_before(const struct schema *schema, size_t feature)
+{
+    return schema_listed_unused(schema) ? indices_gap(&schema->indices, feature) : 0;
+}
+
 uint32_t *schema_notable(const struct schema *schema, size_t *count)
 {
     bool all = schema->layout == LAYOUT_NAMED || schema->features <= NARROW;
-    *count = all ? schema->features : schema->notable_count;
+    *count = all ? schema->features : schema->notable.count;
     uint32_t *features = NEW(uint32_t, *count);
-    for (size_t i = 0; i < *count; i++)
-        features[i] = all ? (uint32_t)i : schema->notable[i] - !schema->index_zero;
+    for (size_t j = 0, found = 0; j < schema->features && found < *count; j++)
+        if (all || schema->indices.items[j] == schema->notable.items[found])
+            features[found++] = (uint32_t)j;
     return features;
 }

@@ -2,6 +2,7 @@
 #ifndef MESHFIT_DATA_SCHEMA_H
 #define MESHFIT_DATA_SCHEMA_H
 
+#include "data/indices.h"
 #include "data/table.h"
 
 enum layout { LAYOUT_NO_ROWS, LAYOUT_NAMED, LAYOUT_INDEXED }; /* as on the wire */
@@ -27,10 +28,8 @@ struct schema {
     char *target; /* the column that the targets or groups come from; empty if there is none */
 
     /* For LIBSVM, which has no `columns`. */
-    size_t index_end;  /* one more than the greatest */
-    bool index_zero;   /* a file counts from 0, so feature "0" exists */
-    uint32_t *notable; /* indices that may need rescaling, ascending */
-    size_t notable_count;
+    struct indices indices; /* those in use, each of which is a feature */
+    struct indices notable; /* those of them that may need rescaling */
 
     struct strings labels; /* in the order of level_compare */
     struct strings label_twins;
@@ -79,12 +78,13 @@ void schema_number_features(struct schema *schema);
 /* Schemas with the same hash give coefficients the same meaning. */
 uint64_t schema_hash(const struct schema *schema);
 
-/* For a schema whose first category keeps every level, for lack of an intercept: its hash in
- * release 0.2, which left the first level out. */
+/* Its hash in release 0.2, where that differs. There an unused index was a feature too, and a first
+ * category left its first level out even if there was no intercept. */
 uint64_t schema_hash_of_0_2(const struct schema *schema);
 
-/* And with the same one of these, they do so for the features that they share. */
-uint64_t schema_hash_classes(const struct schema *schema);
+/* Schemas with the same one of these give the same meaning to the features that they share, if both
+ * count their indices from 0 or neither does. */
+uint64_t schema_hash_classes(const struct schema *schema, bool from_zero);
 void schema_free(struct schema *schema);
 
 /* For each of the table's columns, its place in the schema, in a new array. */
@@ -92,6 +92,11 @@ size_t *schema_match(const struct schema *schema, const struct table *table);
 
 /* Appends the name of a feature: a column, "column=level", or an index. */
 void schema_feature_name(const struct schema *schema, size_t feature, struct buffer *out);
+
+/* A model file lists the unused indices among its features, with coefficients of 0, unless there
+ * are over MAX_LISTED_UNUSED. These give how many it lists in all, and just before a feature. */
+size_t schema_listed_unused(const struct schema *schema);
+size_t schema_listed_before(const struct schema *schema, size_t feature);
 
 /* The features whose statistics are gathered, ascending, in a new array. */
 uint32_t *schema_notable(const struct schema *schema, size_t *count);

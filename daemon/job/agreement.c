@@ -33,6 +33,14 @@ static void put_notes(const struct schema *schema, Peer__Agreement__Note *notes,
     }
 }
 
+/* The caller frees the bytes. */
+static ProtobufCBinaryData pack_indices(const struct indices *set)
+{
+    struct buffer packed = {0};
+    indices_pack(set, &packed);
+    return (ProtobufCBinaryData){packed.size, packed.bytes};
+}
+
 static struct message *pack_agreement(void *value, struct mailbox *mailbox, struct error *error)
 {
     const struct agreement *agreement = value;
@@ -68,10 +76,8 @@ static struct message *pack_agreement(void *value, struct mailbox *mailbox, stru
         columns[j].place = column->place;
         out.columns[out.n_columns++] = &columns[j];
     }
-    out.index_end = (uint32_t)schema->index_end;
-    out.index_zero = schema->index_zero;
-    out.n_notable = schema->notable_count;
-    out.notable = schema->notable;
+    out.indices = pack_indices(&schema->indices);
+    out.notable = pack_indices(&schema->notable);
     out.n_labels = schema->labels.count;
     out.labels = schema->labels.items;
     out.n_label_twins = schema->label_twins.count;
@@ -83,6 +89,8 @@ static struct message *pack_agreement(void *value, struct mailbox *mailbox, stru
     free(out.nodes);
     free(out.rows);
     free(out.columns);
+    free(out.indices.data);
+    free(out.notable.data);
     free(columns);
     return message;
 }
@@ -107,11 +115,10 @@ static bool is_well_formed(const Peer__Agreement *in, size_t nodes)
 {
     if (!in || in->n_nodes != in->n_rows || in->witness >= nodes ||
         (unsigned)in->layout > LAYOUT_INDEXED || in->n_columns > MAX_CSV_COLUMNS ||
-        in->index_end > MAX_FEATURES + 1 || in->n_labels > MAX_LABELS ||
-        in->n_label_twins > in->n_labels || in->n_notes > MAX_NOTES)
+        in->n_labels > MAX_LABELS || in->n_label_twins > in->n_labels || in->n_notes > MAX_NOTES)
         return false;
     if ((in->n_columns && in->layout != PEER__AGREEMENT__LAYOUT__NAMED) ||
-        (in->index_end && in->layout != PEER__AGREEMENT__LAYOUT__INDEXED))
+        (in->indices.len && in->layout != PEER__AGREEMENT__LAYOUT__INDEXED))
         return false;
     for (size_t i = 0; i < in->n_nodes; i++)
         if (in->nodes[i] >= nodes || in->rows[i] >> 48)
@@ -124,14 +131,11 @@ static bool is_well_formed(const Peer__Agreement *in, size_t nodes)
     for (size_t i = 0; i < in->n_notes; i++)
         if (in->notes[i]->n_sites > nodes)
             return false;
-    for (size_t i = 0; i < in->n_notable; i++)
-        if (in->notable[i] >= in->index_end ||
-            in->notable[i] < (i ? in->notable[i - 1] + 1 : !in->index_zero))
-            return false;
     return true;
 }
 
-static void read_schema(const Peer__Agreement *in, struct schema *schema)
+/* Free the schema even if it is malformed. */
+static bool read_schema(const Peer__Agreement *in, struct schema *schema)
 {
     *schema = (struct schema){
         .layout = (enum layout)in->layout,
@@ -140,10 +144,6 @@ static void read_schema(const Peer__Agreement *in, struct schema *schema)
         .columns = NEW(struct schema_column, in->n_columns),
         .column_count = in->n_columns,
         .target = copy_printable(in->target),
-        .index_end = in->index_end,
-        .index_zero = in->index_zero,
-        .notable = memory_copy(in->notable, in->n_notable, sizeof(uint32_t)),
-        .notable_count = in->n_notable,
         .keeps_case = in->keeps_case,
     };
     read_levels(&schema->labels, in->labels, in->n_labels);
@@ -161,6 +161,9 @@ static void read_schema(const Peer__Agreement *in, struct schema *schema)
         read_levels(&schema->columns[j].levels, column->levels, column->n_levels);
         read_levels(&schema->columns[j].twins, column->twins, column->n_twins);
     }
+    return indices_unpack(&schema->indices, in->indices.data, in->indices.len) &&
+           indices_unpack(&schema->notable, in->notable.data, in->notable.len) &&
+           indices_include(&schema->indices, &schema->notable);
 }
 
 /* The entry of `list` with the same key as `setting`, or NULL. */
@@ -216,8 +219,10 @@ static bool merge_agreement(void *value, struct mailbox *mailbox, const struct m
     const Peer__Agreement *in = read_agreement(agreement, mailbox, message, from, error);
     if (!in)
         return false;
-    read_schema(in, &other);
-    return schema_merge(&agreement->schema, &other, error);
+    if (read_schema(in, &other))
+        return schema_merge(&agreement->schema, &other, error);
+    schema_free(&other);
+    return barrier_refuse(from, error);
 }
 
 static bool adopt_agreement(void *value, struct mailbox *mailbox, const struct message *message,
@@ -228,8 +233,7 @@ static bool adopt_agreement(void *value, struct mailbox *mailbox, const struct m
     const Peer__Agreement *in = read_agreement(agreement, mailbox, message, from, error);
     if (!in)
         return false;
-    read_schema(in, &agreed);
-    bool fits = schema_covers(&agreed, &agreement->schema);
+    bool fits = read_schema(in, &agreed) && schema_covers(&agreed, &agreement->schema);
     schema_free(&agreement->schema);
     agreement->schema = agreed;
     return fits || barrier_refuse(from, error);

@@ -120,6 +120,7 @@ void job_snapshot(const struct job *job, struct buffer *out)
         snapshot_write(&point, job->setup.identity.lineage, job->view, ended, out);
     free(point.coefficients);
     free(point.name_hashes);
+    indices_free(&point.indices);
 }
 
 const struct trace_row *job_take_trace(struct job *job, size_t *count)

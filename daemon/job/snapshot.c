@@ -13,6 +13,8 @@ void snapshot_write(const struct saved_point *point, uint64_t lineage, uint64_t 
     snapshot.classes = point->classes_hash;
     snapshot.n_names = point->name_count;
     snapshot.names = point->name_hashes;
+    snapshot.n_indices = point->indices.count;
+    snapshot.indices = point->indices.items;
     snapshot.view = view;
     snapshot.ended = ended;
     COPY_FIGURES(&snapshot, &point->figures);
@@ -52,5 +54,6 @@ struct saved_point snapshot_point(const Checkpoint__Snapshot *snapshot)
                                 .classes_hash = snapshot->classes,
                                 .name_hashes = snapshot->names,
                                 .name_count = snapshot->n_names,
+                                .indices = {snapshot->indices, snapshot->n_indices},
                                 .figures = snapshot_figures(snapshot)};
 }

@@ -292,16 +292,6 @@ static void make_shards(struct glm *glm)
         };
 }
 
-/* Taking the other nodes' rows to be as full as these, and no two entries to share a feature. */
-static size_t count_unused(const struct glm *glm)
-{
-    const struct rows *design = &glm->design;
-    if (!design->starts || !design->count)
-        return 0;
-    double entries = (double)design->entries / (double)design->count * (double)glm->terms->rows;
-    return (size_t)fmax((double)design->width - entries, 0) * glm->terms->classes;
-}
-
 struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
 {
     ASSERT(terms->model->loss && terms->classes > 0 && terms->total > 0);
@@ -337,6 +327,5 @@ struct objective *glm_new(struct rows *design, const struct glm_terms *terms)
     glm->objective.hessian_bytes = glm_hessian_bytes(glm);
     glm->objective.gradient_bytes =
         (double)((glm->shard_count - 1 + (glm->unscaled != NULL)) * size) * sizeof(double);
-    glm->objective.unused = count_unused(glm);
     return &glm->objective;
 }

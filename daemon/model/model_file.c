@@ -50,12 +50,28 @@ static void put_strings(struct buffer *out, const struct strings *list)
     buffer_print(out, "]");
 }
 
-static void put_numbers(struct buffer *out, const double *values, size_t count, size_t stride)
+static void put_numbers(struct buffer *out, const double *values, size_t count)
 {
     buffer_print(out, "[");
     for (size_t i = 0; i < count; i++) {
         put_comma(out, i);
-        put_number(out, values ? values[i * stride] : 0);
+        put_number(out, values ? values[i] : 0);
+    }
+    buffer_print(out, "]");
+}
+
+/* A value for each feature, and `unused` for each unused index that is listed among them. */
+static void put_by_feature(struct buffer *out, const struct schema *schema, const double *values,
+                           size_t stride, double unused)
+{
+    buffer_print(out, "[");
+    for (size_t j = 0, listed = 0; j < schema->features; j++) {
+        for (size_t gap = schema_listed_before(schema, j); gap; gap--) {
+            put_comma(out, listed++);
+            put_number(out, unused);
+        }
+        put_comma(out, listed++);
+        put_number(out, values[j * stride]);
     }
     buffer_print(out, "]");
 }
@@ -65,10 +81,14 @@ static void put_features(struct buffer *out, const struct schema *schema)
     struct buffer name = {0};
     put_key(out, "features");
     buffer_print(out, "[");
-    for (size_t j = 0; j < schema->features; j++) {
+    for (size_t j = 0, listed = 0; j < schema->features; j++) {
+        for (size_t gap = schema_listed_before(schema, j); gap; gap--) {
+            put_comma(out, listed++);
+            buffer_print(out, "\"%zu\"", schema->indices.items[j] - gap);
+        }
         buffer_truncate(&name, 0);
         schema_feature_name(schema, j, &name);
-        put_comma(out, j);
+        put_comma(out, listed++);
         put_string(out, buffer_text(&name));
     }
     buffer_print(out, "]");
@@ -84,12 +104,12 @@ static void put_coefficients(struct buffer *out, const struct fitted *fitted)
     buffer_print(out, "%s", nested ? "[" : "");
     for (size_t k = 0; k < classes; k++) {
         put_comma(out, k);
-        put_numbers(out, fitted->coefficients + k, features, classes);
+        put_by_feature(out, fitted->schema, fitted->coefficients + k, classes, 0);
     }
     buffer_print(out, "%s", nested ? "]" : "");
     put_key(out, "intercept");
     if (nested)
-        put_numbers(out, intercepts, classes, 1);
+        put_numbers(out, intercepts, classes);
     else
         put_number(out, intercepts ? *intercepts : 0);
     put_key(out, "has_intercept");
@@ -100,7 +120,7 @@ static void put_inference(struct buffer *out, const struct fitted *fitted)
 {
     size_t features = fitted->schema->features;
     put_key(out, "std_errors");
-    put_numbers(out, fitted->std_errors, features, 1);
+    put_by_feature(out, fitted->schema, fitted->std_errors, 1, NAN);
     if (fitted->intercept) {
         put_key(out, "intercept_std_error");
         put_number(out, fitted->std_errors[features]);
@@ -156,7 +176,7 @@ static void put_input(struct buffer *out, const struct fitted *fitted)
     put_strings(out, &schema->missing_codes);
     if (fitted->means) {
         put_key(out, "means");
-        put_numbers(out, fitted->means, schema->features, 1);
+        put_by_feature(out, schema, fitted->means, 1, 0);
     }
 }
 
@@ -190,7 +210,9 @@ static void put_provenance(struct buffer *out, const struct fitted *fitted)
 
 void model_file_write(const struct fitted *fitted, struct buffer *out)
 {
-    buffer_print(out, "{\n  \"format\": %d", MODEL_FILE_FORMAT);
+    bool has_gaps = indices_unused(&fitted->schema->indices) > schema_listed_unused(fitted->schema);
+    buffer_print(out, "{\n  \"format\": %d",
+                 has_gaps ? MODEL_FILE_FORMAT_WITH_GAPS : MODEL_FILE_FORMAT);
     put_key(out, "model");
     put_string(out, fitted->model->name);
     put_features(out, fitted->schema);

@@ -5,7 +5,9 @@
 #include "data/schema.h"
 #include "model/loss.h"
 
-enum { MODEL_FILE_FORMAT = 1 };
+/* A file has the higher format only if it leaves unused indices out, so that an older release
+ * refuses only what it could not apply. */
+enum { MODEL_FILE_FORMAT = 1, MODEL_FILE_FORMAT_WITH_GAPS = 2 };
 
 /* Only what every node holds bit for bit may go in here. */
 struct fitted {

@@ -13,7 +13,6 @@ struct objective {
     bool opaque;                          /* it runs a user's code, which may take any time */
     double gradient_work, hessian_work;   /* roughly, in multiplications */
     double gradient_bytes, hessian_bytes; /* of its own, that those write to */
-    size_t unused; /* about how many entries of x no node's rows bear on, so that they stay 0 */
 
     /* Returns f_i(x), and sets its gradient. */
     double (*evaluate)(struct objective *objective, const double *x, double *gradient);
@@ -29,11 +28,6 @@ struct objective {
     struct spectrum (*curvature)(struct objective *objective);
     void (*free)(struct objective *objective);
 };
-
-static inline size_t objective_nonzeros(const struct objective *objective)
-{
-    return objective->size - objective->unused;
-}
 
 /* f_i = (1/total) sum of weighted losses + share (l2/2) |w|^2, where share is this node's part of
  * the total. x holds each feature's `classes` weights together, and then the intercepts. */

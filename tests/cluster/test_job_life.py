@@ -121,7 +121,7 @@ class Failures(LifeCase):
 class Burdens(LifeCase):
     @unittest.skipUnless(PLAIN, "a sanitizer or an emulator has memory of its own")
     def test_a_job_that_is_too_large_fails_and_the_daemons_live(self):
-        wide = self.write("wide.svm", "1 1:1 400000:1\n-1 2:1 399999:1\n")
+        wide = self.write("wide.svm", "-1 2:1\n1 " + " ".join(f"{j + 1}:1" for j in range(400_000)) + "\n")
         self.cluster = cluster = Cluster(self, 2, *data_options([wide] * 2), "--model", "logistic", *settings(iterations=1))
         cluster.prefixes = dict.fromkeys(range(2), ["prlimit", f"--data={2 << 30}"])
         cluster.start()

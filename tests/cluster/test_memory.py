@@ -64,6 +64,10 @@ class Estimate(TestCase):
         data = self.write("sparse.svm", wide_rows(4 * FEATURES, 300, 10))
         self.assert_estimated("sparse", data, "--model", "logistic", "--iterations", 3)
 
+    def test_where_most_features_are_at_another_site(self):
+        paths = [self.write("few.svm", wide_rows(FEATURES, 30, 10)), self.write("many.svm", wide_rows(2 * FEATURES, 1000, 200))]
+        self.assert_estimated("lopsided", paths[0], "--data", paths[1], "--model", "logistic", "--iterations", 3, nodes=2)
+
     def test_of_a_description(self):
         chance = random.Random(3)
         for name, rows, width in (("long", 30_000, 20), ("wide", 40, 2000)):
@@ -80,7 +84,7 @@ class Estimate(TestCase):
 @unittest.skipUnless(PLAIN, "a sanitizer or an emulator needs more address space than the limit leaves")
 class Refusal(TestCase):
     def test_a_job_that_is_too_large_fails_and_every_daemon_lives(self):
-        data = self.write("wide.svm", wide_rows(FEATURES, 300, 10))
+        data = self.write("wide.svm", wide_rows(FEATURES, 1000, 100))
         cluster = Cluster(self, 3, "--data", data, "--nodes", 3, "--model", "logistic")
         cluster.start()
         cluster.wait_all()

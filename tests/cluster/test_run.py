@@ -48,7 +48,7 @@ class Fits(TestCase):
         self.assert_close(result.model["coefficients"], pooled_fit(rows, "logistic", 0.1, False)[0], 1e-8)
 
     def test_a_model_far_larger_than_a_datagram_or_a_frame(self):
-        path = self.write("wide.svm", "".join(f"{i % 2} {i + 1}:1 60000:{1 + i % 3}\n" for i in range(40)))
+        path = self.write("wide.svm", "".join(f"{i % 2} " + "".join(f"{j}:0.03 " for j in range(i + 1, 60000, 40)) + f"60000:{1 + i % 3}\n" for i in range(40)))
         options = ["--data", path, "--model", "logistic", "--l2", 0.5]
         alone, spread = fit("run", *options), fit("run", *options, "--nodes", 3, "--drop", 0.1, "--codec", "f64")
         self.assert_close(parameters(spread.model), parameters(alone.model), 1e-6)

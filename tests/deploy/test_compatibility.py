@@ -108,6 +108,17 @@ class ModelFiles(CompatibilityCase):
                 with self.subTest(model, options=options):
                     self.assertEqual(self.uses(["--data", path, "--model", model, "--l2", 0.01, *options], path), {"predict", "coefficients", "export"})
 
+    def test_the_release_applies_a_model_that_lists_unused_indices_and_refuses_one_that_does_not(self):
+        model = self.directory / "model.json"
+        for greatest in (50, 5_000_000):
+            path = self.write("rows.svm", f"1 3:1 {greatest}:1\n-1 7:1\n")
+            model.write_text(fit("sim", "--data", path, "--model", "logistic").model_text)
+            for words in (["predict", "--data", path], ["coefficients"], ["export"]):
+                if greatest == 50:
+                    self.assertTrue(self.assert_same_output(*words, "--model", model))
+                else:
+                    self.assert_refused(meshfit(*words, "--model", model, program=OLD), "format 2", "upgrade")
+
     def test_a_quadratic(self):
         self.assertIn("coefficients", self.uses(Quadratic.random(2, 3, 1, 4).write(self.directory), self.paths[0]))
 

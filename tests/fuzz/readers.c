@@ -1,6 +1,7 @@
 /* Targets for what is read from files, and for coded numbers. */
 #include <stdlib.h>
 
+#include "base/bounds.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "codec/chunk.h"
@@ -28,6 +29,12 @@ void fuzz_codecs(struct cursor input)
         (offset > size || !vector_is_finite(size, values)))
         abort();
     free(values);
+    struct indices set;
+    bool unpacked = indices_unpack(&set, input.at, input_left(&input));
+    for (size_t i = 0; unpacked && i < set.count; i++)
+        if (set.items[i] > MAX_FEATURES || (i && set.items[i] <= set.items[i - 1]))
+            abort();
+    indices_free(&set);
 }
 
 /* The input is two children's numbers. Their totals must be the same if a relay adds them first. */
@@ -57,7 +64,27 @@ void fuzz_sums(struct cursor input)
             abort();
 }
 
-/* As two sites, whose spellings must come to one schema that has a place for every label. */
+/* The set must come off the wire as it went, with a place for each of the rows' entries. */
+static void check_indices(const struct indices *set, const struct rows *rows)
+{
+    struct buffer packed = {0};
+    struct indices back;
+    indices_pack(set, &packed);
+    if (!indices_unpack(&back, packed.bytes, packed.size) || back.count != set->count)
+        abort();
+    struct index_finder finder = index_finder_open(&back);
+    for (size_t e = 0; rows->indices && e < rows->entries; e++) {
+        size_t place = index_find(&finder, rows->indices[e]);
+        if (place >= set->count || set->items[place] != rows->indices[e])
+            abort();
+    }
+    index_finder_close(&finder);
+    indices_free(&back);
+    buffer_free(&packed);
+}
+
+/* As two sites, whose spellings must come to one schema that has a place for every label and
+ * index. */
 static void settle_in_halves(const struct table *table, bool labelled)
 {
     uint32_t *owners = NEW(uint32_t, table->rows.count);
@@ -84,6 +111,7 @@ static void settle_in_halves(const struct table *table, bool labelled)
             if (places[i] == NOT_FOUND)
                 abort();
         free(places);
+        check_indices(&united.indices, &table->rows);
     }
     schema_free(&united);
     free(owners);
@@ -118,8 +146,7 @@ static void read_table(struct cursor input, enum format format)
     if (table_read(&table, as_file(&input), &reading, &error)) {
         table_hash(&table);
         min_rows_check(&table, 2, &error, &error);
-        if (table.columns)
-            settle_in_halves(&table, reading.target_is_class);
+        settle_in_halves(&table, reading.target_is_class);
     }
     table_free(&table);
 }

@@ -10,6 +10,7 @@ from support.programs import fit, meshfit
 
 CSV = 'x,kind,y\n1,a,0\n2.5,"b,""c",1\n3e0,a,1\n2,a,0\n1,"b,""c",0\n0,a,1\n'
 LIBSVM = "+1 1:0.5 3:2\n-1 2:1e-3 # note\n1 1:1 2:1\n-1 1:2\n"
+HASHED = "1 0:1 70:2 16777216:1\n-1 9000000:1 64:3\n"
 AS_PEOPLE_HAVE_THEM = [
     b'"x" "kind" "y"\n"1" 2,5 "say \\"a\\"" 0\n"2" . "B" 1\n"3" -999 "b" 1\n',
     b'"","x","y"\n"1","1,200.5",Yes\n"2","12,34,567",yes\n"3",7,no\n',
@@ -25,10 +26,11 @@ def as_saved(text):
 
 
 def from_the_product(scratch):
-    csv, libsvm = scratch / "rows.csv", scratch / "rows.svm"
+    csv, libsvm, hashed = scratch / "rows.csv", scratch / "rows.svm", scratch / "hashed.svm"
     csv.write_text(CSV)
     libsvm.write_text(LIBSVM)
-    jobs = [(csv, "linear"), (csv, "linear", "--no-intercept", "--missing-codes", -9), (csv, "softmax", "--l2", 1), (libsvm, "logistic", "--l2", 1)]
+    hashed.write_text(HASHED)
+    jobs = [(csv, "linear"), (csv, "linear", "--no-intercept", "--missing-codes", -9), (csv, "softmax", "--l2", 1), (libsvm, "logistic", "--l2", 1), (hashed, "logistic")]
     models = [fit("sim", "--data", path, "--nodes", 2, "--model", *rest).model_text.encode() for path, *rest in jobs]
     models.append(fit("sim", "--data", csv, "--analysis", "describe", "--by", "y").model_text.encode())
     options = ["--model", "linear", "--method", "gta", "--codec", "bits:4", "--topology", "random:0.9", "--drop", 0.1]
@@ -47,7 +49,7 @@ def seeds(scratch):
         "csv": [b"\x41\x00" + text for text in as_saved(CSV + "NA,a,1\n")]
         + [b"\xc9\x00" + (CSV + ",,\n1,NA,\n").encode()]
         + [bytes([0x43, more]) + text for more in (4, 6) for text in AS_PEOPLE_HAVE_THEM],
-        "libsvm": [b"\x43\x04" + text for text in as_saved(LIBSVM + ". 1:1\n1 1:-999 2:.\n")],
+        "libsvm": [b"\x43\x04" + text for text in as_saved(LIBSVM + ". 1:1\n1 1:-999 2:.\n") + as_saved(HASHED)],
         "codecs": [b"\x02\x00" + bytes([tag]) + struct.pack("<3d", 1, 2, 3) for tag in range(256)],
         "sums": [b"\0" + struct.pack("<H", len(first)) + first + second for first in NUMBERS for second in NUMBERS],
         "datagram": records,

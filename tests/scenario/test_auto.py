@@ -75,10 +75,12 @@ class Answers(AutoCase):
         options = ["--data", self.write("wide.svm", "".join(lines)), "--model", "logistic", "--l2", 0.1]
         result = fit("sim", *options, "--nodes", 2)
         self.assertEqual(len(result.model["coefficients"]), 1000000)
-        self.assertIn("too large", result["plan"])
+        self.assertNotIn("too large", result["plan"])
         narrow = "".join(f"{i % 2} {1 + i % 7}:1 {i + 10}:2 99:{i % 3}\n" for i in range(60))
         options[1] = self.write("narrow.svm", narrow)
         self.assert_relative(result["objective"], fit("sim", *options)["objective"], 1e-10)
+        options[1] = self.write("full.svm", narrow + "1 " + " ".join(f"{j + 1}:1" for j in range(3000)) + "\n")
+        self.assertIn("too large", fit("sim", *options, "--nodes", 2)["plan"])
 
 
 class Choices(AutoCase):

@@ -111,7 +111,7 @@ class Deadlines(SimulatorCase):
                 self.assert_close(result.model["coefficients"], self.problem.optimum, 1e-8)
 
     def test_gta_uses_what_arrives_of_a_long_vector(self):
-        path = self.write("wide.svm", "".join(f"{i % 2} {i + 1}:1 {700 - i}:2\n" for i in range(30)))
+        path = self.write("wide.svm", "".join(f"{i % 2} " + "".join(f"{j}:0.4 " for j in range(i + 1, 700, 30)) + "\n" for i in range(30)))
         options = ["--data", path, "--nodes", 3, "--model", "logistic", "--l2", 0.1, "--method", "gta", *UNAIDED]
         lossy = fit("sim", *options, *settings(delivery="deadline"), "--drop", 0.2, "--delay", 5)
         self.assert_close(lossy.model["coefficients"], fit("sim", *options).model["coefficients"], 1e-8)

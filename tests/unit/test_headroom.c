@@ -39,6 +39,8 @@ static bool load(void *context, size_t node, bool held_out, struct reading *read
             buffer_print(&text, " %zu:1", k * band + 1 + random_below(&random, band));
         buffer_print(&text, "\n");
     }
+    for (size_t index = 0; !node && index <= machine->features; index++) /* puts them all in use */
+        buffer_print(&text, index ? " %zu:0" : "%zu", index);
     bool read =
         held_out || table_read(table, check_file("rows.svm", buffer_text(&text)), reading, error);
     buffer_free(&text);

@@ -44,7 +44,7 @@ double memory_of_design(const struct problem *problem)
 {
     const struct schema *schema = problem->schema;
     double features = (double)schema->features, rows = (double)problem->study->table.rows.count;
-    bool scaled = schema->layout == LAYOUT_NAMED || schema->notable_count;
+    bool scaled = schema->layout == LAYOUT_NAMED || schema->notable.count;
     double plugin_values = problem->code ? rows * (features + 1) : 0; /* its own dense copy */
     return expanded_bytes(problem) +
            ((scaled ? SCALING_VECTORS * features : 0) + plugin_values) * sizeof(double);
@@ -65,14 +65,13 @@ void memory_of_newton_steps(const struct problem *problem, struct footprint *foo
 double memory_of_model_file(const struct problem *problem)
 {
     const struct schema *schema = problem->schema;
-    const struct objective *objective = problem->objective;
     struct buffer last = {0};
     if (schema->features)
         schema_feature_name(schema, schema->features - 1, &last);
-    double names = (double)(schema->features * (last.size + QUOTING_BYTES));
-    size_t nonzeros =
-        problem->settings->tuning.noise.kind ? objective->size : objective_nonzeros(objective);
+    size_t unused = schema_listed_unused(schema);
+    double names = (double)((schema->features + unused) * (last.size + QUOTING_BYTES));
     buffer_free(&last);
-    return (schema->layout == LAYOUT_NAMED ? 2 : 1) * names + ZERO_BYTES * (double)objective->size +
-           (NUMBER_BYTES - ZERO_BYTES) * (double)nonzeros;
+    return (schema->layout == LAYOUT_NAMED ? 2 : 1) * names +
+           NUMBER_BYTES * (double)problem->objective->size +
+           ZERO_BYTES * (double)(unused * problem->glm.classes);
 }

@@ -131,9 +131,10 @@ static bool build_design(struct problem *problem, struct error *error)
     if (!schema->features && !glm->intercept && !problem->code)
         return FAIL(
             error, "there is nothing to fit: the data has no features, and the model no intercept");
-    if (schema->features * glm->classes > 2 * (size_t)MAX_FEATURES)
+    size_t listed = schema->features + schema_listed_unused(schema);
+    if (listed * glm->classes > 2 * (size_t)MAX_FEATURES)
         return FAIL(error, "%zu features for each of %zu classes are more than %d coefficients",
-                    schema->features, glm->classes, 2 * MAX_FEATURES);
+                    listed, glm->classes, 2 * MAX_FEATURES);
     if (!headroom_check_bytes(problem->study->headroom, memory_of_design(problem), NULL, error))
         return false;
     design_build(&problem->design, &problem->study->table, schema);
@@ -214,6 +215,8 @@ enum outcome problem_build(struct problem *problem)
     if (problem->glm.model->target != TARGET_QUADRATIC) {
         uint32_t *features = schema_notable(problem->schema, &count);
         moments_measure(&problem->moments, &problem->design, features, count);
+        if (problem->schema->layout == LAYOUT_INDEXED)
+            problem->moments.indices = problem->schema->indices.items;
         AWAIT(problem->at, moments_add_up(&problem->moments, study->gate, study->rows));
     }
     REQUIRE(build_objective(problem, study->error));

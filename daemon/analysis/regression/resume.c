@@ -23,8 +23,10 @@ void resume_save(const struct problem *problem, const double *x, struct saved_po
 {
     const struct schema *schema = problem->schema;
     point->features_hash = schema_hash(schema);
-    point->classes_hash = schema_hash_classes(schema);
+    point->classes_hash = schema_hash_classes(schema, indices_have_zero(&schema->indices));
     point->name_hashes = hash_names(schema, &point->name_count);
+    if (indices_unused(&schema->indices))
+        indices_unite(&point->indices, &schema->indices);
     point->size = problem->objective->size;
     point->coefficients = NEW(double, point->size);
     glm_unscale(&problem->glm, schema->features, x, point->coefficients);
@@ -61,20 +63,37 @@ static void match_by_name(const struct schema *schema, size_t classes,
     free(names);
 }
 
+/* A point that lists no indices has one for each of its `features`, from `first` up. */
+static void match_by_index(const struct schema *schema, size_t classes,
+                           const struct saved_point *old, size_t features, size_t first,
+                           double *coefficients)
+{
+    for (size_t i = 0, j = 0; i < features && j < schema->features;) {
+        size_t was = old->indices.count ? old->indices.items[i] : first + i;
+        size_t is = schema->indices.items[j];
+        if (was == is)
+            vector_copy(classes, coefficients + j * classes, old->coefficients + i * classes);
+        i += was <= is;
+        j += is <= was;
+    }
+}
+
 /* A feature that is new starts at zero. */
 static bool carry_over(const struct problem *problem, const struct saved_point *old, double *x)
 {
     const struct schema *schema = problem->schema;
     size_t classes = problem->glm.classes, intercepts = problem->glm.intercept * classes;
-    if (old->classes_hash != schema_hash_classes(schema) || !problem->glm.model->loss ||
-        old->size < old->name_count * classes + intercepts)
+    bool from_zero = old->classes_hash == schema_hash_classes(schema, true);
+    if ((!from_zero && old->classes_hash != schema_hash_classes(schema, false)) ||
+        !problem->glm.model->loss || old->size < old->name_count * classes + intercepts ||
+        (old->indices.count && old->size != old->indices.count * classes + intercepts))
         return false;
     size_t weights = schema->features * classes, old_weights = old->size - intercepts;
     double *coefficients = NEW(double, weights + intercepts);
     if (schema->layout == LAYOUT_NAMED)
         match_by_name(schema, classes, old, coefficients);
-    else if (old_weights)
-        vector_copy(MIN(weights, old_weights), coefficients, old->coefficients);
+    else
+        match_by_index(schema, classes, old, old_weights / classes, !from_zero, coefficients);
     if (intercepts)
         vector_copy(intercepts, coefficients + weights, old->coefficients + old_weights);
     glm_scale(&problem->glm, schema->features, coefficients, x);
@@ -91,8 +110,10 @@ bool resume_restore(const struct problem *problem, const struct saved_point *poi
     if (same)
         glm_scale(&problem->glm, schema->features, point->coefficients, x);
     bool usable = same || carry_over(problem, point, x);
-    /* It is the same fit too if it only lacks the level that stands in for an intercept. */
-    same |= usable && !problem->glm.intercept && point->features_hash == schema_hash_of_0_2(schema);
+    /* It is the same fit too if it only has the unused indices as well, or only lacks the level
+     * that stands in for an intercept. */
+    same |= usable && (schema->layout == LAYOUT_INDEXED || !problem->glm.intercept) &&
+            point->features_hash == schema_hash_of_0_2(schema);
     *before = same ? point->figures : (struct figures){0};
     return usable;
 }

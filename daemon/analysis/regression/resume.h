@@ -5,7 +5,7 @@
 
 #include "analysis/regression/problem.h"
 
-/* Fills in all of the point but its figures. The caller frees its two arrays. */
+/* Fills in all of the point but its figures. The caller frees its arrays. */
 void resume_save(const struct problem *problem, const double *x, struct saved_point *point);
 
 /* Sets x and the figures behind it. If features have come or gone, those that stayed keep their

@@ -24,13 +24,6 @@ static void count_vectors(const struct run *run, double count, const char *advic
     footprint_add(footprint, count * (double)run->n * sizeof(double), advice);
 }
 
-/* A zero takes one byte. Noise leaves none. */
-static double exact_vector_bytes(const struct run *run)
-{
-    size_t nonzero = run->tuning->noise.kind ? run->n : objective_nonzeros(run->objective);
-    return (double)run->n + (EXACT_BYTES - 1) * (double)nonzero;
-}
-
 static double value_bytes(const struct codec *codec)
 {
     if (codec->kind == CODEC_F64 || codec->kind == CODEC_BOUNDED) /* a bound may be very tight */
@@ -43,7 +36,7 @@ static void count_messages(const struct run *run, unsigned slots, struct footpri
 {
     double exchanged = run->degree ? slots * value_bytes(&run->codec) * (double)run->n : 0;
     double summed =
-        exact_vector_bytes(run) * (run->tuning->trace ? (double)trace_capacity(run) : 1);
+        EXACT_BYTES * (double)run->n * (run->tuning->trace ? (double)trace_capacity(run) : 1);
     double tree_links = (double)mailbox_tree_degree(run->solver->mailbox);
     footprint_add(footprint, (1 + tree_links) * fmax(summed - exchanged, 0), NULL);
     footprint_add(footprint, MESSAGES_AT_ONCE * (1 + (double)run->degree) * exchanged,

@@ -13,8 +13,9 @@ struct alias {
 /* After factoring: notes the column of each flat axis. `aliases` has an entry for each place. */
 void aliases_note(struct alias *aliases, const struct basis *basis, const struct precise *precise);
 
-/* Adds a warning for each such feature, up to a few. */
+/* Adds a warning for each such feature, up to a few. Unless the fit is penalised, an unused index
+ * that the model file lists is one too. */
 void aliases_warn(const struct alias *aliases, const struct basis *basis,
-                  const struct schema *schema, struct strings *warnings);
+                  const struct schema *schema, bool penalised, struct strings *warnings);
 
 #endif

@@ -209,7 +209,8 @@ static bool take_solution(struct finish *finish)
         strings_add(finish->warnings, finish->separation.message.text);
         return true;
     }
-    aliases_warn(newton->system.aliases, &newton->system.basis, problem->schema, finish->warnings);
+    aliases_warn(newton->system.aliases, &newton->system.basis, problem->schema,
+                 is_penalised(problem), finish->warnings);
     if (finish->delta.collapsed)
         strings_add(finish->warnings,
                     "over half of the rows, by weight, are fitted exactly, so delta=auto has "
