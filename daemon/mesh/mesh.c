@@ -12,6 +12,7 @@
 enum {
     FIRST_BACKOFF_US = 50000, /* between dials; it doubles up to the next */
     LAST_BACKOFF_US = 5000000,
+    UNSTARTED_BACKOFF_FACTOR = 5,
     YIELD_US = 20000,                /* the later-named node lets the other dial first */
     HANDSHAKE_TIMEOUT_US = 15000000, /* for each of its stages */
 };
@@ -83,6 +84,13 @@ static void remove_pending(struct mesh *mesh, const struct connection *connectio
     }
 }
 
+/* A neighbour that has never been there will dial as soon as it starts, if it can. */
+static uint64_t next_backoff_us(const struct mesh *mesh, const struct peer *peer)
+{
+    bool will_dial = !peer->handshakes && *mesh->cluster->addresses.items[mesh->self];
+    return MIN((will_dial ? UNSTARTED_BACKOFF_FACTOR : 2) * peer->backoff_us, LAST_BACKOFF_US);
+}
+
 static void free_connection(struct mesh *mesh, uint64_t now_us, struct connection *connection,
                             const char *problem)
 {
@@ -100,7 +108,7 @@ static void free_connection(struct mesh *mesh, uint64_t now_us, struct connectio
             peer->dialling = NULL;
         }
         peer->dial_us = now_us + peer->backoff_us + (peer->node < mesh->self ? YIELD_US : 0);
-        peer->backoff_us = MIN(2 * peer->backoff_us, LAST_BACKOFF_US);
+        peer->backoff_us = next_backoff_us(mesh, peer);
     } else if (connection->stage == STAGE_PROOF) {
         mesh->rejected[REJECT_UNCONFIRMED]++;
     }

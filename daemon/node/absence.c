@@ -7,7 +7,11 @@
 #include "base/clock.h"
 #include "base/memory.h"
 
-enum { REPEAT_US = 2000000, MOST_NAMED = 5 };
+enum {
+    REPEAT_US = 2000000,
+    SPACING_US = 1000000, /* between messages */
+    MOST_NAMED = 5,
+};
 
 static bool is_missed(const struct view *view, size_t port)
 {
@@ -22,38 +26,99 @@ void absences_free(struct absences *absences)
     free(absences->rumours);
 }
 
-static void spread(struct mesh *mesh, size_t except, size_t node, const struct rumour *rumour,
-                   uint32_t hops)
+static struct rumour *rumour_about(struct absences *absences, size_t node)
 {
-    Peer__Absence absence = PEER__ABSENCE__INIT;
-    absence.node = (uint32_t)node;
-    absence.missing_us = rumour->heard_us - rumour->since_us;
-    absence.hops = hops;
-    if (rumour->refused) {
-        absence.protocol = rumour->refused->protocol;
-        absence.release = rumour->refused->text;
-    }
-    for (size_t port = 0; port < mesh->degree; port++)
-        if (port != except && mesh->peers[port].live &&
-            mesh->peers[port].link.outbound.count < MAX_MESSAGES_AHEAD)
-            mesh_post(mesh, port, PEER__KIND__ABSENCE, &absence.base);
+    if (!absences->rumours)
+        absences->rumours = NEW(struct rumour, absences->view->mesh->cluster->names.count);
+    return &absences->rumours[node];
 }
 
-uint64_t absences_tick(struct absences *absences, uint64_t now_us)
+static void keep(struct absences *absences, size_t node, struct rumour news)
+{
+    struct rumour *rumour = rumour_about(absences, node);
+    free(rumour->refused);
+    *rumour = news;
+    absences->any_due = rumour->is_due = true;
+}
+
+/* At `now_us`, how long ago a neighbour of the missing node said so. */
+static uint64_t age_us(const struct rumour *rumour, uint64_t now_us)
+{
+    return rumour->age_us + (now_us - rumour->heard_us);
+}
+
+static void send_due(const struct absences *absences, size_t port, size_t due, uint64_t now_us)
 {
     struct mesh *mesh = absences->view->mesh;
+    Peer__Absence absence = PEER__ABSENCE__INIT;
+    absence.entries = wire_new_list(due, &peer__absence__entry__descriptor);
+    for (uint32_t node = 0; node < mesh->cluster->names.count; node++) {
+        const struct rumour *rumour = &absences->rumours[node];
+        if (!rumour->is_due || rumour->port == port)
+            continue;
+        Peer__Absence__Entry *entry = absence.entries[absence.n_entries++];
+        entry->node = node;
+        entry->missing_us = now_us - rumour->since_us;
+        entry->hops = rumour->hops;
+        entry->age_us = age_us(rumour, now_us);
+        if (rumour->refused) {
+            entry->protocol = rumour->refused->protocol;
+            entry->release = rumour->refused->text;
+        }
+    }
+    if (absence.n_entries)
+        mesh_post(mesh, port, PEER__KIND__ABSENCE, &absence.base);
+    free(absence.entries);
+}
+
+static uint64_t spread(struct absences *absences, uint64_t now_us)
+{
+    const struct mesh *mesh = absences->view->mesh;
+    size_t due = 0;
+    if (!absences->any_due || now_us < absences->send_us)
+        return absences->any_due ? absences->send_us : NEVER;
+    for (size_t node = 0; node < mesh->cluster->names.count; node++)
+        due += absences->rumours[node].is_due;
+    for (size_t port = 0; port < mesh->degree; port++)
+        if (mesh->peers[port].live && mesh->peers[port].link.outbound.count < MAX_MESSAGES_AHEAD)
+            send_due(absences, port, due, now_us);
+    for (size_t node = 0; node < mesh->cluster->names.count; node++)
+        absences->rumours[node].is_due = false;
+    absences->any_due = false;
+    absences->send_us = now_us + SPACING_US;
+    return NEVER;
+}
+
+/* A neighbour that has never answered may only be starting, and gets as long as a silent one. */
+static uint64_t grace_us(const struct mesh *mesh, const struct peer *peer)
+{
+    return peer->handshakes ? REPEAT_US : MAX(mesh->shared.silence_us, REPEAT_US);
+}
+
+static uint64_t note_own(struct absences *absences, uint64_t now_us)
+{
+    const struct mesh *mesh = absences->view->mesh;
     if (topology_is_complete(&mesh->cluster->topology) || mesh_is_whole(mesh))
         return NEVER;
     if (now_us < absences->next_us)
         return absences->next_us;
-    for (size_t port = 0; port < mesh->degree; port++) {
-        struct peer *peer = &mesh->peers[port];
-        bool refused = now_us < mesh_silent_since_us(peer);
-        if (is_missed(absences->view, port) && now_us - peer->missing_us >= REPEAT_US)
-            spread(mesh, port, peer->node,
-                   &(struct rumour){peer->missing_us, now_us, refused ? &peer->release : NULL}, 0);
+    for (uint32_t port = 0; port < mesh->degree; port++) {
+        const struct peer *peer = &mesh->peers[port];
+        if (!is_missed(absences->view, port) || now_us - peer->missing_us < grace_us(mesh, peer))
+            continue;
+        struct rumour news = {.since_us = peer->missing_us, .heard_us = now_us, .port = port};
+        if (now_us < mesh_silent_since_us(peer))
+            news.refused = memory_copy(&peer->release, 1, sizeof peer->release);
+        keep(absences, peer->node, news);
     }
     return absences->next_us = now_us + REPEAT_US;
+}
+
+uint64_t absences_tick(struct absences *absences, uint64_t now_us, bool needed)
+{
+    uint64_t own_us = needed ? note_own(absences, now_us) : NEVER;
+    uint64_t spread_us = spread(absences, now_us);
+    return MIN(own_us, spread_us);
 }
 
 /* Empty unless the node is said to have another protocol version. */
@@ -68,40 +133,65 @@ static struct error explain(const struct absences *absences, size_t node)
     return reason;
 }
 
-static struct release *read_refused(const Peer__Absence *absence)
+static struct release *read_refused(const Peer__Absence__Entry *entry)
 {
-    if (!absence->protocol)
+    if (!entry->protocol)
         return NULL;
     struct release *release = NEW(struct release, 1);
-    release->protocol = absence->protocol;
-    snprintf(release->text, sizeof release->text, "%s", absence->release);
+    release->protocol = entry->protocol;
+    snprintf(release->text, sizeof release->text, "%s", entry->release);
     text_make_printable(release->text);
     return release;
+}
+
+/* A report comes by many paths. Only its first copy is kept, and so passed on. Returns whether
+ * it is worth a line in the log. */
+static bool hear_entry(struct absences *absences, uint64_t now_us, size_t port,
+                       const Peer__Absence__Entry *entry)
+{
+    const struct mesh *mesh = absences->view->mesh;
+    const struct rumour *known = rumour_about(absences, entry->node);
+    if (entry->hops >= mesh->cluster->names.count ||
+        (known->heard_us && age_us(known, now_us) < entry->age_us + REPEAT_US / 2))
+        return false;
+    bool stale = !known->heard_us || now_us - known->heard_us > 3 * REPEAT_US;
+    bool is_news = stale || (entry->protocol && !known->refused);
+    keep(absences, entry->node,
+         (struct rumour){.since_us = now_us - entry->missing_us,
+                         .heard_us = now_us,
+                         .age_us = entry->age_us,
+                         .hops = entry->hops + 1,
+                         .port = (uint32_t)port,
+                         .refused = read_refused(entry)});
+    return is_news && entry->node != mesh->self;
+}
+
+static void log_entry(const struct absences *absences, const Peer__Absence__Entry *entry)
+{
+    const struct mesh *mesh = absences->view->mesh;
+    mesh_log(mesh, SEVERITY_WARNING, "a neighbour of %s has missed it for %" PRIu64 " s%s%s",
+             mesh->cluster->names.items[entry->node], entry->missing_us / SECOND_US,
+             entry->protocol ? ": " : "", explain(absences, entry->node).text);
 }
 
 bool absences_hear(struct absences *absences, uint64_t now_us, size_t port,
                    const struct message *message)
 {
     struct mesh *mesh = absences->view->mesh;
-    size_t nodes = mesh->cluster->names.count;
+    size_t news = 0;
     const Peer__Absence *absence =
         message_unpack(message, &mesh->shared.arena, &peer__absence__descriptor);
-    if (!absence || absence->node >= nodes)
+    if (!absence)
         return false;
-    if (!absences->rumours)
-        absences->rumours = NEW(struct rumour, nodes);
-    struct rumour *rumour = &absences->rumours[absence->node];
-    if (absence->hops >= nodes || (rumour->heard_us && now_us - rumour->heard_us < REPEAT_US / 2))
-        return true;
-    bool stale = !rumour->heard_us || now_us - rumour->heard_us > 3 * REPEAT_US;
-    bool news = stale || (absence->protocol && !rumour->refused);
-    free(rumour->refused);
-    *rumour = (struct rumour){now_us - absence->missing_us, now_us, read_refused(absence)};
-    if (news && absence->node != mesh->self)
-        mesh_log(mesh, SEVERITY_WARNING, "a neighbour of %s has missed it for %" PRIu64 " s%s%s",
-                 mesh->cluster->names.items[absence->node], absence->missing_us / SECOND_US,
-                 rumour->refused ? ": " : "", explain(absences, absence->node).text);
-    spread(mesh, port, absence->node, rumour, absence->hops + 1);
+    for (size_t i = 0; i < absence->n_entries; i++) {
+        const Peer__Absence__Entry *entry = absence->entries[i];
+        if (entry->node >= mesh->cluster->names.count || entry->age_us > NEVER / 2)
+            return false;
+        if (hear_entry(absences, now_us, port, entry) && news++ < MOST_NAMED)
+            log_entry(absences, entry);
+    }
+    if (news > MOST_NAMED)
+        mesh_log(mesh, SEVERITY_WARNING, "%zu more nodes are missed", news - MOST_NAMED);
     return true;
 }
 
@@ -109,7 +199,7 @@ bool absences_rumoured(const struct absences *absences, size_t node, uint64_t no
                        uint64_t busy_us)
 {
     return absences->rumours && node != absences->view->mesh->self &&
-           absences->rumours[node].heard_us > busy_us &&
+           absences->rumours[node].heard_us > busy_us + absences->rumours[node].age_us &&
            now_us - absences->rumours[node].heard_us < 2 * REPEAT_US;
 }
 

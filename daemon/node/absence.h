@@ -1,5 +1,9 @@
 /* Who is missing, and since when. A node knows that of its neighbours, and on a graph that is not
- * complete it repeats the news to the rest every few seconds, for as long as it is true. */
+ * complete it repeats the news to the rest every few seconds, for as long as it is true.
+ *
+ * All the news that is due goes in one message, and a link carries at most one a second. Otherwise
+ * the start of a large cluster, when most are missing, would cost messages in the square of its
+ * size. */
 #ifndef MESHFIT_NODE_ABSENCE_H
 #define MESHFIT_NODE_ABSENCE_H
 
@@ -7,19 +11,25 @@
 
 struct rumour {
     uint64_t since_us, heard_us;
+    uint64_t age_us; /* when it was heard */
+    uint32_t hops;
+    uint32_t port;           /* that it came from, or that of the missing node itself */
+    bool is_due;             /* to be passed on */
     struct release *refused; /* NULL unless it is alive with another protocol version */
 };
 
 struct absences {
     const struct view *view;
     struct rumour *rumours; /* of each node; NULL until there is one */
-    uint64_t next_us;
+    uint64_t next_us;       /* when this node repeats its own news */
+    uint64_t send_us;       /* the earliest that it may send again */
+    bool any_due;
 };
 
 void absences_free(struct absences *absences);
 
-/* While a job is unfinished. Returns when to call again. */
-uint64_t absences_tick(struct absences *absences, uint64_t now_us);
+/* A node tells of its own neighbours only while they are `needed`. Returns when to call again. */
+uint64_t absences_tick(struct absences *absences, uint64_t now_us, bool needed);
 
 /* Takes an ABSENCE message. Returns false if it is malformed. */
 bool absences_hear(struct absences *absences, uint64_t now_us, size_t port,

@@ -166,7 +166,7 @@ static uint64_t tick_once(struct node *node, uint64_t now_us)
                   saver_is_current(&node->saver));
     if (node->view.state == VIEW_DUE)
         next_us = MIN(next_us, node->view.due_us);
-    uint64_t absence_us = needs_members(node) ? absences_tick(&node->absences, now_us) : NEVER;
+    uint64_t absence_us = absences_tick(&node->absences, now_us, needs_members(node));
     uint64_t saver_us = saver_tick(&node->saver, now_us);
     node->mesh.shared.silence_us = MIN(node->view.chosen.timeout_us, SILENCE_US);
     uint64_t mesh_us = mesh_tick(&node->mesh, now_us);
