@@ -92,11 +92,20 @@ double vector_distance(size_t n, const double *x, const double *y)
     return sqrt(squares);
 }
 
-double vector_peak(size_t n, const double *x)
+/* Without their signs, doubles are in the same order as their bits. A NaN is passed over. */
+VECTORISED double vector_peak(size_t n, const double *x)
 {
-    double peak = 0;
-    for (size_t i = 0; i < n; i++)
-        peak = fabs(x[i]) > peak ? fabs(x[i]) : peak;
+    const int64_t infinity = INT64_C(0x7ff) << 52;
+    int64_t most = 0;
+    for (size_t i = 0; i < n; i++) {
+        int64_t bits;
+        memcpy(&bits, x + i, sizeof bits);
+        bits &= INT64_MAX;
+        bits &= -(int64_t)(bits <= infinity);
+        most = bits > most ? bits : most;
+    }
+    double peak;
+    memcpy(&peak, &most, sizeof peak);
     return peak;
 }
 

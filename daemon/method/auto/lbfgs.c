@@ -10,6 +10,8 @@
 /* Between s and y. Float32 rounds their product by about a tenth of this. */
 #define LEAST_COSINE 1e-6
 
+enum { FETCH_AHEAD = 512 }; /* values */
+
 VECTORISED static double dot(size_t n, const float *x, const double *y)
 {
     double lanes[LANES] = {0}, sum = 0;
@@ -26,6 +28,30 @@ VECTORISED static void add(size_t n, double *out, double a, const float *x)
 {
     for (size_t i = 0; i < n; i++)
         out[i] += a * (double)x[i];
+}
+
+/* `add` and then `dot` with the result, in one pass. The pairs of a wide model come from main
+ * memory, faster than the processor would ask for them by itself. */
+VECTORISED static double add_then_dot(size_t n, double *restrict out, double a, const float *x,
+                                      const float *next)
+{
+    double lanes[LANES] = {0};
+    size_t i = 0;
+    for (; i + LANES <= n; i += LANES) {
+        __builtin_prefetch(x + MIN(i + FETCH_AHEAD, n));
+        __builtin_prefetch(next + MIN(i + FETCH_AHEAD, n));
+#pragma GCC unroll 2 /* or GCC unrolls it whole before it has tried to vectorise it */
+        for (size_t lane = 0; lane < LANES; lane++) {
+            out[i + lane] += a * (double)x[i + lane];
+            lanes[lane] += (double)next[i + lane] * out[i + lane];
+        }
+    }
+    double sum = 0;
+    for (; i < n; i++) {
+        out[i] += a * (double)x[i];
+        sum += (double)next[i] * out[i];
+    }
+    return sum + vector_sum(LANES, lanes);
 }
 
 VECTORISED static void store(size_t n, float *out, double a, const double *x)
@@ -87,15 +113,24 @@ static struct pair *pair_aged(const struct lbfgs *lbfgs, size_t age)
 
 void lbfgs_apply(struct lbfgs *lbfgs, double *vector, lbfgs_metric *metric, void *context)
 {
-    size_t n = lbfgs->n;
-    for (size_t age = 0; age < lbfgs->count; age++) {
+    size_t n = lbfgs->n, count = lbfgs->count;
+    double product = count ? dot(n, pair_aged(lbfgs, 0)->s, vector) : 0;
+    for (size_t age = 0; age < count; age++) {
         struct pair *pair = pair_aged(lbfgs, age);
-        pair->alpha = dot(n, pair->s, vector) / pair->cosine;
-        add(n, vector, -pair->alpha, pair->y);
+        pair->alpha = product / pair->cosine;
+        if (age + 1 < count)
+            product = add_then_dot(n, vector, -pair->alpha, pair->y, pair_aged(lbfgs, age + 1)->s);
+        else
+            add(n, vector, -pair->alpha, pair->y);
     }
     metric(context, vector);
-    for (size_t age = lbfgs->count; age-- > 0;) {
+    product = count ? dot(n, pair_aged(lbfgs, count - 1)->y, vector) : 0;
+    for (size_t age = count; age-- > 0;) {
         const struct pair *pair = pair_aged(lbfgs, age);
-        add(n, vector, pair->alpha * pair->ratio - dot(n, pair->y, vector) / pair->cosine, pair->s);
+        double along = pair->alpha * pair->ratio - product / pair->cosine;
+        if (age)
+            product = add_then_dot(n, vector, along, pair->s, pair_aged(lbfgs, age - 1)->y);
+        else
+            add(n, vector, along, pair->s);
     }
 }
