@@ -78,28 +78,6 @@ VECTORISED static void add_row_by_sets(const struct row *row, size_t sets, const
     }
 }
 
-/* Sums that run side by side keep the processor busy where there is only one set. */
-VECTORISED static void add_dense_row(const struct row *row, const double *weights, double *high,
-                                     double *low)
-{
-    enum { WIDTH = 8 };
-    double highs[WIDTH] = {0}, lows[WIDTH] = {0};
-    size_t k = 0;
-    for (; k + WIDTH <= row->count; k += WIDTH)
-        for (size_t lane = 0; lane < WIDTH; lane++)
-            twofold_add_product(&highs[lane], &lows[lane], row->values[k + lane],
-                                weights[k + lane]);
-    double sum = *high, rest = *low;
-    for (size_t lane = 0; k && lane < WIDTH; lane++) {
-        twofold_add(&sum, &rest, highs[lane]);
-        rest += lows[lane];
-    }
-    for (; k < row->count; k++)
-        twofold_add_product(&sum, &rest, row->values[k], weights[k]);
-    *high = sum;
-    *low = rest;
-}
-
 /* What all of a softmax's classes share changes nothing, and must not cost the others their digits.
  */
 static void take_greatest(size_t classes, double *high, double *low)
@@ -117,15 +95,82 @@ static void score_row(const struct rows *design, size_t i, size_t sets, const do
 {
     struct row row = rows_at(design, i);
     vector_copy(2 * sets, sums, biases);
-    if (sets == 1 && !row.indices && row.values)
-        add_dense_row(&row, weights, sums, sums + 1);
-    else
-        add_row_by_sets(&row, sets, weights, sums, sums + sets);
+    add_row_by_sets(&row, sets, weights, sums, sums + sets);
+}
+
+/* With one set, the sums of LANES rows run side by side instead. Past `count`, the lanes repeat the
+ * last row. */
+struct lanes {
+    size_t first, count;
+    double high[LANES], low[LANES];
+};
+
+/* It copies a few columns at a time into lanes, and asks for the same part of the next rows. */
+VECTORISED static void add_dense_rows(const struct rows *design, const double *weights,
+                                      struct lanes *restrict lanes)
+{
+    enum { COLUMNS = 2 * LINE_DOUBLES };
+    for (size_t left = 0; left < design->width; left += COLUMNS) {
+        double columns[COLUMNS][LANES];
+        size_t count = MIN(COLUMNS, design->width - left);
+        for (size_t lane = 0; lane < LANES; lane++) {
+            size_t i = lanes->first + MIN(lane, lanes->count - 1);
+            const double *values = rows_dense(design, i) + left;
+            const double *soon = rows_dense(design, MIN(i + LANES, design->count - 1)) + left;
+            __builtin_prefetch(soon);
+            __builtin_prefetch(soon + count / 2);
+            for (size_t j = 0; j < count; j++)
+                columns[j][lane] = values[j];
+        }
+        for (size_t j = 0; j < count; j++)
+#pragma GCC unroll 1 /* or GCC unrolls it before it has tried to vectorise it */
+            for (size_t lane = 0; lane < LANES; lane++)
+                twofold_add_product(&lanes->high[lane], &lanes->low[lane], columns[j][lane],
+                                    weights[left + j]);
+    }
+}
+
+static void add_sparse_rows(const struct rows *design, const double *weights, struct lanes *lanes)
+{
+    for (size_t lane = 0; lane < lanes->count; lane++) {
+        struct row row = rows_at(design, lanes->first + lane);
+        double high = lanes->high[lane], low = lanes->low[lane];
+        for (size_t k = 0; !row.values && k < row.count; k++)
+            twofold_add(&high, &low, weights[row.indices[k]]);
+        for (size_t k = 0; row.values && k < row.count; k++)
+            twofold_add_product(&high, &low, row.values[k], weights[row.indices[k]]);
+        lanes->high[lane] = high;
+        lanes->low[lane] = low;
+    }
+}
+
+/* `minus`, unless it is NULL, has a number to take from each of the design's rows. */
+static void score_by_one_set(const struct rows *design, size_t first, size_t count,
+                             const double *weights, const double *bias, const double *minus,
+                             double *scores)
+{
+    for (size_t done = 0; done < count; done += LANES) {
+        struct lanes lanes = {.first = first + done, .count = MIN(LANES, count - done)};
+        for (size_t lane = 0; lane < LANES; lane++) {
+            lanes.high[lane] = bias[0];
+            lanes.low[lane] = bias[1];
+        }
+        (design->starts ? add_sparse_rows : add_dense_rows)(design, weights, &lanes);
+        for (size_t lane = 0; lane < lanes.count; lane++) {
+            if (minus)
+                twofold_add(&lanes.high[lane], &lanes.low[lane], -minus[lanes.first + lane]);
+            scores[done + lane] = lanes.high[lane] + lanes.low[lane];
+        }
+    }
 }
 
 void precise_forward(const struct precise *precise, size_t first, size_t count, size_t sets,
                      const double *weights, const double *biases, double *scores)
 {
+    if (sets == 1) {
+        score_by_one_set(&precise->glm->design, first, count, weights, biases, NULL, scores);
+        return;
+    }
     double *sums = NEW(double, 2 * sets);
     for (size_t i = 0; i < count; i++) {
         score_row(&precise->glm->design, first + i, sets, weights, biases, sums);
@@ -141,23 +186,31 @@ struct scoring {
     double *biases, *scores;
 };
 
+static void score_by_classes(const struct scoring *scoring, size_t first, size_t count)
+{
+    size_t classes = scoring->precise->classes;
+    double *sums = NEW(double, 2 * classes);
+    for (size_t i = first; i < first + count; i++) {
+        score_row(&scoring->precise->glm->design, i, classes, scoring->weights, scoring->biases,
+                  sums);
+        take_greatest(classes, sums, sums + classes);
+        for (size_t k = 0; k < classes; k++)
+            scoring->scores[i * classes + k] = sums[k] + sums[classes + k];
+    }
+    free(sums);
+}
+
 static void score_shard(void *argument, size_t index)
 {
     const struct scoring *scoring = argument;
     const struct glm *glm = scoring->precise->glm;
     size_t first = glm->shards[index].first, count = glm->shards[index].end - first;
     size_t classes = glm->terms->classes;
-    double *sums = NEW(double, 2 * classes);
-    for (size_t i = first; i < first + count; i++) {
-        score_row(&glm->design, i, classes, scoring->weights, scoring->biases, sums);
-        if (scoring->minus)
-            twofold_add(sums, sums + 1, -scoring->minus[i]);
-        if (classes > 1)
-            take_greatest(classes, sums, sums + classes);
-        for (size_t k = 0; k < classes; k++)
-            scoring->scores[i * classes + k] = sums[k] + sums[classes + k];
-    }
-    free(sums);
+    if (classes == 1)
+        score_by_one_set(&glm->design, first, count, scoring->weights, scoring->biases,
+                         scoring->minus, scoring->scores + first);
+    else
+        score_by_classes(scoring, first, count);
     if (scoring->low_weights && count)
         product_forward(&glm->design, first, count, classes, scoring->low_weights,
                         scoring->scores + first * classes);
