@@ -5,6 +5,7 @@
 
 #include "base/assert.h"
 #include "base/memory.h"
+#include "base/simd.h"
 #include "base/vector.h"
 #include "model/product.h"
 
@@ -19,15 +20,27 @@ enum {
 
 #define CURVATURE_MARGIN 1.01 /* Lanczos's estimate of the greatest eigenvalue is from below */
 
+/* `out` may be x. */
+VECTORISED static void divide_by_scale(size_t features, size_t classes, const double *scale,
+                                       const double *x, double *out)
+{
+    for (size_t j = 0; classes == 1 && j < features; j++)
+        out[j] = x[j] / scale[j];
+    for (size_t j = 0; classes > 1 && j < features; j++)
+        for (size_t k = 0; k < classes; k++)
+            out[j * classes + k] = x[j * classes + k] / scale[j];
+}
+
 /* w = u / scale, and b = (u's intercept) - w . centre + offset */
 static void change_variables(const struct glm_terms *terms, size_t features, const double *centre,
                              double offset, const double *x, double *weights, double *biases)
 {
     size_t classes = terms->classes;
     const double *scale = terms->scaling->scale;
-    for (size_t j = 0; weights != x && j < features; j++)
-        for (size_t k = 0; k < classes; k++)
-            weights[j * classes + k] = x[j * classes + k] / (scale ? scale[j] : 1);
+    if (weights != x && scale)
+        divide_by_scale(features, classes, scale, x, weights);
+    else if (weights != x)
+        vector_copy(features * classes, weights, x);
     for (size_t k = 0; terms->intercept && k < classes; k++) {
         biases[k] = x[features * classes + k];
         for (size_t j = 0; centre && j < features; j++)
@@ -78,9 +91,11 @@ struct loss_block glm_apply_loss(const struct glm *glm, struct glm_shard *shard,
                                .curvatures = shard->block + room,
                                .losses = shard->block + 2 * room,
                                .delta = glm->terms->delta};
-    for (size_t k = 0; k < classes; k++)
+    for (size_t k = 0; k < classes; k++) {
+        double bias = glm->biases[k];
         for (size_t i = 0; i < count; i++)
-            block.scores[i * classes + k] = glm->biases[k];
+            block.scores[i * classes + k] = bias;
+    }
     product_forward(&glm->design, first, count, classes, glm->weights, block.scores);
     glm->loss(&block);
     return block;
@@ -110,12 +125,6 @@ void glm_add_losses(const struct glm *glm, struct glm_shard *shard, size_t first
     product_backward(&glm->design, first, count, classes, block->scores, shard->gradient);
 }
 
-static void add_block(const struct glm *glm, struct glm_shard *shard, size_t first, size_t count)
-{
-    struct loss_block block = glm_apply_loss(glm, shard, first, count);
-    glm_add_losses(glm, shard, first, &block);
-}
-
 static void clear_shard(const struct glm *glm, struct glm_shard *shard)
 {
     shard->loss = 0;
@@ -128,8 +137,14 @@ static void run_shard(void *argument, size_t index)
     struct glm *glm = argument;
     struct glm_shard *shard = &glm->shards[index];
     clear_shard(glm, shard);
-    for (size_t first = shard->first; first < shard->end; first += glm->block_rows)
-        add_block(glm, shard, first, MIN(glm->block_rows, shard->end - first));
+    for (size_t first = shard->first; first < shard->end; first += glm->block_rows) {
+        struct loss_block block =
+            glm_apply_loss(glm, shard, first, MIN(glm->block_rows, shard->end - first));
+        if (glm->kept.valid)
+            vector_copy(block.count * block.classes, glm->kept.curvatures + first * block.classes,
+                        block.curvatures);
+        glm_add_losses(glm, shard, first, &block);
+    }
 }
 
 void glm_begin_sums(struct glm *glm, const double *weights, double *gradient)
@@ -145,13 +160,14 @@ double glm_end_sums(const struct glm *glm, double factor)
     size_t classes = glm->terms->classes, features = glm->design.width, n = features * classes;
     const double *scale = glm->terms->scaling->scale;
     double *gradient = sums->gradient;
-    for (size_t j = 0; glm->shifts && j < features; j++)
+    if (glm->shifts && classes == 1)
+        vector_add(features, gradient, -sums->slopes[0], glm->shifts);
+    for (size_t j = 0; glm->shifts && classes > 1 && j < features; j++)
         for (size_t k = 0; k < classes; k++)
             gradient[j * classes + k] -= glm->shifts[j] * sums->slopes[k];
     vector_blend(n, gradient, factor, gradient, glm->penalty, glm->weights);
-    for (size_t j = 0; scale && j < features; j++)
-        for (size_t k = 0; k < classes; k++)
-            gradient[j * classes + k] /= scale[j];
+    if (scale)
+        divide_by_scale(features, classes, scale, gradient, gradient);
     for (size_t k = 0; glm->terms->intercept && k < classes; k++)
         gradient[n + k] = factor * sums->slopes[k];
     return factor * sums->loss +
@@ -164,6 +180,10 @@ static double evaluate(struct objective *objective, const double *x, double *gra
     struct glm_shard *sums = &glm->shards[0];
     glm_prepare(glm, x);
     sums->gradient = gradient;
+    glm->kept.valid = glm->kept.x && glm->loss == glm->terms->model->loss;
+    glm->kept.delta = glm->terms->delta;
+    if (glm->kept.valid)
+        vector_copy(objective->size, glm->kept.x, x);
     workers_run(&glm->terms->workers, glm->shard_count, run_shard, glm);
     for (size_t i = 1; i < glm->shard_count; i++) {
         sums->loss += glm->shards[i].loss;
@@ -179,8 +199,10 @@ static void sample(struct objective *objective, const double *x, const size_t *r
     struct glm *glm = (struct glm *)objective;
     glm_prepare(glm, x);
     glm_begin_sums(glm, glm->weights, gradient);
-    for (size_t i = 0; i < count; i++)
-        add_block(glm, &glm->shards[0], rows[i], 1);
+    for (size_t i = 0; i < count; i++) {
+        struct loss_block block = glm_apply_loss(glm, glm->shards, rows[i], 1);
+        glm_add_losses(glm, glm->shards, rows[i], &block);
+    }
     glm_end_sums(glm, (double)glm->design.count / (double)count / glm->terms->total);
 }
 
@@ -226,6 +248,8 @@ static void glm_free(struct objective *objective)
     free(glm->shifts);
     free(glm->unscaled);
     free(glm->biases);
+    free(glm->kept.x);
+    free(glm->kept.curvatures);
     free(glm);
 }
 

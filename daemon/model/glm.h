@@ -27,6 +27,13 @@ struct glm {
     size_t block_rows, shard_count;
     struct glm_shard *shards;
 
+    /* From the first Hessian on, an evaluation keeps each row's curvatures, since the next Hessian
+     * is likely to be at the same point. */
+    struct {
+        bool valid;
+        double *x, delta, *curvatures;
+    } kept;
+
     /* Of the pass under way. */
     loss_function *loss;
     const double *weights;
@@ -51,11 +58,15 @@ void glm_add_losses(const struct glm *glm, struct glm_shard *shard, size_t first
                     const struct loss_block *block);
 double glm_end_sums(const struct glm *glm, double factor);
 
+/* Room for every row's curvatures, which the next evaluation overwrites. */
+double *glm_borrow_curvatures(struct glm *glm);
+
 /* The Hessian by x, of rows with these `curvatures`, as the loss gives them. */
 void glm_gram(struct glm *glm, const double *curvatures, bool intercepts_first, double *hessian);
 void glm_hessian(struct objective *objective, const double *x, double *hessian);
 
-/* What glm_hessian takes: multiplications, and bytes beside the Hessian itself. */
+/* What glm_hessian takes after an evaluation: multiplications, and bytes beside the Hessian itself.
+ */
 double glm_hessian_work(const struct glm *glm);
 double glm_hessian_bytes(const struct glm *glm);
 

@@ -198,7 +198,7 @@ void precise_gram(const struct precise *precise, const struct gram_request *requ
 {
     struct glm *glm = precise->glm;
     size_t rows = glm->design.count, classes = precise->classes;
-    double *curvatures = NEW(double, (rows * classes));
+    double *curvatures = glm_borrow_curvatures(glm);
     struct derived derived;
     vector_zero(precise->n, sums->squares);
     *sums->curvature = 0;
@@ -222,5 +222,4 @@ void precise_gram(const struct precise *precise, const struct gram_request *requ
     find_magnitudes(precise, sums);
     derived_place(&derived, precise, request->vectors, sums);
     derived_close(&derived);
-    free(curvatures);
 }

@@ -98,6 +98,35 @@ TEST(hessians_match_differences_of_gradients)
     }
 }
 
+/* An evaluation keeps its curvatures. Each of these comes between one and the next Hessian. */
+enum interlude { NOTHING, OTHER_POINT, OTHER_DELTA, BOUND, SUMS, BATCH, INTERLUDES };
+
+TEST(a_hessian_does_not_depend_on_what_came_before)
+{
+    for (size_t round = 0; round < INTERLUDES * COUNT_OF(models); round++) {
+        struct glm_terms terms = terms_for(models[round / INTERLUDES]);
+        struct objective *used = make(&terms, true), *fresh = make(&terms, true);
+        double x[MOST], other[MOST] = {0}, g[MOST], hessian[MOST * MOST], wanted[MOST * MOST];
+        enum interlude interlude = round % INTERLUDES;
+        draw_point(used->size, x);
+        used->hessian(used, other, hessian);
+        used->evaluate(used, x, g);
+        x[used->size - 1] += interlude == OTHER_POINT;
+        terms.delta += interlude == OTHER_DELTA;
+        if (interlude == BOUND)
+            used->curvature(used);
+        if (interlude == SUMS)
+            glm_curvature_sums(used, x, hessian);
+        if (interlude == BATCH)
+            used->sample(used, other, (size_t[]){1, 2, 3}, 3, g);
+        used->hessian(used, x, hessian);
+        fresh->hessian(fresh, x, wanted);
+        assert_memory_equal(hessian, wanted, triangle(used->size) * sizeof(double));
+        used->free(used);
+        fresh->free(fresh);
+    }
+}
+
 TEST(a_batch_of_every_row_is_the_gradient)
 {
     size_t rows[ROWS];
@@ -151,6 +180,8 @@ TEST(the_logistic_loss_is_accurate_at_any_margin)
 }
 
 RUN_TESTS(CASE(gradients_match_differences_and_sparse_matches_dense),
-          CASE(hessians_match_differences_of_gradients), CASE(a_batch_of_every_row_is_the_gradient),
+          CASE(hessians_match_differences_of_gradients),
+          CASE(a_hessian_does_not_depend_on_what_came_before),
+          CASE(a_batch_of_every_row_is_the_gradient),
           CASE(the_curvature_bound_holds_and_is_tight_for_least_squares),
           CASE(the_logistic_loss_is_accurate_at_any_margin))

@@ -1,0 +1,66 @@
+#include "base/cholesky.h"
+#include "base/random.h"
+#include "base/vector.h"
+#include "check.h"
+#include "model/gram.h"
+
+enum { ROWS = GRAM_ROWS + 45 };
+enum kind { DENSE, DENSE_BY_BLAS, SPARSE, ONES, KINDS };
+
+/* Sparse rows are of every length, empty ones too. */
+static struct rows draw_rows(struct random *random, size_t width, enum kind kind)
+{
+    struct rows rows;
+    rows_start(&rows, width, kind >= SPARSE, false);
+    for (size_t i = 0; i < ROWS; i++) {
+        double *values = kind >= SPARSE ? NULL : rows_open_dense(&rows);
+        for (size_t j = 0; j < width; j++) {
+            if (values)
+                values[j] = random_normal(random);
+            else if (random_below(random, ROWS) < i)
+                rows_add_entry(&rows, j, kind == ONES ? 1 : random_normal(random));
+        }
+        rows_end_row(&rows, 0, 1);
+    }
+    return rows;
+}
+
+static double *add_plainly(const struct rows *rows, const double *factors)
+{
+    double *sums = NEW(double, triangle(rows->width + 1)), *x = NEW(double, rows->width + 1);
+    for (size_t i = 0; i < ROWS; i++) {
+        struct row row = rows_at(rows, i);
+        vector_zero(rows->width, x);
+        x[rows->width] = 1;
+        for (size_t k = 0; k < row.count; k++)
+            x[row_index(&row, k)] = row_value(&row, k);
+        for (size_t j = 0; factors[i] > 0 && j <= rows->width; j++)
+            vector_add(j + 1, sums + triangle(j), factors[i] * x[j], x);
+    }
+    free(x);
+    return sums;
+}
+
+TEST(every_kernel_gives_the_plain_sum_at_any_width)
+{
+    const size_t widths[] = {1, 2, 7, 8, 15, 16, 23, 24, 39, 50, 71, 255, 256};
+    for (size_t round = 0; round < KINDS * COUNT_OF(widths); round++) {
+        struct random random = {round};
+        struct rows rows = draw_rows(&random, widths[round / KINDS], round % KINDS);
+        double factors[ROWS];
+        for (size_t i = 0; i < ROWS; i++)
+            factors[i] = i % 7 ? random_uniform(&random) : i % 2 ? 0 : NAN;
+        struct gram gram = gram_new(&rows);
+        gram.by_tiles &= round % KINDS != DENSE_BY_BLAS;
+        gram_add(&gram, 0, 1, factors);
+        gram_add(&gram, 1, GRAM_ROWS, factors + 1);
+        gram_add(&gram, GRAM_ROWS + 1, ROWS - GRAM_ROWS - 1, factors + GRAM_ROWS + 1);
+        double *wanted = add_plainly(&rows, factors);
+        assert_near(vector_distance(triangle(gram.side), gram_finish(&gram), wanted), 0, 1e-10);
+        free(wanted);
+        gram_free(&gram);
+        rows_free(&rows);
+    }
+}
+
+RUN_TESTS(CASE(every_kernel_gives_the_plain_sum_at_any_width))
