@@ -136,9 +136,9 @@ static void add_sparse_rows(const struct rows *design, const double *weights, st
         struct row row = rows_at(design, lanes->first + lane);
         double high = lanes->high[lane], low = lanes->low[lane];
         for (size_t k = 0; !row.values && k < row.count; k++)
-            twofold_add(&high, &low, weights[row.indices[k]]);
+            twofold_add(&high, &low, weights[row_index(&row, k)]);
         for (size_t k = 0; row.values && k < row.count; k++)
-            twofold_add_product(&high, &low, row.values[k], weights[row.indices[k]]);
+            twofold_add_product(&high, &low, row.values[k], weights[row_index(&row, k)]);
         lanes->high[lane] = high;
         lanes->low[lane] = low;
     }

@@ -169,8 +169,8 @@ TEST(memory_that_goes_in_mid_fit_is_noticed_as_the_pairs_grow)
 TEST(a_hessian_that_would_pay_is_left_out_where_it_does_not_fit)
 {
     const char *keys = "l2=1e-5 tol=1e-8";
-    struct ended_job roomy = run_job((struct machine){600, .free_bytes = 100 * MB}, keys);
-    struct ended_job tight = run_job((struct machine){600, .free_bytes = 4 * MB}, keys);
+    struct ended_job roomy = run_job((struct machine){700, .free_bytes = 100 * MB}, keys);
+    struct ended_job tight = run_job((struct machine){700, .free_bytes = 4 * MB}, keys);
     assert_true(roomy.finished && tight.finished);
     assert_contains(roomy.text.text, "with Hessian barriers");
     assert_contains(tight.text.text, "L-BFGS rounds alone");
