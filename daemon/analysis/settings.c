@@ -109,6 +109,9 @@ static const struct key_spec specs[] = {
      .type = HESSIAN},
     {OF_METHOD("memory", "auto", "pairs of vectors that L-BFGS keeps"),
      COUNT, AT(tuning.memory), .least = 1, 1000},
+    {OF_METHOD("basis", "plain", "the variables that steps are taken in: plain, or hessian, in which\n"
+         "                  the summed Hessian is the identity"),
+     CHOICE, AT(tuning.basis), .choices = "plain|hessian"},
     {OF_METHOD("step", "auto", "the step size, or a schedule such as 2/(k+100)"),
      SCHEDULE, AT(tuning.step), .most = VAST},
     {OF_METHOD("decay", "0", "divides the step by k to this power"), REAL, AT(tuning.decay), .most = 2},

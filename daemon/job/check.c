@@ -27,6 +27,11 @@ static bool check_method(const struct settings *settings, const struct topology 
 {
     const struct method *method = settings->tuning.method;
     const struct setting_info *info;
+    if (settings->tuning.basis == BASIS_HESSIAN && text_choice("basis", method->keys) == NOT_FOUND)
+        return FAIL(error,
+                    "method %s sums Hessians by itself, so basis=hessian has nothing to add; leave "
+                    "it out, or choose one of the papers' methods, such as gta",
+                    method->name);
     for (size_t i = 0; (info = setting_at(i)); i++)
         if (info->of_method && !settings_is_default(settings, i) &&
             text_choice(info->name, method->keys) == NOT_FOUND)

@@ -113,7 +113,7 @@ void job_snapshot(const struct job *job, struct buffer *out)
     bool moved = job->progress.stage == JOB_FITTING && run->k > run->first_k;
     if (!analysis->save || !solver->begun || !(run->value <= run->first_value) || !(ended || moved))
         return;
-    const double *x = ended ? solver->monitor.mean : run->x;
+    const double *x = ended ? solver->monitor.mean : solver_point(solver);
     struct saved_point point = {.figures = solver_figures(solver)};
     analysis->save(&job->study, x, &point);
     if (vector_norm(run->n, x) < VAST_NORM && vector_is_finite(point.size, point.coefficients))
@@ -135,7 +135,7 @@ void job_preview(const struct job *job, struct preview *preview)
     if (!job->progress.begun || !job->settings.analysis->preview)
         return;
     preview_free(preview);
-    job->settings.analysis->preview(&job->study, job->solver.run.x, preview);
+    job->settings.analysis->preview(&job->study, solver_point(&job->solver), preview);
 }
 
 const char *job_shareable_reason(const struct job *job)

@@ -110,6 +110,17 @@ void exchange_realign(struct exchange *exchange, uint64_t round)
     exchange->round = exchange->stale_calls = round;
 }
 
+/* Only CLOSE_ON_TIME uses an old value unasked. The others need it, to decode a difference. */
+void exchange_forget(struct exchange *exchange)
+{
+    if (exchange->closing != CLOSE_ON_TIME)
+        return;
+    exchange->stale_values = exchange->round;
+    for (size_t i = 0; i < SLOT_COUNT; i++)
+        if (exchange->slots[i].heard)
+            vector_zero(exchange->size * exchange->mailbox->degree, exchange->slots[i].heard);
+}
+
 /* Hearing */
 
 /* Only CLOSE_ON_TIME may leave gaps, where the older values then stand. */
@@ -145,8 +156,8 @@ static bool receive_from(struct exchange *exchange, size_t port)
             break;
         struct message *message = message_pop(inbox);
         bool call = message->kind == PEER__KIND__CALL;
-        bool sound =
-            round > exchange->latest[port] && (call || read_chunks(exchange, port, message));
+        bool sound = round > exchange->latest[port] && (call || round <= exchange->stale_values ||
+                                                        read_chunks(exchange, port, message));
         message_release(message);
         if (!sound)
             return FAIL(exchange->error, "%s sent a malformed exchange",

@@ -31,9 +31,10 @@ struct exchange {
 
     resume_point at;
     uint64_t round;
-    uint64_t *latest;     /* the last round heard from each neighbour */
-    uint64_t stale_calls; /* calls up to this round have been answered */
-    bool called;          /* a neighbour went to a barrier instead of finishing the round */
+    uint64_t *latest;      /* the last round heard from each neighbour */
+    uint64_t stale_calls;  /* calls up to this round have been answered */
+    uint64_t stale_values; /* values up to this round are of no more use */
+    bool called;           /* a neighbour went to a barrier instead of finishing the round */
     bool overdue;
     struct slot slots[SLOT_COUNT];
     int64_t *codes;
@@ -67,6 +68,10 @@ void exchange_call(struct exchange *exchange);
 
 /* After that barrier: all nodes count on from the highest round that any had reached. */
 void exchange_realign(struct exchange *exchange, uint64_t round);
+
+/* After a barrier from which every node goes on with values of zero: those now stand in for what is
+ * lost, and older ones that are still on their way are dropped. */
+void exchange_forget(struct exchange *exchange);
 
 /* Appends the vector's chunks to the message. If `head` is not 0, the first goes into the message's
  * last piece, after that many bytes. */

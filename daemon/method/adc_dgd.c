@@ -25,7 +25,7 @@ static enum outcome adc_dgd(struct run *run)
     size_t n = run->n;
     double automatic = method_margin(run_matrix(run), 1) / (2 * run->constants.max_smoothness);
     BEGIN(run->at);
-    run_vectors(run, (double **[]){&s->s, &s->mixed, &s->d, &s->g, NULL});
+    run_zero_vectors(run, (double **[]){&s->s, &s->mixed, &s->d, &s->g, NULL});
     run_plan_step(run, automatic);
     run_gradient(run, run->x, s->g);
     vector_add(n, run->x, -run_step(run, automatic), s->g);
@@ -46,7 +46,7 @@ const struct method adc_dgd_method = {
     .name = "adc-dgd",
     .summary = "dgd on compressed differences, amplified so that their error fades",
     .use = "to follow exact dgd through a coarse codec, such as round:1 or sparse:4",
-    .keys = "step|decay|amplify",
+    .keys = "basis|step|decay|amplify",
     .stall = STALLS_NEAR_OPTIMUM,
     .no_deadline =
         "its messages are differences, and one that is skipped corrupts a public copy for good",

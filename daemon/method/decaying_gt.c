@@ -39,7 +39,7 @@ static enum outcome decaying_gt(struct run *run)
     struct decaying_gt *s = run->state;
     size_t n = run->n;
     BEGIN(run->at);
-    run_vectors(run, (double **[]){&s->s, &s->next, &s->g, NULL});
+    run_zero_vectors(run, (double **[]){&s->s, &s->next, &s->g, NULL});
     run_plan_step(run, automatic_step(run));
     for (;;) {
         run_draw_batch(run, run->tuning->batch);
@@ -62,7 +62,7 @@ const struct method decaying_gt_method = {
     .name = "decaying-gt",
     .summary = "gradient tracking with a decaying weight on what the neighbours say",
     .use = "as a baseline under noise",
-    .keys = "step|decay|c|batch",
+    .keys = "basis|step|decay|c|batch",
     .stall = STALLS_IN_NOISE,
     .no_deadline = LOSS_BREAKS_TRACKER,
     .codec = {.kind = CODEC_F64},

@@ -15,7 +15,7 @@ static enum outcome dgd(struct run *run)
     uint64_t t = run->tuning->consensus;
     double automatic = method_margin(run_matrix(run), t) / (2 * run->constants.max_smoothness);
     BEGIN(run->at);
-    s->g = run_vector(run);
+    run_zero_vectors(run, (double **[]){&s->g, NULL});
     run_plan_step(run, automatic);
     for (;;) {
         run_gradient(run, run->x, s->g);
@@ -30,7 +30,7 @@ const struct method dgd_method = {
     .name = "dgd",
     .summary = "mix with the neighbours, then step along the local gradient",
     .use = "as the simplest baseline; with a constant step it stops near the optimum, not at it",
-    .keys = "step|decay|consensus",
+    .keys = "basis|step|decay|consensus",
     .stall = STALLS_NEAR_OPTIMUM,
     .codec = {.kind = CODEC_F64},
     .storage = {.vectors = 1, .slots = 1},

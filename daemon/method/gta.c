@@ -16,6 +16,11 @@ enum { X, STEP, TRACKER, CHANGE, MATRICES };
 #define MIXED_STEP_BONUS 0.25 /* for each of x and y that is mixed after its step */
 #define NOISY_COUPLING 0.05   /* ic-gt's default c under noise */
 
+/* With basis=hessian: the shares of the longest stable step that are taken, */
+#define SHARE_OF_VARIANT_1 0.9
+#define SHARE_OF_OTHERS 0.7
+#define MOST_OF_NEWTON 0.5 /* and the most of Newton's step */
+
 struct gta {
     const struct matrix *w[MATRICES]; /* NULL is I */
     double *y, *g, *direction, *change;
@@ -42,16 +47,46 @@ static double coupling(const struct run *run)
                : 1;
 }
 
-/* Mixing after the step, and not beside it, allows a longer one. Local steps add up, and values
- * that are out of date overshoot, so both call for a shorter one. */
-static double automatic_step(const struct run *run, const struct matrix *const *w)
+/* Mixing after the step, and not beside it, allows a longer one. */
+static double usual_step(const struct run *run, const struct matrix *const *w)
 {
-    const struct tuning *tuning = run->tuning;
     double step =
         TRACKING_STEP + MIXED_STEP_BONUS * ((w[X] == w[STEP]) + (w[TRACKER] == w[CHANGE]));
     for (size_t i = X; i < MATRICES; i += 2)
         step *= coupling(run) < 1 ? method_lazy_margin(w[i], coupling(run))
-                                  : method_margin(w[i], tuning->consensus);
+                                  : method_margin(w[i], run->tuning->consensus);
+    return step;
+}
+
+/* On a quadratic, let H have the nodes' Hessians down its diagonal. Variant 3 is stable if
+ * 2 a W H W < (I + W)^2, and variant 2 takes the same step. Variant 1 needs 2 a H < (I + W)^2. But
+ * in the basis the Hessians sum to N I, so no two are large in the same direction. Then by Schur's
+ * bound 2 a N d < 1 is enough, where d is the greatest diagonal entry of inverse(I + W)^2. */
+static double step_in_basis(const struct run *run, const struct matrix *const *w)
+{
+    const struct constants *constants = &run->constants;
+    if (!w[X] || w[X] != w[TRACKER] || coupling(run) < 1)
+        return usual_step(run, w);
+    double margin = method_margin(w[X], run->tuning->consensus);
+    if (w[STEP] == w[X] && (!w[CHANGE] || w[CHANGE] == w[X])) {
+        double flip = fmax((1 - margin) / margin, 0.5); /* the greatest of |W| / (I + W) */
+        return SHARE_OF_OTHERS / (2 * flip * flip);
+    }
+    if (w[STEP] || w[CHANGE] || run->tuning->consensus > 1)
+        return usual_step(run, w);
+    double jointly = constants->max_smoothness /
+                     (constants->joint_smoothness * method_flip_gain(run->topology, w[X]));
+    return SHARE_OF_VARIANT_1 * fmax(margin * margin, jointly) / 2;
+}
+
+/* Both of those are in units of 1 / max L_i. Local steps add up, and values that are out of date
+ * overshoot, so both call for a shorter step. */
+static double automatic_step(const struct run *run, const struct matrix *const *w)
+{
+    const struct tuning *tuning = run->tuning;
+    double step = tuning->basis == BASIS_HESSIAN
+                      ? fmin(step_in_basis(run, w), MOST_OF_NEWTON * run->constants.max_smoothness)
+                      : usual_step(run, w);
     step *= tuning->probability / (double)tuning->gradients;
     return step / run->constants.max_smoothness / (tuning->delivery == DELIVERY_DEADLINE ? 2 : 1);
 }
@@ -61,14 +96,14 @@ static void start(struct run *run)
     struct gta *s = run->state;
     for (size_t i = 0; i < MATRICES; i++)
         s->w[i] = topology_matrix(run->topology, matrix_name(run->tuning, i));
-    run_vectors(run, (double **[]){&s->y, &s->g, &s->direction, &s->change, NULL});
+    run_zero_vectors(run, (double **[]){&s->y, &s->g, &s->direction, &s->change, NULL});
     s->automatic = automatic_step(run, s->w);
     run_plan_step(run, s->automatic);
     run_draw_batch(run, run->tuning->batch);
     run_batch_gradient(run, run->tuning->batch, run->x, s->g);
     /* Trackers need only the right sum. If they agree too, a resumed run loses no ground. */
-    vector_copy(run->n, s->y,
-                run->start_gradient && !run->tuning->batch ? run->start_gradient : s->g);
+    bool resumes = run->start_gradient && !run->tuning->batch && run->tuning->basis == BASIS_PLAIN;
+    vector_copy(run->n, s->y, resumes ? run->start_gradient : s->g);
 }
 
 static void want_mixed(struct run *run, unsigned which, double *values)
@@ -195,7 +230,7 @@ const struct method gta_method = {
     .summary = "gradient tracking, with chosen numbers of consensus and gradient steps",
     .use =
         "any connected graph, with no step that waits for all nodes; also with delivery=deadline",
-    .keys = "step|decay|variant|consensus|gradients|probability|w1|w2|w3|w4",
+    .keys = "basis|step|decay|variant|consensus|gradients|probability|w1|w2|w3|w4",
     .stall = "Noise or an inexact codec builds up in its tracker, and too long a step unsettles "
              "it; use f64 and leave the step unset, or use vra.",
     SHARED,
@@ -205,7 +240,7 @@ const struct method ic_gt_method = {
     .name = "ic-gt",
     .summary = "gta variant 1 on (1-c)I + cW",
     .use = "as a baseline under noise, with `batch`",
-    .keys = "step|decay|c|batch",
+    .keys = "basis|step|decay|c|batch",
     .stall = STALLS_IN_NOISE,
     SHARED,
 };

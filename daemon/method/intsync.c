@@ -58,8 +58,9 @@ static void set_epsilon(struct run *run, double epsilon)
     s->epsilon = epsilon;
     if (run->tuning->codec.size == 0 && run->codec.kind == CODEC_BOUNDED)
         run->codec.size = share * (epsilon - s->noise_bound);
-    snprintf(run->plan, sizeof run->plan, "step %.3g, r %.3g, epsilon %.3g", step_size(run), s->r,
-             epsilon);
+    char text[sizeof run->plan];
+    snprintf(text, sizeof text, "step %.3g, r %.3g, epsilon %.3g", step_size(run), s->r, epsilon);
+    run_plan(run, run->nodes * step_size(run), text);
 }
 
 /* The largest epsilon at which a gradient of this norm is good for STEPS_BETWEEN steps. */
@@ -126,12 +127,12 @@ static void start(struct run *run)
     const struct tuning *tuning = run->tuning;
     bool baseline = tuning->method == &gd_method || tuning->method == &igdds_method;
     s->r = baseline ? 0 : isnan(tuning->r) ? default_r(&run->constants) : tuning->r;
-    s->norm = run->norm;
-    s->g = run_vector(run);
-    s->h = run_vector(run);
+    s->norm = run_norm(run);
+    s->j = 0;
+    run_zero_vectors(run, (double **[]){&s->g, &s->h, NULL});
     s->depth = history_depth(tuning);
     for (size_t i = 0; i < s->depth; i++)
-        s->history[i] = run_vector(run);
+        run_zero_vectors(run, (double **[]){&s->history[i], NULL});
     if (tuning->delivery == DELIVERY_DEADLINE) {
         run->exchange.closing = CLOSE_IF_ALLOWED;
         run->exchange.allows = old_gradients_will_do;
@@ -220,11 +221,11 @@ static enum outcome intsync(struct run *run)
             AWAIT(run->at, run_greatest(run, "trigger", s->agreed, COUNT_OF(s->agreed)));
         exchange_realign(&run->exchange, number_to_count(s->agreed[1]));
         if (s->agreed[0] == -NO_CALL) {
-            AWAIT(run->at, run_check(run, CHECK_ONLY));
+            AWAIT(run->at, run_barrier(run, CHECK_ONLY));
             continue;
         }
         REQUIRE(roll_back(run, number_to_count(-s->agreed[0])));
-        AWAIT(run->at, run_check(run, CHECK_AVERAGE));
+        AWAIT(run->at, run_barrier(run, CHECK_AVERAGE));
         lower_epsilon(run, s->j);
         s->j = 0;
     }
@@ -270,7 +271,7 @@ const struct method intsync_method = {
     .name = "intsync",
     .summary = "gradient descent on inexact gradients, with a barrier when a node calls for one",
     .use = "a full mesh, where exact messages cost much more than rough ones",
-    .keys = "step|decay|r|epsilon",
+    .keys = "basis|step|decay|r|epsilon",
     .stall = STALL,
     .codec = {.kind = CODEC_BOUNDED},
     SHARED,
@@ -280,7 +281,7 @@ const struct method gd_method = {
     .name = "gd",
     .summary = "exact gradient descent: intsync with epsilon = 0 and r = 0",
     .use = "as a baseline",
-    .keys = "step|decay",
+    .keys = "basis|step|decay",
     .stall = "The step is too large; leave it unset.",
     .codec = {.kind = CODEC_BOUNDED},
     SHARED,
@@ -290,7 +291,7 @@ const struct method igdds_method = {
     .name = "igdds",
     .summary = "intsync with r = 0, where everyone uses the same noisy copy of each gradient",
     .use = "as a baseline",
-    .keys = "step|decay|epsilon",
+    .keys = "basis|step|decay|epsilon",
     .stall = STALL,
     .codec = {.kind = CODEC_BOUNDED},
     SHARED,

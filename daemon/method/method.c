@@ -1,9 +1,12 @@
 #include "method/method.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <strings.h>
 
+#include "base/cholesky.h"
 #include "base/memory.h"
+#include "base/vector.h"
 
 extern const struct method auto_method, intsync_method, gd_method, igdds_method, dgd_method,
     adc_dgd_method, near_dgd_method, vra_method, robust_push_pull_method, vra_gt_method,
@@ -51,6 +54,40 @@ double method_margin(const struct matrix *matrix, uint64_t times)
 double method_lazy_margin(const struct matrix *matrix, double share)
 {
     return fmin(2 - share + share * matrix->spectrum.least, 1);
+}
+
+/* I + W, packed. */
+static double *shifted_matrix(const struct topology *topology, const struct matrix *matrix)
+{
+    double *packed = NEW(double, triangle(topology->nodes));
+    for (size_t i = 0; i < topology->nodes; i++) {
+        size_t first = topology->start[i], end = topology->start[i + 1];
+        for (size_t link = first; link < end; link++)
+            packed[triangle_place(i, topology->neighbours[link])] = matrix->weights[link];
+        packed[triangle_place(i, i)] = 2 - vector_sum(end - first, matrix->weights + first);
+    }
+    return packed;
+}
+
+double method_flip_gain(const struct topology *topology, const struct matrix *matrix)
+{
+    enum { MOST_FACTORED = 64 };
+    size_t n = topology->nodes;
+    double margin = method_margin(matrix, 1), gain = 0, column[MOST_FACTORED];
+    if (n > MOST_FACTORED)
+        return 1 / (margin * margin);
+    double *shifted = shifted_matrix(topology, matrix), *factor = NEW(double, triangle(n));
+    bool factored = cholesky_factor(n, 0, shifted, 0, 0, factor) == n;
+    for (size_t i = 0; factored && i < n; i++) {
+        vector_zero(n, column);
+        column[i] = 1;
+        cholesky_solve(n, factor, column);
+        cholesky_solve_transposed(n, factor, column);
+        gain = fmax(gain, vector_dot(n, column, column));
+    }
+    free(shifted);
+    free(factor);
+    return factored ? gain : 1 / (margin * margin);
 }
 
 struct schedule method_fading(double first, double power)

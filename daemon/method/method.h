@@ -50,6 +50,10 @@ double method_margin(const struct matrix *matrix, uint64_t times);
 /* The same for (1 - share) I + share W. */
 double method_lazy_margin(const struct matrix *matrix, double share);
 
+/* The greatest diagonal entry of inverse(I + W)^2: how much a node's own flipping between two
+ * values comes back to it. On a large graph, only a bound on that. */
+double method_flip_gain(const struct topology *topology, const struct matrix *matrix);
+
 /* Starts at about `first`, holds for a hundred iterations or so, and then falls as 1/k^power. */
 struct schedule method_fading(double first, double power);
 

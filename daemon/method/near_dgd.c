@@ -17,7 +17,7 @@ static enum outcome near_dgd(struct run *run)
     /* Without growth, a shorter step buys a smaller neighbourhood. */
     double automatic = (tuning->grow.kind ? 1 : 0.5) / run->constants.max_smoothness;
     BEGIN(run->at);
-    s->g = run_vector(run);
+    run_zero_vectors(run, (double **[]){&s->g, NULL});
     run_plan_step(run, automatic);
     for (;;) {
         for (uint64_t i = 0; i < tuning->gradients; i++) {
@@ -35,7 +35,7 @@ const struct method near_dgd_method = {
     .name = "near-dgd",
     .summary = "local gradient steps, then a fixed or growing number of consensus steps",
     .use = "to trade computation against communication; exact with grow=linear and gradients=1",
-    .keys = "step|decay|gradients|consensus|grow",
+    .keys = "basis|step|decay|gradients|consensus|grow",
     .stall = "It stops in a neighbourhood of the optimum unless grow is set, gradients is 1, "
              "delivery is resend, and any digits grow too.",
     .codec = {.kind = CODEC_F64},

@@ -9,6 +9,7 @@
 #include "method/solver/schedule.h"
 
 enum delivery { DELIVERY_RESEND, DELIVERY_DEADLINE };
+enum basis_kind { BASIS_PLAIN, BASIS_HESSIAN };
 
 struct method;
 
@@ -23,6 +24,7 @@ struct tuning {
     bool trace;
     double digit_cost, gradient_cost;
 
+    unsigned basis;
     struct schedule step;
     double decay, r, epsilon;
     uint64_t consensus, gradients;

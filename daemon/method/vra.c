@@ -86,8 +86,8 @@ static enum outcome vra(struct run *run)
     struct vra *s = run->state;
     struct rates rates;
     BEGIN(run->at);
-    run_vectors(run,
-                (double **[]){&s->s, &s->v, &s->g, &s->z[S], &s->z[X], &s->m[S], &s->m[X], NULL});
+    run_zero_vectors(
+        run, (double **[]){&s->s, &s->v, &s->g, &s->z[S], &s->z[X], &s->m[S], &s->m[X], NULL});
     vector_copy(run->n, s->z[X], run->x); /* W x, since all nodes start at one point */
     run_plan_step(run, rates_of(run).step);
     run_draw_batch(run, run->tuning->batch);
@@ -116,7 +116,7 @@ const struct method vra_method = {
     .name = "vra",
     .summary = "gradient tracking whose aggregates average channel noise away",
     .use = "noisy or coarsely quantized links; with `batch`, many rows a node",
-    .keys = "step|decay|beta|gamma|eta|batch|lambda",
+    .keys = "basis|step|decay|beta|gamma|eta|batch|lambda",
     .stall = "With noise or batches its mean square error falls only as 1/k; give --iterations, or "
              "a looser --tol.",
     .no_deadline = DIFFERENCES,
@@ -127,7 +127,7 @@ const struct method robust_push_pull_method = {
     .name = "robust-push-pull",
     .summary = "vra with eta = 1",
     .use = "as a baseline; under noise it stalls",
-    .keys = "step|decay|beta|gamma|batch|lambda",
+    .keys = "basis|step|decay|beta|gamma|batch|lambda",
     .stall = STALLS_IN_NOISE,
     .no_deadline = LOSS_BREAKS_TRACKER,
     SHARED,
@@ -137,7 +137,7 @@ const struct method vra_gt_method = {
     .name = "vra-gt",
     .summary = "vra with eta = 1 for x alone, and a decaying beta",
     .use = "as a baseline",
-    .keys = "step|decay|beta|gamma|eta|batch|lambda",
+    .keys = "basis|step|decay|beta|gamma|eta|batch|lambda",
     .stall = STALLS_IN_NOISE,
     .no_deadline = DIFFERENCES,
     SHARED,
@@ -147,7 +147,7 @@ const struct method gt_hsgd_method = {
     .name = "gt-hsgd",
     .summary = "vra with eta = beta = gamma = 1: tracking of a hybrid stochastic gradient",
     .use = "as a baseline, with `batch`, on exact links",
-    .keys = "step|decay|batch|lambda",
+    .keys = "basis|step|decay|batch|lambda",
     .stall = STALLS_IN_NOISE,
     .no_deadline = LOSS_BREAKS_TRACKER,
     SHARED,

@@ -6,6 +6,7 @@
 #include "base/clock.h"
 #include "base/random.h"
 #include "method/method.h"
+#include "method/solver/restart.h"
 #include "sim/world.h"
 #include "trial/trial.h"
 
@@ -80,6 +81,8 @@ static void audit_storage(void *context, struct host *host)
     double bytes = 0, vector_bytes = (double)run->n * sizeof(double);
     if (method->more_storage)
         method->more_storage(run, &declared, &more);
+    if (run->tuning->basis == BASIS_HESSIAN)
+        more.bytes += restart_bytes(run);
     for (size_t i = 0; i < solver->block_count; i++)
         bytes += (double)malloc_usable_size(solver->blocks[i]);
     for (size_t slot = 0; slot < SLOT_COUNT; slot++) {
@@ -154,6 +157,7 @@ TEST(the_advice_is_about_the_largest_part)
     assert_contains(run_job(wide, "memory=1").text.text, "use fewer features");
     assert_contains(run_job(narrow, "hessian=always").text.text, "set hessian=never");
     assert_contains(run_job(narrow, "l2=0").text.text, "inference=no");
+    assert_contains(run_job(narrow, "method=gta basis=hessian").text.text, "leave out basis");
     assert_contains(run_job(narrow, "trace=yes").text.text, "leave out trace");
 }
 
@@ -191,7 +195,21 @@ TEST(every_method_declares_the_vectors_that_it_takes)
     }
 }
 
-RUN_TESTS(CASE(every_method_declares_the_vectors_that_it_takes),
+/* A method that took new vectors at each of its three starts would show here. */
+TEST(the_hessians_basis_declares_what_it_takes)
+{
+    struct machine machine = {120, .free_bytes = 1000 * MB, .audits = true};
+    for (size_t i = 0; method_at(i); i++) {
+        if (text_choice("basis", method_at(i)->keys) == NOT_FOUND)
+            continue;
+        char *keys = text_format("iterations=12 basis=hessian method=%s", method_at(i)->name);
+        assert_true(run_job(machine, keys).finished);
+        free(keys);
+    }
+}
+
+RUN_TESTS(CASE(the_hessians_basis_declares_what_it_takes),
+          CASE(every_method_declares_the_vectors_that_it_takes),
           CASE(a_job_that_cannot_fit_fails_before_it_begins),
           CASE(pairs_that_it_will_never_make_do_not_count),
           CASE(the_advice_is_about_the_largest_part),

@@ -13,6 +13,7 @@
 #include "base/memory.h"
 #include "base/vector.h"
 #include "method/method.h"
+#include "method/solver/hessian_basis.h"
 
 /* An intercept has no penalty, but its curvature is seldom less: a logistic one has this much if
  * one row in a thousand is positive. */
@@ -45,6 +46,8 @@ static bool check(const struct settings *settings, struct error *error)
     if (settings->model->target == TARGET_PLUGIN && (*settings->weights || settings->tuning.batch))
         return FAIL(error, "a plug-in sees all of its columns and rows at once, so weights and "
                            "batch do not apply");
+    if (settings->model->target == TARGET_PLUGIN && settings->tuning.basis == BASIS_HESSIAN)
+        return FAIL(error, "a plug-in gives no Hessian, so it cannot take basis=hessian");
     if (settings->model->target == TARGET_QUADRATIC &&
         (*settings->categorical || *settings->weights || settings->missing ||
          settings->tuning.batch))
@@ -92,6 +95,7 @@ static enum outcome prepare(struct study *study)
     BEGIN(study->at);
     AWAIT(study->at, problem_build(&s->problem));
     REQUIRE(finish_check(&s->problem, study->error));
+    REQUIRE(hessian_basis_suits(&study->settings->tuning, s->problem.objective, study->error));
     state_task(s, study);
     END(study->at);
 }

@@ -3,8 +3,10 @@
 
 #include <math.h>
 
+#include "base/cholesky.h"
 #include "base/memory.h"
 #include "method/method.h"
+#include "method/solver/restart.h"
 #include "method/solver/solver.h"
 
 enum {
@@ -43,6 +45,17 @@ static void count_messages(const struct run *run, unsigned slots, struct footpri
                   FEWER_NEIGHBOURS);
 }
 
+/* A sum of Hessians is a message on each link of the tree, and one of this node's own. */
+static void count_basis(const struct run *run, struct footprint *footprint)
+{
+    double entries = (double)triangle(run->n);
+    double messages = 1 + (double)mailbox_tree_degree(run->solver->mailbox);
+    footprint_add(footprint,
+                  restart_bytes(run) + messages * entries * EXACT_BYTES +
+                      run->objective->hessian_bytes,
+                  "leave out basis");
+}
+
 void footprint_of_method(const struct run *run, struct footprint *footprint)
 {
     const struct tuning *tuning = run->tuning;
@@ -56,6 +69,8 @@ void footprint_of_method(const struct run *run, struct footprint *footprint)
     count_vectors(run, (storage.slots + storage.running_sums) * (1 + (double)run->degree),
                   FEWER_NEIGHBOURS, footprint);
     count_messages(run, storage.slots, footprint);
+    if (tuning->basis == BASIS_HESSIAN)
+        count_basis(run, footprint);
     if (tuning->trace)
         count_vectors(run, TRACE_VECTORS * (double)trace_capacity(run), "leave out trace",
                       footprint);

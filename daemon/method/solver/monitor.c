@@ -8,6 +8,7 @@
 #include "base/number.h"
 #include "base/vector.h"
 #include "method/method.h"
+#include "method/solver/restart.h"
 #include "method/solver/solver.h"
 #include "model/lasso.h"
 
@@ -44,7 +45,8 @@ static void schedule_next(struct run *run)
 
 bool run_check_is_due(const struct run *run)
 {
-    return run->k > run->solver->monitor.due || run->solver->trace.held == trace_capacity(run);
+    return run->k > run->solver->monitor.due || run->solver->trace.held == trace_capacity(run) ||
+           restart_is_due(run);
 }
 
 void run_ask_for_check(struct run *run, bool stuck)
@@ -279,8 +281,9 @@ enum outcome run_check(struct run *run, enum check check)
     if (check == CHECK_ONLY && run->k <= monitor->due)
         return trace_flush(run);
     BEGIN(monitor->at);
-    vector_copy(run->n, monitor->mean, run->x);
-    if (!run->tuning->method->same_iterates) {
+    if (check != CHECK_GIVEN)
+        vector_copy(run->n, monitor->mean, run->x);
+    if (check != CHECK_GIVEN && !run->tuning->method->same_iterates) {
         AWAIT(monitor->at, run_add(run, "iterate", monitor->mean, run->n));
         vector_scale(run->n, monitor->mean, 1 / run->nodes);
     }

@@ -8,6 +8,7 @@
 #include "base/memory.h"
 #include "base/vector.h"
 #include "method/solver/footprint.h"
+#include "method/solver/restart.h"
 #include "method/solver/solver.h"
 
 /* After this many multiplications without a message, the node gets a turn to publish progress. */
@@ -32,6 +33,16 @@ void run_vectors(struct run *run, double **const *vectors)
         **vectors = run_vector(run);
 }
 
+void run_zero_vectors(struct run *run, double **const *vectors)
+{
+    for (; *vectors; vectors++) {
+        if (**vectors)
+            vector_zero(run->n, **vectors);
+        else
+            **vectors = run_vector(run);
+    }
+}
+
 bool run_has_room(struct run *run, double bytes, const char *advice)
 {
     return headroom_check_bytes(run->solver->headroom, bytes, advice, run->error);
@@ -49,6 +60,12 @@ bool run_could_add(struct run *run, double bytes)
 double run_gradient_ratio(const struct run *run)
 {
     return run->first_norm > 0 ? run->norm / run->first_norm : 0;
+}
+
+double run_norm(const struct run *run)
+{
+    struct restart *restart = run->solver->restart;
+    return restart ? restart->norm : run->norm;
 }
 
 /* It takes n^3 / 6, which run about twice as fast as those of a gradient. */
@@ -121,10 +138,20 @@ double run_evaluate(struct run *run, const double *x, double *gradient)
     return solver->known_value;
 }
 
+static double gradient_in_basis(struct run *run, const double *x, const size_t *batch, size_t size,
+                                double *gradient)
+{
+    double value =
+        hessian_basis_gradient(&run->solver->restart->basis, run, x, batch, size, gradient);
+    restart_tame_gradient(run, gradient);
+    return value;
+}
+
 double run_gradient(struct run *run, const double *x, double *gradient)
 {
     run->solver->evaluations++;
-    return run_evaluate(run, x, gradient);
+    return run->solver->restart ? gradient_in_basis(run, x, NULL, 0, gradient)
+                                : run_evaluate(run, x, gradient);
 }
 
 static bool samples(const struct run *run, size_t size)
@@ -149,9 +176,15 @@ void run_batch_gradient(struct run *run, size_t size, const double *x, double *g
         run_gradient(run, x, gradient);
         return;
     }
-    run->solver->evaluations++;
-    run->work += run->objective->gradient_work * (double)size / (double)run->objective->rows;
-    run->objective->sample(run->objective, x, run->solver->batch, size, gradient);
+    struct solver *solver = run->solver;
+    unsigned points = solver->restart ? 2 : 1; /* the basis's origin is the other */
+    solver->evaluations += points;
+    run->work +=
+        run->objective->gradient_work * (double)(points * size) / (double)run->objective->rows;
+    if (solver->restart)
+        gradient_in_basis(run, x, solver->batch, size, gradient);
+    else
+        run->objective->sample(run->objective, x, solver->batch, size, gradient);
 }
 
 double run_step_at(const struct run *run, double automatic, uint64_t k)
@@ -166,13 +199,27 @@ double run_step(const struct run *run, double automatic)
     return run_step_at(run, automatic, run->k);
 }
 
+void run_plan(struct run *run, double pace, const char *text)
+{
+    struct restart *restart = run->solver->restart;
+    struct buffer plan = {0};
+    buffer_print(&plan, "%s", text);
+    if (restart) {
+        restart_set_pace(restart, run, pace);
+        restart_describe(restart, &plan);
+    }
+    snprintf(run->plan, sizeof run->plan, "%s", buffer_text(&plan));
+    buffer_free(&plan);
+}
+
 void run_plan_step(struct run *run, double automatic)
 {
-    struct buffer codec = {0};
-    codec_format(&run->codec, &codec);
-    snprintf(run->plan, sizeof run->plan, "first step %.3g, codec %s", run_step(run, automatic),
-             buffer_text(&codec));
-    buffer_free(&codec);
+    struct buffer text = {0};
+    double step = run_step(run, automatic);
+    buffer_print(&text, "%sstep %.3g, codec ", run->solver->restart ? "" : "first ", step);
+    codec_format(&run->codec, &text);
+    run_plan(run, step * (double)run->tuning->gradients, buffer_text(&text));
+    buffer_free(&text);
 }
 
 /* Sums */
@@ -304,6 +351,18 @@ enum outcome run_mix(struct run *run, const struct mix *mixes, size_t count, uin
     END(solver->step_at);
 }
 
+void run_forget_exchanges(struct run *run)
+{
+    struct solver *solver = run->solver;
+    exchange_forget(&run->exchange);
+    for (size_t slot = 0; slot < SLOT_COUNT; slot++) {
+        if (solver->running[slot]) {
+            vector_zero(run->n, solver->running[slot]);
+            vector_zero(run->n * run->degree, solver->used[slot]);
+        }
+    }
+}
+
 /* Iterations */
 
 void run_count(struct run *run)
@@ -331,13 +390,19 @@ enum outcome run_yield(struct run *run)
     return OUTCOME_PENDING;
 }
 
+enum outcome run_barrier(struct run *run, enum check check)
+{
+    struct restart *restart = run->solver->restart;
+    return restart ? restart_barrier(restart, run, check) : run_check(run, check);
+}
+
 enum outcome run_next(struct run *run)
 {
     struct solver *solver = run->solver;
     BEGIN(solver->step_at);
     run_count(run);
     if (run_check_is_due(run))
-        AWAIT(solver->step_at, run_check(run, CHECK_ONLY));
+        AWAIT(solver->step_at, run_barrier(run, CHECK_ONLY));
     AWAIT(solver->step_at, run_yield(run));
     END(solver->step_at);
 }

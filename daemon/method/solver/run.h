@@ -3,7 +3,11 @@
  *
  * A method is a resumable function (base/resume.h) that loops for ever. The call that ends an
  * iteration unwinds it, with OUTCOME_FINISHED, when the fit is over. Every function here that
- * returns an outcome is resumable too, and all nodes must call those in the same order. */
+ * returns an outcome is resumable too, and all nodes must call those in the same order.
+ *
+ * With basis=hessian, that call may also start the method again from its top (restart.h), with its
+ * state as it was, the count k going on, and x = 0. Then x, the gradients and the constants are all
+ * in the variables of hessian_basis.h, which the method need not know. */
 #ifndef MESHFIT_METHOD_SOLVER_RUN_H
 #define MESHFIT_METHOD_SOLVER_RUN_H
 
@@ -12,10 +16,12 @@
 #include "method/tuning.h"
 #include "model/objective.h"
 
-/* Agreed before the first iteration, so the same on every node. */
+/* Agreed before the method starts, so the same on every node. */
 struct constants {
-    double sum_smoothness;  /* L, the sum of the L_i */
-    double max_smoothness;  /* the greatest L_i */
+    double sum_smoothness; /* L, the sum of the L_i */
+    double max_smoothness; /* the greatest L_i */
+    double
+        joint_smoothness;   /* in the Hessian's basis, a bound on the sum of the curvatures; or 0 */
     double least_convexity; /* the least l_i */
     double known_convexity; /* of F: what the penalty gives, and an intercept is likely to have */
     double *smoothness;     /* each node's L_i, under delivery=deadline */
@@ -73,6 +79,9 @@ double *run_vector(struct run *run);
 /* A new vector for each pointer, up to a NULL. */
 void run_vectors(struct run *run, double **const *vectors);
 
+/* The same for a method that may be started again: those that it has already are set to zero. */
+void run_zero_vectors(struct run *run, double **const *vectors);
+
 /* Before a large allocation in mid-run: fails, with `advice` as in headroom.h, unless it fits. */
 bool run_has_room(struct run *run, double bytes, const char *advice);
 
@@ -81,6 +90,9 @@ bool run_could_add(struct run *run, double bytes);
 
 /* The gradient's norm over its norm at the start. */
 double run_gradient_ratio(const struct run *run);
+
+/* The gradient's norm at the last barrier that averaged, in the method's variables. */
+double run_norm(const struct run *run);
 
 /* The multiplications that a Cholesky factor of side n is worth. */
 double run_factoring_work(const struct run *run);
@@ -107,7 +119,8 @@ const struct matrix *run_matrix(const struct run *run);
 /* Whether what a node hears can differ from what was meant. */
 bool run_is_noisy(const struct run *run);
 
-/* f_i and its gradient. Returns the value. run_evaluate does not count as the method's work. */
+/* f_i and its gradient. Returns the value. run_evaluate does not count as the method's work,
+ * and is always in the model's variables. */
 double run_gradient(struct run *run, const double *x, double *gradient);
 double run_evaluate(struct run *run, const double *x, double *gradient);
 
@@ -119,8 +132,11 @@ void run_batch_gradient(struct run *run, size_t size, const double *x, double *g
 double run_step(const struct run *run, double automatic);
 double run_step_at(const struct run *run, double automatic, uint64_t k);
 
-/* Shows the first step and the codec in `status`. */
+/* A method calls one of these at its start. run_plan_step shows the step and the codec in `status`.
+ * run_plan shows other text, for a method whose iteration moves the mean of x by `pace` times the
+ * mean gradient. */
 void run_plan_step(struct run *run, double automatic);
+void run_plan(struct run *run, double pace, const char *text);
 
 /* Sums over all nodes, as in mesh/gate.h, with all of this node's rows behind them. run_greatest
  * takes the greatest of each value instead. */
@@ -144,6 +160,9 @@ const double *run_add_noise(struct run *run, const double *values, unsigned slot
 /* v <- W^times v for each of the mixes, which share their rounds. */
 enum outcome run_mix(struct run *run, const struct mix *mixes, size_t count, uint64_t times);
 
+/* Sets all that has been heard to zero, for a method that starts again from there. */
+void run_forget_exchanges(struct run *run);
+
 /* Ends an iteration, and tests the stopping rule at a barrier when that is due. */
 enum outcome run_next(struct run *run);
 
@@ -156,12 +175,16 @@ enum outcome run_yield(struct run *run);
 enum check {
     CHECK_ONLY,    /* the iterates stay as they are */
     CHECK_AVERAGE, /* they become their mean */
+    CHECK_GIVEN,   /* for restart.c, which has set the monitor's mean */
 };
 
 /* One check. It gives OUTCOME_FINISHED when the fit is over, and fails if it has diverged. If a
  * CHECK_ONLY is due for the trace's sake alone, the stopping rule is left out, so that tracing does
  * not change the run. */
 enum outcome run_check(struct run *run, enum check check);
+
+/* run_check, for a method that takes the key `basis`. */
+enum outcome run_barrier(struct run *run, enum check check);
 
 /* A fit has diverged if its gradient grows by this factor. */
 #define BLOWN_UP 1e8

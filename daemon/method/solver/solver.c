@@ -9,6 +9,7 @@
 #include "base/vector.h"
 #include "method/method.h"
 #include "method/solver/footprint.h"
+#include "method/solver/restart.h"
 
 /* Multiplications that take about a millisecond: one at a time, and in blocked products. */
 #define LIGHT_GRADIENT_WORK 1e6
@@ -113,6 +114,7 @@ enum outcome minimize(struct solver *solver, const struct minimization *task)
     solver->begun = true;
     if (!solver->monitor.verdict) {
         REQUIRE(has_room_to_iterate(solver));
+        AWAIT(solver->at, restart_begin(run));
         AWAIT(solver->at, iterate(run));
     }
     ASSERT(solver->monitor.verdict);
@@ -137,6 +139,11 @@ struct figures solver_figures(const struct solver *solver)
         .digits = before->digits + run->exchange.digits,
         .measured = monitor->measured,
     };
+}
+
+const double *solver_point(const struct solver *solver)
+{
+    return solver->restart ? solver->restart->point : solver->run.x;
 }
 
 bool solver_started_warm(const struct solver *solver)

@@ -37,6 +37,7 @@ struct solver {
     resume_point at, step_at;
     double yielded_work;     /* the run's work when the node last had a turn */
     uint64_t busy_before_us; /* the node's reading when that work was 0 */
+    struct restart *restart; /* with basis=hessian, once the method is about to start */
     uint64_t mixed;
     double *running[SLOT_COUNT], *used[SLOT_COUNT]; /* for conserved mixes */
     double *noisy;
@@ -63,6 +64,9 @@ enum outcome minimize(struct solver *solver, const struct minimization *task);
 
 /* So far, with those from before a resumption. Bytes since the last check are estimated. */
 struct figures solver_figures(const struct solver *solver);
+
+/* Where the fit has got to, in the model's variables. */
+const double *solver_point(const struct solver *solver);
 
 /* Whether it began from an earlier model, and not from the start or in mid-fit. */
 bool solver_started_warm(const struct solver *solver);

@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "base/vector.h"
+#include "method/solver/restart.h"
 #include "method/solver/solver.h"
 #include "model/lasso.h"
 
@@ -53,7 +54,11 @@ void trace_record(struct run *run)
         trace->maxima = run_block(run, capacity * MAXIMA, sizeof(double));
     }
     ASSERT(trace->held < capacity);
-    vector_copy(n, trace->iterates + trace->held * n, run->x);
+    double *iterate = trace->iterates + trace->held * n;
+    if (run->solver->restart)
+        hessian_basis_point(&run->solver->restart->basis, n, run->x, iterate);
+    else
+        vector_copy(n, iterate, run->x);
     struct figures now = solver_figures(run->solver);
     trace->own[trace->held++] = (struct trace_row){{
         [TRACE_ITERATION] = (double)run->k,
@@ -86,7 +91,7 @@ static void measure_held(struct run *run)
         const double *mean = trace->means + i * n, *own = trace->own[i].values;
         double *sums = trace->sums + i * SUMS, *maxima = trace->maxima + i * MAXIMA;
         double distance = vector_distance(n, trace->iterates + i * n, mean);
-        sums[VALUE] = run_evaluate(run, mean, trace->sums + trace->held * SUMS + i * n);
+        sums[VALUE] = restart_evaluate(run, mean, trace->sums + trace->held * SUMS + i * n);
         sums[DISAGREEMENT] = distance * distance / run->nodes;
         sums[BYTES] = own[TRACE_BYTES];
         sums[DIGITS] = own[TRACE_DIGITS];

@@ -61,6 +61,8 @@ static void draw_job(struct scenario *scenario, struct random *random)
     set(scenario, "topology", draw_topology(scenario, method, random));
     if (!text_equal(method, "auto"))
         set(scenario, "delivery", PICK(random, "resend", "deadline"));
+    if (!text_equal(method, "auto") && scenario->seed % 3 == 0)
+        set(scenario, "basis", "hessian");
     set(scenario, "on-peer-loss", PICK(random, "continue", "continue", "wait"));
     set(scenario, "peer-timeout", PICK(random, "0.5", "1", "3"));
     insist(trial_plan(&scenario->trial, &scenario->options, false, &error), &error);

@@ -39,7 +39,8 @@ static bool has_arrived(const struct finish *finish)
     const struct monitor *monitor = finish->monitor;
     return monitor->verdict == VERDICT_CONVERGED ||
            run_gradient_ratio(run) <= tuning_tol(run->tuning) ||
-           (monitor->verdict == VERDICT_STALLED && run->tuning->method->same_iterates);
+           (monitor->verdict == VERDICT_STALLED &&
+            (run->tuning->method->same_iterates || monitor->stuck));
 }
 
 static bool needs_newton_steps(const struct finish *finish)
