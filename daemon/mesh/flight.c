@@ -28,7 +28,11 @@ enum {
 
 #define WINDOW_DECREASE 0.7 /* as in CUBIC (RFC 9438) */
 
-/* The idle losses from which a message's last pieces go twice, and three times. */
+/* A whole fit can be over before a link's loss is known. So where a round trip costs far more than
+ * a datagram, the link is taken to be lossy until this many have gone over it. */
+enum { LONG_TRIP_US = 10000, TRIAL_DATAGRAMS = 100 };
+
+/* The idle losses from which flight_copies is 2, and 3. */
 #define TWO_COPIES_LOSS 0.02
 #define THREE_COPIES_LOSS 0.25
 
@@ -76,7 +80,10 @@ uint64_t flight_timeout_us(const struct flight *flight)
 
 unsigned flight_copies(const struct flight *flight)
 {
-    return flight->idle_loss < TWO_COPIES_LOSS ? 1 : flight->idle_loss < THREE_COPIES_LOSS ? 2 : 3;
+    bool untried = flight->bare_trip_us >= LONG_TRIP_US && flight->newest < TRIAL_DATAGRAMS;
+    return flight->idle_loss >= THREE_COPIES_LOSS            ? 3
+           : flight->idle_loss >= TWO_COPIES_LOSS || untried ? 2
+                                                             : 1;
 }
 
 double flight_us_per_byte(const struct flight *flight)
@@ -131,14 +138,15 @@ void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_
     while (flight->flying && counter - flight->oldest >= FLIGHT_SLOTS)
         declare_lost(flight, outbound, slot_of(flight, flight->oldest));
     ASSERT(!slot_of(flight, counter)->flying);
-    *slot_of(flight, counter) = (struct sent_datagram){.counter = counter,
-                                                       .sent_us = now_us,
-                                                       .sequence = packet->sequence,
-                                                       .piece = packet->first,
-                                                       .size = (uint16_t)size,
-                                                       .awaited = true,
-                                                       .flying = true,
-                                                       .sent_idle = flight->flying < LEAST_WINDOW};
+    *slot_of(flight, counter) =
+        (struct sent_datagram){.counter = counter,
+                               .sent_us = now_us,
+                               .sequence = packet->parity ? 0 : packet->sequence,
+                               .piece = packet->first,
+                               .size = (uint16_t)size,
+                               .awaited = true,
+                               .flying = true,
+                               .sent_idle = flight->flying < LEAST_WINDOW};
     if (!flight->flying++)
         flight->oldest = counter;
     flight->newest = counter;

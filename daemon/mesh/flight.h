@@ -16,7 +16,7 @@ enum {
 
 struct sent_datagram {
     uint64_t counter, sent_us;
-    uint64_t sequence; /* 0 for a ping */
+    uint64_t sequence; /* 0 for a ping or a parity */
     uint32_t piece;
     uint16_t size;
     bool awaited;   /* not acknowledged, though perhaps given up */
@@ -73,8 +73,8 @@ void flight_expire(struct flight *flight, struct outbound *outbound, uint64_t no
 /* How long a receiver holds an acknowledgement, in the hope of data for it to ride on. */
 uint64_t flight_ack_delay_us(const struct flight *flight);
 
-/* How many times to send a piece whose loss nothing behind it would reveal. It goes by the loss of
- * an idle link, so that congestion never calls for more traffic. */
+/* How many chances to give a piece whose loss nothing behind it would reveal. It goes by the loss
+ * of an idle link, so that congestion never calls for more traffic. */
 unsigned flight_copies(const struct flight *flight);
 
 /* The inverse of the bandwidth: what the window allows, or what longer datagrams' trips show. */

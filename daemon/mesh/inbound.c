@@ -4,6 +4,7 @@
 
 #include "base/assert.h"
 #include "base/memory.h"
+#include "mesh/parity.h"
 
 static struct assembly *assembly_of(struct inbound *inbound, uint64_t sequence)
 {
@@ -43,9 +44,42 @@ static bool is_well_formed(const Peer__Packet *packet)
         packet->first > packet->last || !packet->n_pieces ||
         packet->n_pieces - 1 > packet->last - packet->first || packet->skip >= packet->sequence)
         return false;
+    if (packet->parity &&
+        (packet->n_pieces > 1 || packet->last - packet->first >= MOST_PARITY_PIECES))
+        return false;
     for (size_t i = 0; i < packet->n_pieces; i++)
         if (!packet->pieces[i].len || packet->pieces[i].len > MAX_PIECE_BYTES)
             return false;
+    return true;
+}
+
+static void keep_piece(struct assembly *assembly, size_t index, const uint8_t *bytes, size_t size)
+{
+    struct message *message = assembly->message;
+    if (message->sizes[index])
+        return;
+    message->sizes[index] = (uint16_t)size;
+    memcpy(message_piece(message, index), bytes, size);
+    assembly->arrived++;
+}
+
+/* A parity follows its pieces, so one that cannot be used at once is not kept. */
+static bool repair(struct assembly *assembly, const Peer__Packet *packet)
+{
+    const struct message *message = assembly->message;
+    size_t missing = 0, index = 0;
+    for (size_t i = packet->first; i < message->count; i++) {
+        missing += !message->sizes[i];
+        index = message->sizes[i] ? index : i;
+    }
+    if (missing != 1)
+        return true;
+    struct parity parity = {.sizes = packet->parity - 1};
+    memcpy(parity.bytes, packet->pieces[0].data, packet->pieces[0].len);
+    parity_add(&parity, message, packet->first);
+    if (!parity.sizes || parity.sizes > packet->pieces[0].len)
+        return false;
+    keep_piece(assembly, index, parity.bytes, parity.sizes);
     return true;
 }
 
@@ -71,14 +105,10 @@ bool inbound_accept(struct inbound *inbound, struct message_pool *pool, const Pe
     struct message *message = assembly->message;
     if (message->count != (size_t)packet->last + 1 || message->kind != packet->kind)
         return false;
-    for (size_t i = 0; i < packet->n_pieces; i++) {
-        size_t index = packet->first + i;
-        if (message->sizes[index])
-            continue;
-        message->sizes[index] = (uint16_t)packet->pieces[i].len;
-        memcpy(message_piece(message, index), packet->pieces[i].data, packet->pieces[i].len);
-        assembly->arrived++;
-    }
+    if (packet->parity && !repair(assembly, packet))
+        return false;
+    for (size_t i = 0; !packet->parity && i < packet->n_pieces; i++)
+        keep_piece(assembly, packet->first + i, packet->pieces[i].data, packet->pieces[i].len);
     ASSERT(assembly->arrived <= message->count);
     deliver_what_is_ready(inbound);
     return true;

@@ -3,6 +3,7 @@
 #include "base/assert.h"
 #include "base/clock.h"
 #include "base/memory.h"
+#include "mesh/parity.h"
 
 enum {
     ACK_EVERY = 8,     /* datagrams: each is then reported several times within REPLAY_WINDOW */
@@ -78,7 +79,8 @@ static bool accept_packet(struct link *link, uint64_t now_us, const Peer__Packet
         uint64_t before = link->inbound.delivered;
         if (!inbound_accept(&link->inbound, &link->shared->pool, packet))
             return false;
-        link->owe_delivered |= before < link->streamed_through && before < link->inbound.delivered;
+        link->owe_delivered |=
+            (before < link->streamed_through || packet->parity) && before < link->inbound.delivered;
         link->active_us = now_us;
     }
     flight_acked(&link->flight, &link->outbound, now_us, packet);
@@ -114,7 +116,8 @@ enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct en
 
     /* A hole in a long message is reported at once, so that its repair overlaps the rest. */
     bool hole = link->session->highest != highest + 1 && packet->sequence > link->inbound.delivered;
-    if (packet->ping || hole || (packet->sequence && ++link->unacked >= ACK_EVERY))
+    bool repaired = packet->parity && link->owe_delivered; /* so that nothing is sent again */
+    if (packet->ping || hole || repaired || (packet->sequence && ++link->unacked >= ACK_EVERY))
         link->ack_due_us = now_us;
     else if (packet->sequence)
         owe_acknowledgement(link, now_us);
@@ -236,6 +239,21 @@ static void send_datagram(struct link *link, uint64_t now_us, Peer__Packet *pack
     }
 }
 
+static void send_parity(struct link *link, uint64_t now_us, const struct outgoing *outgoing)
+{
+    size_t count = outgoing->message->count, first = count - MIN(count, MOST_PARITY_PIECES);
+    struct parity parity = {0};
+    ProtobufCBinaryData piece;
+    parity_add(&parity, outgoing->message, first);
+    Peer__Packet packet = packet_of(outgoing, first, 1, &piece);
+    piece = (ProtobufCBinaryData){parity.size, parity.bytes};
+    packet.parity = parity.sizes + 1;
+    send_datagram(link, now_us, &packet);
+}
+
+/* Nothing follows a message's end, so a loss there costs a round trip or more. Where that is
+ * likely, a parity comes after it. Where even more is lost, its last pieces are copied too, as is
+ * any that must be sent again. The stream counts as one copy. */
 static void send_piece(struct link *link, uint64_t now_us, struct outgoing *outgoing)
 {
     size_t index = outgoing->cursor;
@@ -247,14 +265,19 @@ static void send_piece(struct link *link, uint64_t now_us, struct outgoing *outg
     else
         link->resent++;
     outgoing->states[index] = PIECE_SENT;
-    ProtobufCBinaryData piece;
-    bool last =
-        !message->expendable && (fresh ? index + COPIED_PIECES >= message->count
-                                       : outgoing->states[message->count - 1] != PIECE_UNSENT);
-    for (unsigned copies = last ? flight_copies(&link->flight) : 1; copies; copies--) {
+    unsigned copies = message->expendable ? 1 : flight_copies(&link->flight);
+    bool has_parity = fresh && copies > 1 && index + 1 == message->count && !outgoing->by_stream;
+    if (fresh)
+        copies = index + COPIED_PIECES >= message->count ? MAX(copies - 1, 1) : 1;
+    else if (outgoing->states[message->count - 1] == PIECE_UNSENT)
+        copies = 1;
+    for (; copies; copies--) {
+        ProtobufCBinaryData piece;
         Peer__Packet packet = packet_of(outgoing, index, 1, &piece);
         send_datagram(link, now_us, &packet);
     }
+    if (has_parity)
+        send_parity(link, now_us, outgoing);
 }
 
 static uint64_t send_due_datagrams(struct link *link, uint64_t now_us)
@@ -268,7 +291,7 @@ static uint64_t send_due_datagrams(struct link *link, uint64_t now_us)
     return NEVER;
 }
 
-/* On a link that is known to lose packets, the shortest messages do not wait to find out. */
+/* On a link that may lose packets, the shortest messages do not wait to find out. */
 static uint64_t repair_delay_us(const struct link *link, size_t pieces)
 {
     const struct flight *flight = &link->flight;

@@ -1,6 +1,7 @@
 /* Two links, joined by the simulator's wires. */
 #include "base/clock.h"
 #include "mesh/link.h"
+#include "mesh/parity.h"
 #include "pair.h"
 #include "sim/agenda.h"
 #include "sim/conditions.h"
@@ -25,6 +26,7 @@ struct bench {
     uint64_t now_us;
     uint8_t handshakes;
     size_t stalled_frame; /* counts down to a frame that waits for TCP's timer */
+    size_t lost_datagram; /* and to a datagram that is lost */
 };
 
 static void write_stream(void *context, void *stream, const uint8_t *bytes, size_t size)
@@ -57,6 +59,8 @@ static void send_datagram(void *context, const struct endpoint *to, const uint8_
     (void)to;
     side->largest_datagram = MAX(side->largest_datagram, size);
     side->datagram_bytes += size;
+    if (bench->lost_datagram && !--bench->lost_datagram)
+        return;
     for (size_t i =
              wire_carry_datagram(&side->wire, &bench->conditions, bench->now_us, size, arrivals_us);
          i--;)
@@ -278,6 +282,23 @@ TEST(a_lost_tail_of_a_long_stream_message_does_not_wait_for_tcp)
     bench_free(bench);
 }
 
+TEST(on_a_long_new_link_one_loss_costs_no_time_and_no_second_sending)
+{
+    for (size_t pieces = 1; pieces <= MOST_PARITY_PIECES; pieces++) {
+        for (size_t lost = 1; lost <= pieces + 1; lost++) {
+            struct bench *bench = bench_new((struct conditions){.delay_ms = 20}, 1);
+            settle(bench);
+            bench->lost_datagram = lost;
+            post(&bench->sides[0], PEER__KIND__EXCHANGE, pieces, false);
+            assert_in_range(deliver(bench), 20 * MILLISECOND_US, 21 * MILLISECOND_US);
+            settle(bench);
+            assert_true(bench->sides[1].received == 1 && !bench->sides[0].link.resent);
+            assert_in_range(bench->sides[0].largest_datagram, 1, MAX_DATAGRAM_BYTES);
+            bench_free(bench);
+        }
+    }
+}
+
 TEST(redundancy_follows_the_loss)
 {
     const double drops[] = {0, 0.1};
@@ -289,7 +310,7 @@ TEST(redundancy_follows_the_loss)
             late += deliver(bench) > 30 * MILLISECOND_US;
         }
         assert_in_range(late, 0, 300 * drops[i]);
-        assert_in_range(bench->sides[0].link.datagrams, 1000, drops[i] > 0 ? 2300 : 1002);
+        assert_in_range(bench->sides[0].link.datagrams, 1000, drops[i] > 0 ? 2300 : 1060);
         bench_free(bench);
     }
 }
@@ -332,7 +353,7 @@ TEST(a_packet_that_breaks_the_rules_is_malformed)
     struct bench *bench = bench_new((struct conditions){0}, 1);
     uint8_t bytes[MAX_PIECE_BYTES + 1] = {0}, plain[2 * MAX_PIECE_BYTES];
     ProtobufCBinaryData piece = {1, bytes}, empty = {0, bytes}, huge = {sizeof bytes, bytes};
-    Peer__Packet good = PEER__PACKET__INIT, bad[9];
+    Peer__Packet good = PEER__PACKET__INIT, bad[11];
     good.sequence = good.n_pieces = 1;
     good.pieces = &piece;
     for (size_t i = 0; i < COUNT_OF(bad); i++)
@@ -346,6 +367,9 @@ TEST(a_packet_that_breaks_the_rules_is_malformed)
     bad[6].skip = 1;
     bad[7].ack = 1000;
     bad[8].delivered = 1;
+    bad[9].parity = 2;
+    bad[9].last = MOST_PARITY_PIECES;
+    bad[10].parity = MAX_PIECE_BYTES + 2;
     for (size_t i = 0; i < COUNT_OF(bad); i++)
         assert_int_equal(
             link_on_frame(&bench->sides[1].link, 0, plain, peer__packet__pack(&bad[i], plain)),
@@ -359,6 +383,7 @@ RUN_TESTS(CASE(every_message_arrives_once_and_in_order_whatever_the_link_does),
           CASE(a_lost_expendable_message_gives_way_to_the_next_but_the_last_arrives),
           CASE(a_loss_is_repaired_in_a_few_round_trips_on_either_channel),
           CASE(a_lost_tail_of_a_long_stream_message_does_not_wait_for_tcp),
+          CASE(on_a_long_new_link_one_loss_costs_no_time_and_no_second_sending),
           CASE(redundancy_follows_the_loss),
           CASE(a_long_message_fills_a_slow_link_without_flooding_it),
           CASE(blocked_datagrams_fall_back_to_the_stream_and_come_back),
