@@ -239,5 +239,15 @@ static bool adopt_agreement(void *value, struct mailbox *mailbox, const struct m
     return fits || barrier_refuse(from, error);
 }
 
-const struct reducer agreement_reducer = {LANE_BARRIER, merge_agreement, NULL, pack_agreement,
-                                          adopt_agreement};
+static void clear_agreement(void *value)
+{
+    struct agreement *agreement = value;
+    schema_free(&agreement->schema);
+    agreement->schema = (struct schema){0};
+}
+
+const struct reducer agreement_reducer = {.lane = LANE_BARRIER,
+                                          .merge = merge_agreement,
+                                          .pack = pack_agreement,
+                                          .adopt = adopt_agreement,
+                                          .clear = clear_agreement};

@@ -75,8 +75,10 @@ static bool adopt_final_report(void *value, struct mailbox *mailbox, const struc
     return merge_final_report(value, mailbox, message, from, error);
 }
 
-const struct reducer final_report_reducer = {LANE_BARRIER, merge_final_report, NULL,
-                                             pack_final_report, adopt_final_report};
+const struct reducer final_report_reducer = {.lane = LANE_BARRIER,
+                                             .merge = merge_final_report,
+                                             .pack = pack_final_report,
+                                             .adopt = adopt_final_report};
 
 bool final_report_check(const struct final_report *report, const struct cluster *cluster,
                         struct error *error)

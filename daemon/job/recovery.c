@@ -92,8 +92,11 @@ static bool adopt_recovery(void *value, struct mailbox *mailbox, const struct me
     return merge_recovery(value, mailbox, message, from, error);
 }
 
-const struct reducer recovery_reducer = {LANE_BARRIER, merge_recovery, NULL, pack_recovery,
-                                         adopt_recovery};
+const struct reducer recovery_reducer = {.lane = LANE_BARRIER,
+                                         .is_bulky = true,
+                                         .merge = merge_recovery,
+                                         .pack = pack_recovery,
+                                         .adopt = adopt_recovery};
 
 bool recovery_conclude(struct recovery *recovery, const struct strings *names,
                        struct record *record, struct strings *warnings)

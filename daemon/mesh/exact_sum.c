@@ -8,8 +8,10 @@
 /* It lasts for one call, since the barrier merges and packs without a wait in between. */
 struct exact_sum {
     const struct sum_request *request;
+    const struct barrier *barrier;
     uint64_t pass;
-    struct exact_terms terms; /* `others` are at the values of the children's messages */
+    struct exact_terms terms; /* `others` are at the values of the messages merged */
+    bool concluded;
 };
 
 static size_t count_down(const struct sum_request *request)
@@ -49,12 +51,12 @@ static bool merge_exact(void *value, struct mailbox *mailbox, const struct messa
     return !cursor.overrun || barrier_refuse(from, error);
 }
 
-static bool check_children(const struct exact_sum *sum, const struct mailbox *mailbox,
-                           struct error *error)
+static bool check_others(const struct exact_sum *sum, const struct mailbox *mailbox,
+                         struct error *error)
 {
     const struct cursor *cursor = sum->terms.others;
-    for (size_t port = 0; port < mailbox->degree; port++)
-        if (mailbox_is_child(mailbox, port) && !was_sound(cursor++))
+    for (size_t port = 0; sum->terms.other_count && port < mailbox->degree; port++)
+        if (barrier_hears(sum->barrier, port) && !was_sound(cursor++))
             return barrier_refuse(mailbox_name(mailbox, port), error);
     return true;
 }
@@ -128,19 +130,23 @@ static void take_norms(const struct sum_request *request)
     }
 }
 
-/* The root must go on with the bits that the others read, and a zero travels without its sign. */
+/* All nodes must go on with the same bits, and a zero travels without its sign. */
 static void drop_signs_of_zeros(size_t count, double *values)
 {
     for (size_t i = 0; i < count; i++)
         values[i] += 0.0;
 }
 
-static bool conclude_exact(struct exact_sum *sum, struct mailbox *mailbox, struct error *error)
+static bool conclude_exact(void *value, struct mailbox *mailbox, struct error *error)
 {
+    struct exact_sum *sum = value;
     const struct sum_request *request = sum->request;
+    if (!check_finite(sum, request->count, error))
+        return false;
+    sum->concluded = true;
     if (sum->terms.other_count || request->lows)
         exact_round_sums(&sum->terms);
-    if (!check_children(sum, mailbox, error))
+    if (!check_others(sum, mailbox, error))
         return false;
     take_norms(request);
     drop_signs_of_zeros(count_down(request), request->values);
@@ -151,18 +157,16 @@ static bool conclude_exact(struct exact_sum *sum, struct mailbox *mailbox, struc
 static struct message *pack_exact(void *value, struct mailbox *mailbox, struct error *error)
 {
     struct exact_sum *sum = value;
-    bool root = mailbox_parent(mailbox) == NOT_FOUND;
-    if (!check_finite(sum, sum->request->count, error) ||
-        (root && !conclude_exact(sum, mailbox, error)))
+    if (!sum->concluded && !check_finite(sum, sum->request->count, error))
         return NULL;
     struct writer writer = write_head(sum, mailbox);
-    if (!root)
+    if (!sum->concluded)
         write_sums(&writer, &sum->terms);
-    for (size_t word = 0; root && word < EXACT_WORDS && sum->terms.words[word]; word++)
+    for (size_t word = 0; sum->concluded && word < EXACT_WORDS && sum->terms.words[word]; word++)
         write_doubles(&writer, count_down(sum->request), sum->terms.words[word]);
     if (writer.too_long)
         error_set(error, "a sum of %zu numbers is too long for one message", sum->request->count);
-    if (writer.too_long || !check_children(sum, mailbox, error)) {
+    if (writer.too_long || !check_others(sum, mailbox, error)) {
         message_release(writer.message);
         return NULL;
     }
@@ -172,14 +176,19 @@ static struct message *pack_exact(void *value, struct mailbox *mailbox, struct e
 
 enum outcome exact_sum_pass(struct barrier *barrier, const struct sum_request *request)
 {
-    static const struct reducer reducer = {LANE_BARRIER, merge_exact, NULL, pack_exact,
-                                           adopt_exact};
+    static const struct reducer reducer = {.lane = LANE_BARRIER,
+                                           .merge = merge_exact,
+                                           .conclude = conclude_exact,
+                                           .pack = pack_exact,
+                                           .adopt = adopt_exact};
     ASSERT(request->vectors * request->width <= request->count);
     ASSERT(request->lows ? !request->vectors : !request->lowest);
-    struct exact_sum sum = {request,
-                            barrier->passes,
-                            {.count = request->count,
-                             .words = {request->values, request->lows, request->lowest},
-                             .others = barrier->mailbox->cursors}};
-    return barrier_pass(barrier, &reducer, &sum);
+    struct exact_sum sum = {.request = request,
+                            .barrier = barrier,
+                            .pass = barrier->passes,
+                            .terms = {.count = request->count,
+                                      .words = {request->values, request->lows, request->lowest},
+                                      .others = barrier->mailbox->cursors}};
+    enum route route = barrier_route_for(barrier->mailbox, request->count + request->max_count);
+    return barrier_pass(barrier, route, &reducer, &sum);
 }

@@ -2,7 +2,8 @@
  *
  * A message is the pass's number and the count of values, as varints, then the maxima, and then the
  * values, all as in codec/exact.h. On the way up, a value is the exact sum of the sender and the
- * nodes below it. On the way down come the totals' first words, and then any lower ones. */
+ * nodes below it. On the way down come the totals' first words, and then any lower ones. A direct
+ * pass has only the way up. */
 #ifndef MESHFIT_MESH_EXACT_SUM_H
 #define MESHFIT_MESH_EXACT_SUM_H
 

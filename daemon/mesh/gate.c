@@ -14,6 +14,7 @@ void gate_open(struct gate *gate, struct mailbox *mailbox, struct error *error, 
 
 void gate_close(struct gate *gate)
 {
+    barrier_close(&gate->barrier);
     free(gate->log);
     *gate = (struct gate){0};
 }
@@ -86,7 +87,8 @@ enum outcome gate_share(struct gate *gate, const char *what, uint64_t rows,
 {
     if (!gate->barrier.at)
         REQUIRE(admit(gate, what, DISCLOSE_SHARE, rows, 0));
-    return barrier_pass(&gate->barrier, reducer, value);
+    enum route route = reducer->is_bulky ? ROUTE_TREE : barrier_route_for(gate_mailbox(gate), 0);
+    return barrier_pass(&gate->barrier, route, reducer, value);
 }
 
 enum outcome gate_exchange(struct gate *gate, const char *what, uint64_t rows,

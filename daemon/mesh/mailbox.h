@@ -18,7 +18,8 @@ struct port {
     size_t node;
     struct message_queue inbox[LANE_COUNT];
     bool wanted;
-    double us_per_byte; /* what a long message takes on this link, as measured so far */
+    uint64_t round_trip_us; /* the least so far */
+    double us_per_byte;     /* what a long message takes on this link, as measured so far */
 };
 
 struct post {

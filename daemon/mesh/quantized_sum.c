@@ -4,13 +4,14 @@
 
 #include "base/assert.h"
 #include "base/bytes.h"
+#include "base/memory.h"
 #include "base/vector.h"
 #include "codec/exact.h"
 #include "mesh/exchange.h"
 
 enum {
-    RIDERS = 4,       /* value, error, count and note */
-    ROUGH_SHIFT = 47, /* an error keeps the two bytes of a float64 that follow its sign */
+    RIDERS = 3 + SUM_NOTES, /* value, error, count and notes */
+    ROUGH_SHIFT = 47,       /* an error keeps the two bytes of a float64 that follow its sign */
     ROUGH_BYTES = 2,
 };
 
@@ -18,7 +19,7 @@ enum {
  * are always doubles. */
 #define ERROR_RANGE 0x1p400
 
-_Static_assert(2 * (EXACT_MAX_BYTES + VARINT_MAX_BYTES) < 2 * MAX_PIECE_BYTES / 3,
+_Static_assert(2 * EXACT_MAX_BYTES + (1 + SUM_NOTES) * VARINT_MAX_BYTES < 2 * MAX_PIECE_BYTES / 3,
                "the riders leave a chunk the room that it needs");
 
 /* Rounds up. */
@@ -37,6 +38,11 @@ static double from_rough(uint64_t rough)
     return error;
 }
 
+static enum route route_of(const struct quantized_sum *sum, const struct mailbox *mailbox)
+{
+    return barrier_route_for(mailbox, sum->urgent ? 0 : quantized_sum_numbers(sum));
+}
+
 /* Writing */
 
 static bool check_finite(const struct quantized_sum *sum, struct error *error)
@@ -52,16 +58,21 @@ static void add_own_riders(struct quantized_sum *sum)
     wide_add(&sum->squared_errors, steps * steps);
 }
 
-static bool conclude_quantized(struct quantized_sum *sum, struct error *error)
+static bool conclude_quantized(void *value, struct mailbox *mailbox, struct error *error)
 {
+    struct quantized_sum *sum = value;
+    if (!check_finite(sum, error))
+        return false;
+    add_own_riders(sum);
+    sum->concluded = true;
     sum->value = wide_take(&sum->values);
     sum->error = sqrt(wide_take(&sum->squared_errors)) * sum->vectors[0].grid.step;
     wide_clear(&sum->values);
     wide_clear(&sum->squared_errors);
     if (!check_finite(sum, error))
         return false;
-    if (sum->decide)
-        sum->decide(sum->context);
+    if (sum->coarsen && route_of(sum, mailbox) == ROUTE_TREE)
+        sum->coarsen(sum->context);
     sum->error = from_rough(roughen(sum->error)); /* the root must go on with what the others get */
     return check_finite(sum, error);
 }
@@ -81,20 +92,20 @@ static void write_vectors(struct quantized_sum *sum, struct message *message)
 static struct message *pack_quantized(void *value, struct mailbox *mailbox, struct error *error)
 {
     struct quantized_sum *sum = value;
-    bool root = mailbox_parent(mailbox) == NOT_FOUND;
     if (!check_finite(sum, error))
         return NULL;
-    add_own_riders(sum);
-    if (root && !conclude_quantized(sum, error))
-        return NULL;
+    if (!sum->concluded)
+        add_own_riders(sum);
     struct message *message = message_take(mailbox->pool, PEER__KIND__EXCHANGE);
     message_resize(message, 1);
     uint8_t *at = message->bytes;
-    if (root)
+    if (sum->concluded)
         at = bytes_put(exact_put(at, sum->value), roughen(sum->error), ROUGH_BYTES);
     else
         at = exact_put_wide(exact_put_wide(at, &sum->values), &sum->squared_errors);
-    at = bytes_put_varint(bytes_put_varint(at, sum->count), sum->note);
+    at = bytes_put_varint(at, sum->count);
+    for (size_t i = 0; i < SUM_NOTES; i++)
+        at = bytes_put_varint(at, sum->notes[i]);
     message->sizes[0] = (uint16_t)(at - message->bytes);
     if (mailbox->degree)
         write_vectors(sum, message);
@@ -132,12 +143,13 @@ static struct cursor first_piece(const struct message *message)
 static bool add_rest(struct quantized_sum *sum, const struct message *message,
                      struct cursor *cursor, const char *from, struct error *error)
 {
-    uint64_t count = cursor_take_varint(cursor), note = cursor_take_varint(cursor);
-    if (cursor->overrun || !add_vectors(sum, message, (size_t)(cursor->at - message->bytes)))
-        return FAIL(error, "%s sent a malformed exchange", from);
-    sum->count += count;
-    sum->note = note > sum->note ? note : sum->note;
-    return true;
+    sum->count += cursor_take_varint(cursor);
+    for (size_t i = 0; i < SUM_NOTES; i++) {
+        uint64_t note = cursor_take_varint(cursor);
+        sum->notes[i] = note > sum->notes[i] ? note : sum->notes[i];
+    }
+    return (!cursor->overrun && add_vectors(sum, message, (size_t)(cursor->at - message->bytes))) ||
+           FAIL(error, "%s sent a malformed exchange", from);
 }
 
 static bool merge_quantized(void *value, struct mailbox *mailbox, const struct message *message,
@@ -161,12 +173,19 @@ static bool adopt_quantized(void *value, struct mailbox *mailbox, const struct m
     for (size_t slot = 0; slot < SUM_VECTORS; slot++)
         if (sum->vectors[slot].size)
             vector_zero(sum->vectors[slot].size, sum->vectors[slot].values);
-    sum->count = sum->note = 0;
+    sum->count = 0;
+    memset(sum->notes, 0, sizeof sum->notes);
     sum->bytes = message_size(message);
     exact_take(&cursor, 1, &sum->value);
     sum->error = from_rough(cursor_take(&cursor, ROUGH_BYTES));
     cursor.overrun |= !isfinite(sum->error);
     return add_rest(sum, message, &cursor, from, error);
+}
+
+struct grid quantized_sum_grid(double step)
+{
+    int limit = EXPONENT_LIMIT / 2;
+    return grid_binary(step > 0 ? MAX(MIN(ilogb(step), limit), -limit) : -limit);
 }
 
 size_t quantized_sum_numbers(const struct quantized_sum *sum)
@@ -179,8 +198,13 @@ size_t quantized_sum_numbers(const struct quantized_sum *sum)
 
 enum outcome quantized_sum_pass(struct barrier *barrier, struct quantized_sum *sum)
 {
-    static const struct reducer reducer = {LANE_EXCHANGE, merge_quantized, NULL, pack_quantized,
-                                           adopt_quantized};
+    static const struct reducer reducer = {.lane = LANE_EXCHANGE,
+                                           .merge = merge_quantized,
+                                           .conclude = conclude_quantized,
+                                           .pack = pack_quantized,
+                                           .adopt = adopt_quantized};
     ASSERT(sum->vectors[0].size && sum->vectors[0].grid.form == FORM_BINARY);
-    return barrier_pass(barrier, &reducer, sum);
+    if (!barrier->at)
+        sum->concluded = false;
+    return barrier_pass(barrier, route_of(sum, barrier->mailbox), &reducer, sum);
 }

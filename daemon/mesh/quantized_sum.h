@@ -13,7 +13,7 @@
 /* A node's own codes stay below this, so that no sum of them overflows. */
 #define SUM_CODE_LIMIT (CODE_LIMIT / MAX_NODES)
 
-enum { SUM_VECTORS = 2 };
+enum { SUM_VECTORS = 2, SUM_NOTES = 3 };
 
 struct summand {
     size_t size;      /* 0 if it is not in this round; the first always is */
@@ -27,11 +27,12 @@ struct quantized_sum {
     double value;   /* added up exactly */
     double error;   /* of the first vector; rounded up by a few percent, and added up in squares */
     uint64_t count; /* added up */
-    uint64_t note;  /* the greatest goes up the tree; what `decide` leaves comes down */
+    uint64_t notes[SUM_NOTES]; /* the greatest of each is taken */
+    bool urgent;               /* a link delay is worth more than bytes, however long the vectors */
 
-    /* Optional, and called at the root once it has the totals. It may change them, and the grids.
-     */
-    void (*decide)(void *context);
+    /* Optional, and called at the tree's root once it has the totals. It may round them to coarser
+     * grids. A direct pass has no root, and too few nodes to gain by that. */
+    void (*coarsen)(void *context);
     void *context;
 
     /* Scratch, with room for the largest vector. */
@@ -39,8 +40,12 @@ struct quantized_sum {
     double *heard;
 
     size_t bytes;                       /* of the last message that this node sent or adopted */
-    struct wide values, squared_errors; /* of the children, while a pass is under way */
+    struct wide values, squared_errors; /* of the others, while a pass is under way */
+    bool concluded;                     /* likewise: these are the totals */
 };
+
+/* The coarsest grid for a summand whose step is at most this, as far as the wire allows. */
+struct grid quantized_sum_grid(double step);
 
 /* How many numbers a node sends in the round as it is now set up. */
 size_t quantized_sum_numbers(const struct quantized_sum *sum);

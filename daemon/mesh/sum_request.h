@@ -30,8 +30,8 @@ struct sum_request {
      * way down short. Norm i is left at values[count - vectors * width + i]. Not with `lows`. */
     size_t vectors, width;
 
-    /* Optional, and called at the root alone, once it has all totals: it may change vector `index`
-     * before its norm is taken, and the values that precede the vectors. */
+    /* Optional, and called with all totals, at the root or else at every node: it may change vector
+     * `index` before its norm is taken, and the values that precede the vectors. */
     void (*adjust)(const void *context, size_t index, double *vector);
     const void *context;
 

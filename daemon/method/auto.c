@@ -1,8 +1,9 @@
 /* The default method: quasi-Newton steps from quantized sums.
  *
- *     each round:  F and the change in the gradient, summed along the tree
+ *     each round:  F and the change in the gradient, summed over the nodes
  *     each node:   the same L-BFGS step and line search, from those same sums
- *     if it pays:  a barrier sums the Hessians, which become L-BFGS's starting metric
+ *     if it pays:  the Hessians ride on a round, and become L-BFGS's starting metric; on slow
+ *                  links they ride on every round, which makes this Newton's method
  *     at the end:  a barrier confirms the stopping rule on exact gradients
  *
  * A node's own gradient reaches the others only as integers, and all that follows from them is in
@@ -27,6 +28,7 @@ enum {
     PAIR_VALUES = 1 << 25, /* pairs times n: 256 MiB, so that millions of features keep fewer */
     CHEAP_SIDE = 512,      /* up to this n, a few more bits a value cost less than a header */
     MOST_REFINEMENTS = 8,  /* extra rounds at one point, to make its gradient more exact */
+    HESSIAN_TRIES = 2,     /* of one line search, that an eager planner sends Hessians with */
     MOST_FAILURES = 3,     /* line searches in a row that find no step */
     PATIENCE = 100,        /* iterations without progress */
 };
@@ -37,6 +39,7 @@ enum {
 #define FINEST_ACCURACY 1e-8 /* about the root of float64's */
 #define INACCURATE 0.25      /* past this, a round is spent on refining it */
 #define MOST_REFINING 1e-9   /* of the error, in one round, so that the codes stay in range */
+#define REBASE_ACCURACY 1e-5 /* of the gradient that goes with a Hessian */
 #define SLOPE_MARGIN 50 /* the error in a direction's slope is this many times below the slope */
 #define FAILURE_TIGHTENING 30 /* divides the error allowed, after a failed line search */
 
@@ -58,26 +61,38 @@ enum {
 #define RETRY_SHRINK 0.25  /* after a check that did not end the fit, before the next */
 #define PROXIMAL_TOL 1e-3  /* of the gradient: how exactly the l1 subproblem is solved */
 
+/* A trial point gets an exact sum, which can also serve as the last check, if the gradient is
+ * shrinking this fast and is likely to come within this factor of its aim. */
+#define BRISK_SHRINK 0.3
+#define NEAR_AIM 3
+
+#define LONGEST_NEWTON_STEP 1.5
+
 #define NO_HESSIAN "set hessian=never"
 
 struct automatic {
     struct shared_gradient shared;
+    struct shared_hessian hessian;
     struct lbfgs lbfgs;
     struct proximal proximal;
     struct search search;
     struct planner planner;
-    resume_point at;
+    resume_point at, search_at;
 
     double value, *gradient; /* at x */
+    double norm;             /* of the least subgradient there */
     double size;             /* of that gradient, in the basis of the last Hessian */
     double *subgradient;     /* the least; without l1, the same vector as the gradient */
     double *direction, *trial, *moved;
-    double scale;     /* of the starting metric */
-    double curvature; /* the greatest seen */
-    double shrink;    /* of the gradient, in the last iteration */
-    double accuracy;  /* as in USUAL_ACCURACY, for this step */
-    double ceiling;   /* the most that `accuracy` may be */
-    bool wants_hessian;
+    double scale;       /* of the starting metric */
+    double curvature;   /* the greatest seen */
+    double shrink;      /* of the gradient, in the last iteration */
+    double fall;        /* the same of its plain norm, in no basis */
+    double along;       /* the last step times the change that it made in the gradient */
+    double accuracy;    /* as in USUAL_ACCURACY, for this step */
+    double ceiling;     /* the most that `accuracy` may be */
+    bool wants_hessian; /* in this iteration */
+    bool has_hessian;   /* one rode on the last evaluation */
     enum search_result result;
     unsigned refinements, failures;
 
@@ -89,12 +104,11 @@ struct automatic {
 
 /* Rounds */
 
-static void decide(void *context)
+/* The step that would bring a positive F to zero, or else one of unit length. */
+static double first_scale(const struct run *run)
 {
-    struct run *run = context;
-    struct automatic *s = run->state;
-    shared_gradient_coarsen(&s->shared, run);
-    s->shared.sum.note = planner_wants_hessian(&s->planner, run, s->shared.sum.note);
+    double norm = run->first_norm > 0 ? run->first_norm : 1;
+    return (run->first_value > 0 ? run->first_value / norm : 1) / norm;
 }
 
 static double usual_accuracy(const struct run *run)
@@ -113,25 +127,63 @@ static double tolerance_for(const struct run *run, double size)
     return size * fmax(s->accuracy, FINEST_ACCURACY);
 }
 
-/* F and its gradient at `x`, where the gradient is expected to have about this size. */
+/* Damping that fades with the gradient keeps early steps short in nearly flat directions. Before
+ * the first step, the curvature is that of a parabola which falls from F to zero. */
+static bool offer_hessian(struct run *run, const double *x)
+{
+    struct automatic *s = run->state;
+    struct hessian_terms terms = {.curvature =
+                                      s->curvature > 0 ? s->curvature : 1 / first_scale(run),
+                                  .by_changes = s->planner.eager};
+    if (!s->shared.sum.vectors[HESSIAN_SUMMAND].values &&
+        !run_has_room(run, planner_hessian_bytes(run, terms.by_changes), NO_HESSIAN))
+        return false;
+    terms.damping =
+        terms.curvature * fmax(DAMPING * fmin(run_gradient_ratio(run), 1), LEAST_DAMPING);
+    terms.least_curvature = terms.damping + run->constants.known_convexity;
+    shared_hessian_offer(&s->hessian, run, &s->shared.sum, x, &terms);
+    return true;
+}
+
+static double round_tolerance(const struct run *run, double expected)
+{
+    const struct automatic *s = run->state;
+    if (s->refinements)
+        return fmax(tolerance_for(run, s->shared.size), s->shared.error * MOST_REFINING);
+    return fmin(tolerance_for(run, expected),
+                s->has_hessian ? REBASE_ACCURACY * s->size : HUGE_VAL);
+}
+
+/* F and its gradient at `x`, where the gradient is expected to have about this size. With
+ * `has_hessian` set, the Hessian too. */
 static enum outcome evaluate(struct run *run, const double *x, double expected)
 {
     struct automatic *s = run->state;
     struct shared_gradient *shared = &s->shared;
     BEGIN(s->at);
     shared_gradient_evaluate(shared, run, x);
+    REQUIRE(!s->has_hessian || offer_hessian(run, x));
+    run->barriers += s->has_hessian;
     s->refinements = 0;
     do {
-        shared->sum.note = planner_compute_us(&s->planner, run);
-        AWAIT(s->at, shared_gradient_round(shared, run,
-                                           s->refinements ? fmax(tolerance_for(run, shared->size),
-                                                                 shared->error * MOST_REFINING)
-                                                          : tolerance_for(run, expected)));
-        planner_time(&s->planner, run, false, shared->sum.bytes);
-        s->wants_hessian = shared->sum.note;
+        shared->sum.urgent = s->planner.eager;
+        planner_write_notes(&s->planner, run, s->has_hessian, shared->sum.notes);
+        AWAIT(s->at, shared_gradient_round(shared, run, round_tolerance(run, expected)));
+        planner_time(&s->planner, run, s->has_hessian && !s->refinements, shared->sum.bytes);
+        planner_read_notes(&s->planner, shared->sum.notes);
     } while (
         shared->value <= s->value + s->search.noise && shared->error > INACCURATE * shared->size &&
         shared->size + shared->error > s->confirm_below && ++s->refinements < MOST_REFINEMENTS);
+    END(s->at);
+}
+
+static enum outcome evaluate_exactly(struct run *run, const double *x)
+{
+    struct automatic *s = run->state;
+    BEGIN(s->at);
+    shared_gradient_evaluate(&s->shared, run, x);
+    AWAIT(s->at, run_measure(run, x));
+    shared_gradient_take_exact(&s->shared, run);
     END(s->at);
 }
 
@@ -146,38 +198,41 @@ static void adopt_sums(struct run *run)
         vector_copy(run->n, s->subgradient, s->gradient);
         lasso_least_subgradient(run->n, run->thresholds, run->x, s->subgradient);
     }
-    run->norm = vector_norm(run->n, s->subgradient);
+    run->norm = s->norm = vector_norm(run->n, s->subgradient);
 }
 
-/* Damping that fades with the gradient keeps early steps short in nearly flat directions. */
-static enum outcome take_hessian(struct run *run)
+static void reset_proximal(struct run *run)
 {
     struct automatic *s = run->state;
-    double damping =
-        s->curvature * fmax(DAMPING * fmin(run->norm / run->first_norm, 1), LEAST_DAMPING);
-    return shared_gradient_rebase(&s->shared, run, run->x, damping + run->constants.known_convexity,
-                                  damping);
+    proximal_reset(&s->proximal, run, shared_hessian_matrix(&s->hessian, run, &s->shared.sum));
 }
 
-/* With the model's square matrix, under l1. */
-static double hessian_bytes(const struct run *run)
-{
-    double n = (double)run->n;
-    return shared_gradient_hessian_bytes(run) + (run->thresholds ? n * n * sizeof(double) : 0);
-}
-
+/* Under l1 the gradient's basis stays as it is, since zeros are tied to its axes. */
 static void adopt_hessian(struct run *run)
 {
     struct automatic *s = run->state;
-    planner_time(&s->planner, run, true, s->shared.sum.bytes);
-    planner_describe(&s->planner, run);
-    adopt_sums(run);
+    shared_hessian_adopt(&s->hessian, run, &s->shared.sum);
+    shared_gradient_rebase(&s->shared, run, run->thresholds ? NULL : s->hessian.factor);
     if (run->thresholds)
-        proximal_reset(&s->proximal, run, s->shared.hessian, s->shared.damping);
+        reset_proximal(run);
+    planner_describe(&s->planner, run);
     s->lbfgs.count = 0;
     s->scale = 1;
     s->shrink = NEWTON_SHRINK;
     s->accuracy = s->ceiling;
+}
+
+/* Where the curvature fades along the way, as a logistic loss's does, Newton's steps fall short.
+ * The last step shows how fast: compare the curvature at its end with its mean. As far as the next
+ * step goes the same way, it is lengthened to suit. */
+static void lengthen_newton_step(struct run *run, const double *step)
+{
+    struct automatic *s = run->state;
+    double at_end = shared_hessian_along(&s->hessian, run->n, step, s->trial);
+    double fading = 2 * (s->along - at_end) / (s->along + at_end);
+    double onward = -vector_dot(run->n, s->shared.gradient, step) / at_end;
+    if (s->along > 0 && fading > 0 && onward > 0)
+        s->scale = 1 / fmax(1 - fading * onward, 1 / LONGEST_NEWTON_STEP);
 }
 
 /* Steps */
@@ -186,9 +241,9 @@ static void apply_metric(void *context, double *vector)
 {
     const struct run *run = context;
     const struct automatic *s = run->state;
-    if (s->shared.has_factor) {
-        cholesky_solve(run->n, s->shared.factor, vector);
-        cholesky_solve_transposed(run->n, s->shared.factor, vector);
+    if (s->shared.basis) {
+        cholesky_solve(run->n, s->shared.basis, vector);
+        cholesky_solve_transposed(run->n, s->shared.basis, vector);
     }
     vector_scale(run->n, vector, s->scale);
 }
@@ -220,7 +275,7 @@ static void choose_direction(struct run *run)
     /* On a badly conditioned problem the direction is nearly square to the gradient, and an error
      * that is small beside the gradient would still swamp the slope. */
     double cosine = -slope / run->norm / vector_norm(run->n, s->direction);
-    if (!s->shared.has_factor && cosine > 0)
+    if (!s->shared.basis && cosine > 0)
         s->accuracy = fmin(s->ceiling, cosine * sqrt((double)run->n) / SLOPE_MARGIN);
 }
 
@@ -256,16 +311,75 @@ static void accept(struct run *run)
         proximal_learn(&s->proximal, run, step, change);
     else if (run->thresholds)
         orthant_mask(run, step, change);
+    s->along = vector_dot(n, step, change);
     if (lbfgs_remember(&s->lbfgs, step, change)) {
-        double along = vector_dot(n, step, change);
-        s->curvature = fmax(s->curvature, vector_dot(n, change, change) / along);
-        if (s->shared.has_factor)
-            cholesky_solve(n, s->shared.factor, change);
-        s->scale = along / vector_dot(n, change, change);
+        s->curvature = fmax(s->curvature, vector_dot(n, change, change) / s->along);
+        if (s->shared.basis)
+            cholesky_solve(n, s->shared.basis, change);
+        s->scale = s->along / vector_dot(n, change, change);
     }
     s->shrink = s->size > 0 ? s->shared.size / s->size : 1;
     s->failures = 0;
     vector_copy(n, run->x, s->trial);
+    s->shared.point = run->x;
+    if (s->has_hessian)
+        adopt_hessian(run);
+    if (s->has_hessian && !run->thresholds)
+        lengthen_newton_step(run, step);
+}
+
+/* The pairs were wrong, or the gradient too rough. */
+static void start_afresh(struct run *run)
+{
+    struct automatic *s = run->state;
+    s->failures++;
+    if (s->proximal.matrix)
+        reset_proximal(run);
+    s->accuracy = s->ceiling /= FAILURE_TIGHTENING;
+    s->lbfgs.count = 0;
+}
+
+static bool expects_to_arrive(const struct run *run)
+{
+    const struct automatic *s = run->state;
+    return run_can_measure(run) && !run->tuning->iterations && !s->search.tries &&
+           s->fall < BRISK_SHRINK && s->fall * run->norm < NEAR_AIM * s->confirm_below;
+}
+
+/* Tries lengths along the direction, until `result` says how that has ended. */
+static enum outcome search_line(struct run *run)
+{
+    struct automatic *s = run->state;
+    BEGIN(s->search_at);
+    s->result =
+        s->search.start.slope < 0 && isfinite(s->search.start.slope) ? SEARCH_AGAIN : SEARCH_FAIL;
+    while (s->result == SEARCH_AGAIN) {
+        place_trial(run);
+        s->wants_hessian &= !expects_to_arrive(run);
+        s->has_hessian =
+            s->wants_hessian && s->search.tries < (s->planner.eager ? HESSIAN_TRIES : 1);
+        if (expects_to_arrive(run))
+            AWAIT(s->search_at, evaluate_exactly(run, s->trial));
+        else
+            AWAIT(s->search_at,
+                  evaluate(run, s->trial, s->size * fmax(fmin(s->shrink, 1), MOST_SHRINK)));
+        s->result = search_judge(&s->search, s->shared.value, slope_at_trial(run));
+        if (s->result != SEARCH_ACCEPT && s->shared.value > s->value)
+            shared_gradient_go_back(&s->shared, run, s->gradient);
+    }
+    END(s->search_at);
+}
+
+/* One more round at x: for a better gradient, and for the Hessian if it is still wanted. */
+static enum outcome evaluate_again(struct run *run)
+{
+    struct automatic *s = run->state;
+    BEGIN(s->search_at);
+    s->has_hessian = s->wants_hessian;
+    AWAIT(s->search_at, evaluate(run, run->x, s->size));
+    if (s->has_hessian)
+        adopt_hessian(run);
+    END(s->search_at);
 }
 
 /* Stopping */
@@ -314,21 +428,33 @@ static void start(struct run *run)
     if (run->thresholds)
         run_vectors(run, (double **[]){&s->subgradient, &s->moved, NULL});
     shared_gradient_start(&s->shared, run);
-    s->shared.sum.decide = decide;
-    s->shared.sum.context = run;
     lbfgs_start(&s->lbfgs, run, most_pairs(run));
     s->value = s->best_value = run->value;
     s->best_norm = run->norm;
     s->improved_at = run->k;
     s->confirm_below = CONFIRM_MARGIN * tuning_tol(run->tuning) * run->first_norm;
     s->retry_below = HUGE_VAL;
-    s->shrink = 1;
+    s->size = run->norm;
+    s->shrink = s->fall = 1;
     s->accuracy = s->ceiling = usual_accuracy(run);
+    s->scale = first_scale(run);
+    planner_start(&s->planner, run);
+    s->wants_hessian = s->planner.eager;
+    if (run_can_measure(run)) {
+        shared_gradient_evaluate(&s->shared, run, run->x);
+        shared_gradient_take_exact(&s->shared, run);
+    }
+}
 
-    /* The step that would bring a positive F to zero, or else one of unit length. */
-    double norm = run->first_norm > 0 ? run->first_norm : 1;
-    s->scale = (run->first_value > 0 ? run->first_value / norm : 1) / norm;
-    planner_start(&s->planner, run, hessian_bytes(run));
+static void end_iteration(struct run *run)
+{
+    struct automatic *s = run->state;
+    double before = s->norm;
+    adopt_sums(run);
+    s->fall = before > 0 ? s->norm / before : 1;
+    consider_stopping(run);
+    s->wants_hessian =
+        planner_wants_hessian(&s->planner, run) && (s->planner.eager || s->curvature > 0);
 }
 
 static enum outcome automatic(struct run *run)
@@ -336,42 +462,30 @@ static enum outcome automatic(struct run *run)
     struct automatic *s = run->state;
     BEGIN(run->at);
     start(run);
-    AWAIT(run->at, evaluate(run, run->x, run->norm));
+    if (s->wants_hessian || !run_can_measure(run))
+        AWAIT(run->at, evaluate_again(run));
     adopt_sums(run);
     for (;;) {
-        if (s->wants_hessian && s->curvature > 0) {
-            REQUIRE(s->shared.hessian || run_has_room(run, hessian_bytes(run), NO_HESSIAN));
-            AWAIT(run->at, take_hessian(run));
-            adopt_hessian(run);
-        }
-
         choose_direction(run);
-        s->result = s->search.start.slope < 0 && isfinite(s->search.start.slope) ? SEARCH_AGAIN
-                                                                                 : SEARCH_FAIL;
-        while (s->result == SEARCH_AGAIN) {
-            place_trial(run);
-            AWAIT(run->at,
-                  evaluate(run, s->trial, s->size * fmax(fmin(s->shrink, 1), MOST_SHRINK)));
-            s->result = search_judge(&s->search, s->shared.value, slope_at_trial(run));
-            if (s->result != SEARCH_ACCEPT && s->shared.value > s->value)
-                shared_gradient_go_back(&s->shared, run, s->gradient);
-        }
+        AWAIT(run->at, search_line(run));
         if (s->result == SEARCH_ACCEPT) {
             REQUIRE(lbfgs_make_room(&s->lbfgs, run));
             accept(run);
-        } else { /* the pairs were wrong, or the gradient too rough: start afresh at x */
-            s->failures++;
-            if (s->proximal.matrix)
-                proximal_reset(&s->proximal, run, s->shared.hessian, s->shared.damping);
-            s->accuracy = s->ceiling /= FAILURE_TIGHTENING;
-            s->lbfgs.count = 0;
-            AWAIT(run->at, evaluate(run, run->x, s->size));
+        } else {
+            start_afresh(run);
         }
-        adopt_sums(run);
-        consider_stopping(run);
+        if (s->result != SEARCH_ACCEPT || (s->wants_hessian && !s->has_hessian))
+            AWAIT(run->at, evaluate_again(run));
+        end_iteration(run);
         AWAIT(run->at, run_next(run));
     }
     END(run->at);
+}
+
+static void survey(struct run *run, double *answers)
+{
+    struct automatic *s = run->state;
+    planner_survey(&s->planner, run, answers);
 }
 
 /* Each iteration adds at most one pair. A Hessian that the job leaves open is taken only if it
@@ -384,7 +498,7 @@ static void more_storage(const struct run *run, struct storage *storage,
     storage->vectors += SHARED_GRADIENT_VECTORS + (run->thresholds ? 2U : 0U);
     lbfgs_count(run, MIN(most_pairs(run), iterations), footprint);
     if (planner_may_take_hessian(run) && tuning->hessian.kind == HESSIAN_EVERY)
-        footprint_add(footprint, hessian_bytes(run), NO_HESSIAN);
+        footprint_add(footprint, planner_hessian_bytes(run, false), NO_HESSIAN);
 }
 
 static bool check(const struct tuning *tuning, const struct topology *topology, struct error *error)
@@ -399,7 +513,7 @@ static bool check(const struct tuning *tuning, const struct topology *topology, 
 
 const struct method auto_method = {
     .name = "auto",
-    .summary = "quasi-Newton steps from quantized sums, with Hessian barriers where they pay",
+    .summary = "quasi-Newton steps from quantized sums, with Hessians where they pay",
     .use = "always, unless you are studying the others: it needs far fewer rounds and bytes",
     .keys = "hessian|memory",
     .stall = "No step along it lowers the objective any more; if the features are nearly "
@@ -412,6 +526,7 @@ const struct method auto_method = {
     .storage = {.vectors = 3},
     .more_storage = more_storage,
     .state_size = sizeof(struct automatic),
+    .survey = survey,
     .run = automatic,
     .check = check,
 };

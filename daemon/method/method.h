@@ -29,6 +29,10 @@ struct method {
     void (*more_storage)(const struct run *run, struct storage *storage,
                          struct footprint *footprint);
 
+    /* With `same_iterates`, and optional: sets SURVEY_SIZE numbers before the run's first sum,
+     * which leaves the greatest of each in its constants. */
+    void (*survey)(struct run *run, double *answers);
+
     size_t state_size;                    /* of the run's `state` */
     enum outcome (*run)(struct run *run); /* as run.h describes it */
 

@@ -98,8 +98,11 @@ void slices_begin(struct slices *slices, struct job *job, uint64_t now_us)
     ASSERT(!slices->running);
     mailbox->readings.clock_us = now_us - slices->seated_us;
     mailbox->readings.sent_bytes = slices->mesh->shared.sent_bytes - slices->bytes_before;
-    for (size_t port = 0; port < mailbox->degree; port++)
-        mailbox->ports[port].us_per_byte = flight_us_per_byte(&link_of(slices, port)->flight);
+    for (size_t port = 0; port < mailbox->degree; port++) {
+        const struct flight *flight = &link_of(slices, port)->flight;
+        mailbox->ports[port].round_trip_us = flight->bare_trip_us;
+        mailbox->ports[port].us_per_byte = flight_us_per_byte(flight);
+    }
     slices->started_us = now_us;
     slices->running = true;
 }

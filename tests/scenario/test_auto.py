@@ -1,6 +1,8 @@
 """The default method, on problems and links that could trouble it."""
 
+import math
 import random
+import statistics
 
 from support.problems import Quadratic, csv_text, pooled_fit, regression_rows
 from support.programs import TestCase, fit, meshfit, settings
@@ -83,11 +85,53 @@ class Answers(AutoCase):
         self.assertIn("too large", fit("sim", *options, "--nodes", 2)["plan"])
 
 
+class DistantLinks(AutoCase):
+    """Times are virtual, and so count link delays."""
+
+    def survey(self, seed):
+        """Answers to ten questions, some of them rare, so that the Hessian is far from the identity."""
+        chance = random.Random(seed)
+        effects = [[chance.gauss(0, 0.7) for _ in range(9)] for _ in range(10)]
+        lines = []
+        for _ in range(3000):
+            answers = chance.choices(range(9), [0.55**k for k in range(9)], k=10)
+            score = sum(effects[question][answer] for question, answer in enumerate(answers)) - 1
+            label = int(chance.random() < 1 / (1 + math.exp(-score)))
+            lines.append(" ".join([str(label), *(f"{9 * question + answer + 1}:1" for question, answer in enumerate(answers))]) + "\n")
+        return ["--data", self.write("survey.svm", "".join(lines)), "--split", "sorted", "--model", "logistic"]
+
+    def test_a_whole_fit_takes_about_a_dozen_delays(self):
+        for seed in range(3):
+            with self.subTest(seed=seed):
+                options = [*self.survey(seed), "--nodes", 4]
+                result = fit("sim", *options, "--delay", 100)
+                self.assertLess(result["solve_seconds"], 13.5 * 0.1)
+                self.assert_relative(result["objective"], fit("sim", *options, *settings(hessian="never"))["objective"], 1e-9)
+
+    def test_changes_of_the_hessian_take_fewer_bytes_than_whole_ones_and_hardly_more_steps(self):
+        options = [*self.survey(3), "--nodes", 12, "--topology", "ring:2", "--delay", 100]
+        changes, wholes = (fit("sim", *options, *settings(hessian=rule)) for rule in ("auto", "always"))
+        self.assertLessEqual(changes["iterations"], wholes["iterations"] + 1)
+        self.assertLess(changes["wire_bytes"], 0.7 * wholes["wire_bytes"])
+
+    def test_a_loss_seldom_costs_a_round_trip(self):
+        options = [*self.survey(4), "--nodes", 4, "--delay", 25]
+        lossy = [fit("sim", *options, "--loss", 0.05, "--seed", seed)["solve_seconds"] for seed in range(9)]
+        self.assertLess(statistics.median(lossy), fit("sim", *options)["solve_seconds"] + 4 * 0.025)
+
+    def test_the_lasso_has_the_same_zeros_at_any_distance(self):
+        options = [*self.survey(5), "--nodes", 3, "--l1", 2e-3]
+        near, far = fit("sim", *options, *settings(hessian="never")), fit("sim", *options, "--delay", 100)
+        self.assertIn("a Newton step in every round", far["plan"])
+        self.assertEqual([w == 0 for w in parameters(far)], [w == 0 for w in parameters(near)])
+        self.assert_relative(far["objective"], near["objective"], 1e-9)
+
+
 class Choices(AutoCase):
     def test_it_takes_hessians_on_a_distant_link_and_not_on_a_narrow_one(self):
         options = self.correlated(400, 150)
         distant, rounds_alone = (fit("sim", *options, "--delay", 50, *settings(hessian=rule)) for rule in ("auto", "never"))
-        self.assertIn("with Hessian barriers", distant["plan"])
+        self.assertIn("a Newton step in every round", distant["plan"])
         self.assertIn("rounds alone, as the job asks", rounds_alone["plan"])
         self.assertLess(distant["solve_seconds"], rounds_alone["solve_seconds"] / 3)
 

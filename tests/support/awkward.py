@@ -145,7 +145,8 @@ def check(seed, command="sim", options=()):
     """Returns the worst error, or None if the table is separable and meshfit says so."""
     table = Table(seed)
     with tempfile.TemporaryDirectory() as scratch:
-        result = fit(command, *table.write(scratch), *options, codes=(0, 1))
+        distance = ["--delay", 25] * (command == "sim" and seed % 2)  # where the planner takes a Hessian in every round
+        result = fit(command, *table.write(scratch), *distance, *options, codes=(0, 1))
     try:
         if result["status"] == "failed" and not table.problem.has_knots:
             pooled(table.problem)

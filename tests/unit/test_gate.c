@@ -276,7 +276,7 @@ static void deal_quantized(struct quantized_shares *shares, uint64_t seed)
             .value = awkward(&random, seed % KINDS, node, node ? shares->of[node - 1].value : 0),
             .error = fabs(seed % 2 ? around(&random, -22, 6) : around(&random, -400, 760)),
             .count = node,
-            .note = node % 5,
+            .notes = {node % 5, 0, node},
             .codes = shares->codes,
             .heard = shares->heard};
     }
@@ -288,14 +288,14 @@ static enum outcome sum_quantized(struct gate *gate, size_t node, void *context)
     return gate_sum(gate, (struct sum_request){.what = "gradient", .quantized = &shares->of[node]});
 }
 
-TEST(a_quantized_sum_and_its_riders_have_the_same_bits_on_every_tree)
+static void check_quantized_sums(size_t nodes)
 {
     static struct quantized_shares shares;
     for (uint64_t seed = 0; seed < (uint64_t)2 * KINDS; seed++) {
         struct schoolbook twice = {0};
         double total[WIDTH] = {0}, norm = 0, value = 0, error = 0;
         deal_quantized(&shares, seed);
-        for (size_t node = 0; node < MOST_GATES; node++) {
+        for (size_t node = 0; node < nodes; node++) {
             schoolbook_add(&twice, 2, shares.of[node].value);
             vector_add(WIDTH, total, 1, shares.values[node]);
             norm = hypot(norm, shares.of[node].error);
@@ -303,21 +303,57 @@ TEST(a_quantized_sum_and_its_riders_have_the_same_bits_on_every_tree)
         for (size_t shape = 0; shape < COUNT_OF(shapes); shape++) {
             struct gates gates;
             deal_quantized(&shares, seed);
-            gates_open(&gates, shapes[shape], MOST_GATES);
+            gates_open(&gates, shapes[shape], nodes);
             assert_true(gates_run(&gates, sum_quantized, &shares));
             gates_close(&gates);
             value = shape ? value : shares.of[0].value;
             error = shape ? error : shares.of[0].error;
-            for (size_t node = 0; node < MOST_GATES; node++) {
+            for (size_t node = 0; node < nodes; node++) {
                 const struct quantized_sum *sum = &shares.of[node];
                 assert_true(sum->value == value && sum->error == error);
-                assert_true(sum->count == 66 && sum->note == 4);
+                assert_true(sum->count == nodes * (nodes - 1) / 2);
+                assert_true(sum->notes[0] == 4 && sum->notes[2] == nodes - 1);
                 assert_true(vector_distance(WIDTH, shares.values[node], total) == 0);
             }
         }
         assert_nearest(&twice, value);
         assert_true(error >= norm * (1 - 1e-15) && error < 1.07 * norm);
     }
+}
+
+TEST(a_quantized_sum_and_its_riders_have_the_same_bits_on_every_route)
+{
+    check_quantized_sums(MOST_GATES);
+    check_quantized_sums(5);
+}
+
+/* Routes */
+
+static enum outcome sum_zeros(struct gate *gate, size_t node, void *context)
+{
+    static double zeros[MOST_GATES][4000];
+    return gate_add(gate, "zeros", 0, zeros[node], *(size_t *)context);
+}
+
+static enum route route_of(const char *shape, size_t nodes, size_t numbers)
+{
+    struct gates gates;
+    gates_open(&gates, shape, nodes);
+    assert_true(gates_run(&gates, sum_zeros, &numbers));
+    enum route route = gates.of[0].barrier.route;
+    for (size_t node = 1; node < nodes; node++)
+        assert_true(gates.of[node].barrier.verdict == gates.of[0].barrier.verdict);
+    gates_close(&gates);
+    return route;
+}
+
+TEST(only_a_short_sum_among_a_few_linked_nodes_goes_in_one_hop)
+{
+    assert_int_equal(route_of("mesh", 4, 1000), ROUTE_DIRECT);
+    assert_int_equal(route_of("mesh", 8, 100), ROUTE_DIRECT);
+    assert_int_equal(route_of("mesh", 4, 4000), ROUTE_TREE);
+    assert_int_equal(route_of("mesh", 9, 100), ROUTE_TREE);
+    assert_int_equal(route_of("ring", 4, 100), ROUTE_TREE);
 }
 
 /* What a peer may send */
@@ -410,8 +446,8 @@ static struct message *pack_nothing(void *value, struct mailbox *mailbox, struct
 
 static enum outcome ask(struct gate *gate, size_t node, void *context)
 {
-    static const struct reducer nothing = {LANE_BARRIER, take_nothing, NULL, pack_nothing,
-                                           take_nothing};
+    static const struct reducer nothing = {
+        .lane = LANE_BARRIER, .merge = take_nothing, .pack = pack_nothing, .adopt = take_nothing};
     struct asking *asking = context;
     uint64_t rows = node ? 1000 : asking->rows;
     switch (asking->way) {
@@ -478,7 +514,7 @@ static bool allow_some(void *context, const struct disclosure *disclosure, struc
 TEST(each_request_is_observed_and_logged_once)
 {
     static struct asking asking;
-    static const uint64_t numbers[WAYS] = {2, WIDTH + 4, 0, 2};
+    static const uint64_t numbers[WAYS] = {2, WIDTH + 3 + SUM_NOTES, 0, 2};
     struct gates gates;
     size_t left = (size_t)2 * WAYS;
     open_asking(&gates, &asking);
@@ -505,7 +541,8 @@ TEST(each_request_is_observed_and_logged_once)
 RUN_TESTS(CASE(an_exact_sum_is_rounded_once_and_has_the_same_bits_on_every_tree),
           CASE(only_a_share_or_a_total_that_is_not_finite_fails),
           CASE(a_number_takes_the_bytes_that_it_needs), CASE(only_the_norms_of_vectors_come_down),
-          CASE(a_quantized_sum_and_its_riders_have_the_same_bits_on_every_tree),
+          CASE(a_quantized_sum_and_its_riders_have_the_same_bits_on_every_route),
+          CASE(only_a_short_sum_among_a_few_linked_nodes_goes_in_one_hop),
           CASE(a_malformed_sum_is_refused_and_its_sender_named),
           CASE(nothing_leaves_a_site_with_too_few_rows_behind_it),
           CASE(each_request_is_observed_and_logged_once))

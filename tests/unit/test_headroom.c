@@ -176,7 +176,7 @@ TEST(a_hessian_that_would_pay_is_left_out_where_it_does_not_fit)
     struct ended_job roomy = run_job((struct machine){700, .free_bytes = 100 * MB}, keys);
     struct ended_job tight = run_job((struct machine){700, .free_bytes = 4 * MB}, keys);
     assert_true(roomy.finished && tight.finished);
-    assert_contains(roomy.text.text, "with Hessian barriers");
+    assert_contains(roomy.text.text, "with Hessians");
     assert_contains(tight.text.text, "L-BFGS rounds alone");
 }
 

@@ -1,5 +1,8 @@
-/* Whether a Hessian would pay. This rests on clocks, so the root alone decides, and tells the rest.
- */
+/* When a Hessian should ride on a round. This rests on clocks, which differ between nodes, so each
+ * decision is made from notes that a sum has brought to all.
+ *
+ * Where a round spends longer on the links than a Hessian takes, the planner is *eager*, and every
+ * round has one. Otherwise the tree's root asks for one now and then, when that would pay. */
 #ifndef MESHFIT_METHOD_AUTO_PLANNER_H
 #define MESHFIT_METHOD_AUTO_PLANNER_H
 
@@ -8,36 +11,45 @@
 enum { PLANNER_HISTORY = 8 };
 
 struct planner {
-    /* Of the latest iterations since the last Hessian. */
-    double norms[PLANNER_HISTORY];
-    uint64_t iterations;
+    bool eager; /* the same at every node; once false, it stays so */
+
+    /* Private. */
+    bool wished;                   /* by the root, in the last round */
+    double slowest_us;             /* any node's time for a Hessian */
+    bool lacks_memory[2];          /* this node has no room for a Hessian; or for changes of one */
+    double norms[PLANNER_HISTORY]; /* of the latest iterations since the last Hessian */
+    uint64_t iterations;           /* likewise */
     double aim;
 
-    uint64_t hessians, rounds;
+    uint64_t hessians, eager_hessians, rounds;
     double round_us, round_bytes;
-    double hessian_us, hessian_bytes; /* as measured, once there has been one */
+    double hessian_us, hessian_bytes; /* of a round with one, once there has been one */
     double started_us;
-    bool lacks_memory; /* this node has no room for a Hessian */
 };
 
 /* Whether the problem has a Hessian that is small enough, and the job allows it. */
 bool planner_may_take_hessian(const struct run *run);
 
-/* For a zeroed planner. A Hessian would take these bytes at this node. */
-void planner_start(struct planner *planner, struct run *run, double hessian_bytes);
+/* The memory that Hessians take at this node, with a square copy under l1. */
+double planner_hessian_bytes(const struct run *run, bool eager);
 
-/* How long this node would take to compute and factor one: for ever, if it has no room. */
-uint64_t planner_compute_us(const struct planner *planner, const struct run *run);
+/* For a zeroed planner, as a method's `survey`. planner_start then reads the answers. */
+void planner_survey(struct planner *planner, struct run *run, double *survey);
+void planner_start(struct planner *planner, struct run *run);
 
-/* Call at the end of each round, of either kind, with its message's size. */
+/* Before and after each round, with the notes of its sum. */
+void planner_write_notes(const struct planner *planner, const struct run *run, bool has_hessian,
+                         uint64_t *notes);
+void planner_read_notes(struct planner *planner, const uint64_t *notes);
+
+/* Call at the end of each round, with its message's size. */
 void planner_time(struct planner *planner, const struct run *run, bool hessian, size_t bytes);
 
 /* Call at the end of each iteration, with the gradient's norm and that at which the fit ends. */
 void planner_note(struct planner *planner, double norm, double aim);
 
-/* At the root. `compute_us` is the slowest node's. */
-bool planner_wants_hessian(const struct planner *planner, const struct run *run,
-                           uint64_t compute_us);
+/* For the iteration that is about to begin. The answer is the same at every node. */
+bool planner_wants_hessian(const struct planner *planner, const struct run *run);
 
 /* Writes the choice into the run's plan. */
 void planner_describe(const struct planner *planner, struct run *run);

@@ -6,14 +6,14 @@
 #ifndef MESHFIT_METHOD_AUTO_SHARED_GRADIENT_H
 #define MESHFIT_METHOD_AUTO_SHARED_GRADIENT_H
 
-#include "mesh/quantized_sum.h"
-#include "method/solver/run.h"
+#include "method/auto/shared_hessian.h"
 
 /* What a node reports where its loss overflows. Sums of it are still finite. */
 #define OUT_OF_RANGE 1e300
 
 struct shared_gradient {
     struct quantized_sum sum;
+    const struct run *run;
     resume_point at;
     double *own, *sent; /* this node's true gradient, and the sum of what it has sent */
     double *kept;       /* `sent`, as it was at the last point that was kept */
@@ -26,14 +26,11 @@ struct shared_gradient {
     double error;                /* how far off it is likely to be, in the same basis */
     double step, error_per_step; /* of the last round's grid, and its error over that */
 
-    double *hessian, *factor; /* NULL before the first */
-    double damping;
-    bool has_factor; /* under l1 the basis stays as it is, since zeros are tied to its axes */
+    const double *basis; /* a factor, or NULL for the axes */
 };
 
-/* What it writes to: vectors of x's size, and from its first Hessian on these bytes more. */
+/* The vectors of x's size that it writes to. */
 enum { SHARED_GRADIENT_VECTORS = 7 };
-double shared_gradient_hessian_bytes(const struct run *run);
 
 /* For a zeroed struct. Its memory is the run's. */
 void shared_gradient_start(struct shared_gradient *shared, struct run *run);
@@ -47,17 +44,17 @@ void shared_gradient_keep(struct shared_gradient *shared, const struct run *run,
 void shared_gradient_go_back(struct shared_gradient *shared, const struct run *run,
                              const double *gradient);
 
-/* Brings the shared gradient to within about `tolerance` of the one last evaluated. */
+/* In place of a round: takes the totals of the last exact sum, which was at the point evaluated. */
+void shared_gradient_take_exact(struct shared_gradient *shared, const struct run *run);
+
+/* Brings the shared gradient to within about `tolerance` of the one last evaluated. Any Hessian
+ * that has been offered to `sum` rides along. */
 enum outcome shared_gradient_round(struct shared_gradient *shared, struct run *run,
                                    double tolerance);
 
-/* At the root, before the sum goes down. The more nodes, the finer the grid that their errors add
- * up on; but the sum itself needs none so fine. What is rounded off becomes the root's to send. */
-void shared_gradient_coarsen(struct shared_gradient *shared, const struct run *run);
-
-/* The same as a round, but it also adds up the Hessians at x, and makes their sum the new basis.
- * Curvatures below `least_eigenvalue` are not worth telling apart; `damping` is added to all. */
-enum outcome shared_gradient_rebase(struct shared_gradient *shared, struct run *run,
-                                    const double *x, double least_eigenvalue, double damping);
+/* Makes a factor the basis, or notes that the basis has changed. The last round must have been on a
+ * fine grid, since the new basis may magnify its error. */
+void shared_gradient_rebase(struct shared_gradient *shared, const struct run *run,
+                            const double *factor);
 
 #endif

@@ -33,8 +33,7 @@ void orthant_mask(const struct run *run, const double *step, double *change)
             change[j] = 0;
 }
 
-void proximal_reset(struct proximal *proximal, struct run *run, const double *hessian,
-                    double damping)
+void proximal_reset(struct proximal *proximal, struct run *run, const double *hessian)
 {
     size_t n = run->n;
     if (!proximal->matrix) {
@@ -43,8 +42,7 @@ void proximal_reset(struct proximal *proximal, struct run *run, const double *he
     }
     for (size_t i = 0; i < n; i++)
         for (size_t j = 0; j <= i; j++)
-            proximal->matrix[i * n + j] = proximal->matrix[j * n + i] =
-                hessian[triangle(i) + j] + (i == j ? damping : 0);
+            proximal->matrix[i * n + j] = proximal->matrix[j * n + i] = hessian[triangle(i) + j];
 }
 
 void proximal_solve(struct proximal *proximal, struct run *run, const double *gradient,

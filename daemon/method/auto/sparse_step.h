@@ -22,9 +22,8 @@ struct proximal {
     double *scratch;
 };
 
-/* The matrix becomes the packed Hessian plus the damping. */
-void proximal_reset(struct proximal *proximal, struct run *run, const double *hessian,
-                    double damping);
+/* The matrix becomes the packed Hessian. */
+void proximal_reset(struct proximal *proximal, struct run *run, const double *hessian);
 
 /* The step to the model's minimum, to within a subgradient of `tolerance`. */
 void proximal_solve(struct proximal *proximal, struct run *run, const double *gradient,

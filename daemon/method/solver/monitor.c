@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <string.h>
 #include <xxhash.h>
 
 #include "base/memory.h"
@@ -21,6 +22,9 @@ enum { SPACING_SHARE = 8, LEAST_SPACING = 10, GREATEST_SPACING = 200 };
 
 /* A stretch is at least this many iterations, and this many of the graph's mixing times. */
 enum { STRETCH_ITERATIONS = 200, STRETCH_MIXING_TIMES = 8 };
+
+/* Up to this many unknowns, a whole gradient is a few packets, and worth less than a round. */
+enum { MOST_MEASURED = 512 };
 
 #define BETTER_NORM 0.99   /* of the best so far: a gradient that counts as progress */
 #define BETTER_VALUE 1e-10 /* of F: a fall that counts as progress, well above its rounding */
@@ -73,19 +77,45 @@ static void conclude(const void *context, size_t index, double *gradient)
         rule ? rule->errors(rule, gradient, summed_value(run), monitor->sums + SCALARS) : UNBOUNDED;
 }
 
-/* Adds up the scalars and the gradient at `mean`, of which only the norm comes back. */
+/* After a sum that has brought back the whole gradient: leaves what `conclude` would have. */
+static void conclude_here(struct run *run)
+{
+    struct monitor *monitor = &run->solver->monitor;
+    if (monitor->total)
+        vector_copy(run->n, monitor->total, monitor->gradient);
+    monitor->total_value = summed_value(run);
+    conclude(run, 0, monitor->gradient);
+    *monitor->gradient = vector_norm(run->n, monitor->gradient);
+}
+
+/* Adds up the scalars and the gradient at `mean`, and leaves the gradient's norm in its place. */
 static enum outcome add_up(struct run *run)
 {
     struct monitor *monitor = &run->solver->monitor;
-    return run_sum(run, (struct sum_request){.what = "gradient",
-                                             .values = monitor->sums,
-                                             .count = monitor->sum_count,
-                                             .maxima = monitor->maxima,
-                                             .max_count = COUNT_OF(monitor->maxima),
-                                             .vectors = 1,
-                                             .width = run->n,
-                                             .adjust = conclude,
-                                             .context = run});
+    enum outcome outcome = run_sum(run, (struct sum_request){.what = "gradient",
+                                                             .values = monitor->sums,
+                                                             .count = monitor->sum_count,
+                                                             .maxima = monitor->maxima,
+                                                             .max_count = COUNT_OF(monitor->maxima),
+                                                             .vectors = !monitor->total,
+                                                             .width = run->n,
+                                                             .adjust = conclude,
+                                                             .context = run});
+    if (outcome == OUTCOME_DONE && monitor->total)
+        conclude_here(run);
+    return outcome;
+}
+
+bool run_can_measure(const struct run *run)
+{
+    return run->tuning->method->same_iterates && run->n <= MOST_MEASURED;
+}
+
+double run_measured(const struct run *run, double *gradient)
+{
+    const struct monitor *monitor = &run->solver->monitor;
+    vector_copy(run->n, gradient, monitor->total);
+    return monitor->total_value;
 }
 
 static void measure_here(struct run *run)
@@ -136,6 +166,7 @@ enum outcome monitor_begin(struct run *run)
     monitor->sum_count = SCALARS + (monitor->rule ? monitor->rule->sum_count : 0) + run->n;
     monitor->sums = run_block(run, monitor->sum_count, sizeof(double));
     monitor->gradient = monitor->sums + monitor->sum_count - run->n;
+    monitor->total = run_can_measure(run) ? run_vector(run) : NULL;
     measure_here(run);
     REQUIRE(vector_is_finite(monitor->sum_count, monitor->sums) ||
             FAIL(run->error,
@@ -143,7 +174,10 @@ enum outcome monitor_begin(struct run *run)
                  run->solver->mailbox->cluster->names.items[run->self]));
     if (!run->tuning->method->same_iterates)
         measure_curvature(run);
+    else if (run->tuning->method->survey)
+        run->tuning->method->survey(run, monitor->maxima);
     AWAIT(monitor->at, add_up(run));
+    vector_copy(SURVEY_SIZE, constants->survey, monitor->maxima);
     run->solver->busy_before_us = run->solver->mailbox->readings.busy_us;
     run->work = run->solver->yielded_work = 0;
     if (constants->smoothness)
@@ -222,8 +256,8 @@ double run_guess_aim(const struct run *run, const double *subgradient, double va
                rule ? rule->errors(rule, subgradient, value, NULL) : UNBOUNDED);
 }
 
-/* New rows can make an old model overflow, which must not fail the job. */
-static void measure_saved_point(struct run *run, const double *x)
+/* New rows can make an old model overflow, as can a long step, and that must not fail the job. */
+static void measure_doubtful_point(struct run *run, const double *x)
 {
     struct monitor *monitor = &run->solver->monitor;
     vector_copy(run->n, monitor->mean, x);
@@ -241,14 +275,13 @@ enum outcome monitor_resume(struct run *run, const double *x, const struct figur
     struct monitor *monitor = &run->solver->monitor;
     double *gradient = monitor->gradient;
     BEGIN(monitor->at);
-    measure_saved_point(run, x);
+    measure_doubtful_point(run, x);
     AWAIT(monitor->at, run_add(run, "gradient", monitor->sums, monitor->sum_count));
     run->barriers++;
     if (summed_value(run) <= run->first_value) {
         run->start_gradient = run_vector(run);
         vector_add(run->n, run->start_gradient, 1 / run->nodes, gradient);
-        conclude(run, 0, gradient);
-        *gradient = vector_norm(run->n, gradient);
+        conclude_here(run);
         read_sums(run);
         vector_copy(run->n, run->x, x);
         run->solver->before = *before;
@@ -275,26 +308,54 @@ static double fingerprint(size_t n, const double *x)
     return (double)(XXH3_64bits(x, n * sizeof *x) >> 12);
 }
 
+/* add_up, which also makes sure that all nodes have measured the same point. */
+static enum outcome add_up_at_one_point(struct run *run)
+{
+    struct monitor *monitor = &run->solver->monitor;
+    BEGIN(monitor->measure_at);
+    monitor->maxima[0] = fingerprint(run->n, monitor->mean);
+    monitor->maxima[1] = -monitor->maxima[0];
+    AWAIT(monitor->measure_at, add_up(run));
+    REQUIRE(monitor->maxima[0] == -monitor->maxima[1] ||
+            FAIL(run->error,
+                 "the nodes no longer hold the same model; check that they run the same release"));
+    run->barriers++;
+    END(monitor->measure_at);
+}
+
+enum outcome run_measure(struct run *run, const double *x)
+{
+    struct monitor *monitor = &run->solver->monitor;
+    BEGIN(monitor->at);
+    measure_doubtful_point(run, x);
+    AWAIT(monitor->at, add_up_at_one_point(run));
+    monitor->measured_in = monitor->total_value < UNUSABLE ? run->k : 0;
+    END(monitor->at);
+}
+
+static bool has_measured_x(const struct run *run)
+{
+    const struct monitor *monitor = &run->solver->monitor;
+    return monitor->measured_in && monitor->measured_in == run->k - 1 &&
+           memcmp(monitor->mean, run->x, run->n * sizeof *run->x) == 0;
+}
+
 enum outcome run_check(struct run *run, enum check check)
 {
     struct monitor *monitor = &run->solver->monitor;
     if (check == CHECK_ONLY && run->k <= monitor->due)
         return trace_flush(run);
     BEGIN(monitor->at);
-    if (check != CHECK_GIVEN)
-        vector_copy(run->n, monitor->mean, run->x);
-    if (check != CHECK_GIVEN && !run->tuning->method->same_iterates) {
-        AWAIT(monitor->at, run_add(run, "iterate", monitor->mean, run->n));
-        vector_scale(run->n, monitor->mean, 1 / run->nodes);
+    if (!has_measured_x(run)) {
+        if (check != CHECK_GIVEN)
+            vector_copy(run->n, monitor->mean, run->x);
+        if (check != CHECK_GIVEN && !run->tuning->method->same_iterates) {
+            AWAIT(monitor->at, run_add(run, "iterate", monitor->mean, run->n));
+            vector_scale(run->n, monitor->mean, 1 / run->nodes);
+        }
+        measure_here(run);
+        AWAIT(monitor->at, add_up_at_one_point(run));
     }
-    measure_here(run);
-    monitor->maxima[0] = fingerprint(run->n, monitor->mean);
-    monitor->maxima[1] = -monitor->maxima[0];
-    AWAIT(monitor->at, add_up(run));
-    REQUIRE(monitor->maxima[0] == -monitor->maxima[1] ||
-            FAIL(run->error,
-                 "the nodes no longer hold the same model; check that they run the same release"));
-    run->barriers++;
     read_sums(run);
     if (check == CHECK_AVERAGE)
         vector_copy(run->n, run->x, monitor->mean);

@@ -29,10 +29,12 @@ struct monitor {
 
     /* Private to method/solver/. */
     struct stopping_rule *rule; /* or NULL */
-    resume_point at;
+    resume_point at, measure_at;
     double *sums, *gradient; /* the gradient is the end of the sums */
     size_t sum_count;
     double maxima[2];
+    double *total, total_value;   /* the gradient and F, as run_measured gives them; or NULL */
+    uint64_t measured_in;         /* the iteration of the last run_measure, or 0 */
     bool measured;                /* the start has been */
     double errors;                /* as the rule gave them at the last check */
     double wire_bytes, own_bytes; /* sent by all nodes and by this one, as last summed */

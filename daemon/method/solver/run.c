@@ -108,6 +108,18 @@ double run_us_per_byte(const struct run *run)
     return slowest_us;
 }
 
+double run_sum_us(const struct run *run, double bytes)
+{
+    const struct mailbox *mailbox = run->solver->mailbox;
+    const uint32_t *parent = run->topology->parent;
+    double slowest_us = 0, hops = 0;
+    for (const struct port *port = mailbox->ports; port < mailbox->ports + mailbox->degree; port++)
+        slowest_us = fmax(slowest_us, (double)port->round_trip_us / 2 + bytes * port->us_per_byte);
+    for (size_t node = run->self; parent[node] != node; node = parent[node])
+        hops += 2;
+    return (barrier_can_go_direct(mailbox) ? 1 : hops) * slowest_us;
+}
+
 void run_note_wire_bytes(struct run *run, uint64_t bytes)
 {
     run->solver->monitor.wire_bytes = (double)bytes;
@@ -307,7 +319,7 @@ static void add_to_running_sums(struct run *run, const struct mix *mixes, size_t
 
 static enum outcome exchange_mixes(struct run *run, const struct mix *mixes, size_t count)
 {
-    struct parcel parcels[MAX_MIXES];
+    struct parcel parcels[MAX_MIXES] = {0};
     ASSERT(count <= MAX_MIXES);
     for (size_t i = 0; i < count; i++)
         parcels[i] = (struct parcel){mixes[i].slot, uses_running_sum(run, &mixes[i])

@@ -16,6 +16,8 @@
 #include "method/tuning.h"
 #include "model/objective.h"
 
+enum { SURVEY_SIZE = 2 };
+
 /* Agreed before the method starts, so the same on every node. */
 struct constants {
     double sum_smoothness; /* L, the sum of the L_i */
@@ -25,6 +27,7 @@ struct constants {
     double least_convexity; /* the least l_i */
     double known_convexity; /* of F: what the penalty gives, and an intercept is likely to have */
     double *smoothness;     /* each node's L_i, under delivery=deadline */
+    double survey[SURVEY_SIZE]; /* see struct method */
 };
 
 /* One vector to be multiplied by a mixing matrix, in place. */
@@ -110,6 +113,10 @@ uint64_t run_busy_us(const struct run *run);
 /* What a long message takes on the slowest link from this node down the tree. */
 double run_us_per_byte(const struct run *run);
 
+/* What an urgent sum with messages of this size would spend on links, if all were like this node's
+ * slowest, and no node were further from the root. */
+double run_sum_us(const struct run *run, double bytes);
+
 /* For `status`: the sum of all nodes' run_sent_bytes, if a method has it between checks. */
 void run_note_wire_bytes(struct run *run, uint64_t bytes);
 
@@ -185,6 +192,14 @@ enum outcome run_check(struct run *run, enum check check);
 
 /* run_check, for a method that takes the key `basis`. */
 enum outcome run_barrier(struct run *run, enum check check);
+
+/* With same_iterates and few unknowns, every exact sum brings back the whole gradient. run_measured
+ * then gives the last one, and returns F there; when the method starts, those are at x. run_measure
+ * is such a sum at any point, where an overflow gives a vast F. A check that follows it at the same
+ * point needs no sum of its own. */
+bool run_can_measure(const struct run *run);
+enum outcome run_measure(struct run *run, const double *x);
+double run_measured(const struct run *run, double *gradient);
 
 /* A fit has diverged if its gradient grows by this factor. */
 #define BLOWN_UP 1e8

@@ -94,6 +94,22 @@ static void check_nonce(void *context, const struct host *host, size_t to)
     *counter = session->datagrams_sent;
 }
 
+/* View 0 runs anew if every node dies before it has a checkpoint. */
+static bool first_view_reruns(const struct checker *checker)
+{
+    for (size_t i = 0; i < checker->scenario.trial.cluster.names.count; i++)
+        if (checker->first_view_lives[i][0] == checker->first_view_lives[i][1])
+            return false;
+    return true;
+}
+
+static void note_first_view(struct checker *checker, const struct host *host)
+{
+    uint64_t *lives = checker->first_view_lives[host->index];
+    lives[1] = host->life + 1;
+    lives[0] = lives[0] ? lives[0] : lives[1];
+}
+
 static void check_pass(struct checker *checker, const struct host *host, const struct job *job)
 {
     const struct barrier *barrier = &job->gate.barrier;
@@ -101,13 +117,9 @@ static void check_pass(struct checker *checker, const struct host *host, const s
     if (job->view && *fact(checker, JOB_OF_VIEW, job->view, 0, hash) != hash)
         VIOLATE(checker, "n%zu follows another order than the rest of its view", host->index);
 
-    /* View 0 runs anew if every node dies before it has a checkpoint. The root tells those apart.
-     */
-    bool is_root = host->node->mesh.cluster->topology.parent[host->index] == host->index;
     bool differs =
         *fact(checker, PASS, job->view, barrier->passes, barrier->verdict) != barrier->verdict;
-    checker->first_view_reruns |= differs && !job->view && is_root;
-    if (differs && (job->view || !checker->first_view_reruns))
+    if (differs && (job->view || !first_view_reruns(checker)))
         VIOLATE(checker, "n%zu committed another result for pass %llu of view %llu", host->index,
                 (unsigned long long)barrier->passes, (unsigned long long)job->view);
 }
@@ -118,6 +130,8 @@ static void after_slice(void *context, struct host *host)
     const struct job *job = host->node->runner.job;
     const struct site_inputs *inputs = &checker->mishaps.sites[host->index];
     scenario_note_stage(&checker->scenario, host->world, job->progress.stage);
+    if (job->mailbox.cluster && !job->view)
+        note_first_view(checker, host);
     if (job->gate.barrier.passes)
         check_pass(checker, host, job);
     if (mishaps_after_slice(&checker->mishaps, host) > 2)

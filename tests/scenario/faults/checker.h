@@ -24,7 +24,8 @@ struct checker {
     struct steering steering;
 
     void *facts;
-    bool first_view_reruns;
+    uint64_t first_view_lives[MOST_NODES]
+                             [2];            /* the first and the last in which each worked there */
     uint64_t checked[MOST_NODES][2];         /* each host's life, and its count of changes */
     uint64_t model_files[MOST_NODES][NAMES]; /* a hash of each on disk, or 0 */
     bool saw[SIGHTS];
