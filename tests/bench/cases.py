@@ -12,6 +12,7 @@ from support.programs import expected
 
 from . import on_one_machine
 from .against_mpi import Contest
+from .hashed import hashed_features
 
 contest = functools.cache(Contest)
 
@@ -41,6 +42,7 @@ CASES = {
     "memory": locally(on_one_machine.memory),
     "growth": locally(on_one_machine.growth),
     "tables": locally(on_one_machine.tables),
+    "hashed": locally(hashed_features),
     "status": locally(on_one_machine.responsiveness),
 }
 
