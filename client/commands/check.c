@@ -87,13 +87,12 @@ static bool settle(struct inspection *inspection, bool whole_job, const char *pl
     if (!schema_settle(&inspection->schema, &settling, error))
         return false;
     const struct schema *schema = &inspection->schema;
+    size_t listed = schema->features + schema_listed_unused(schema);
     json_object_update_new(
         inspection->out,
         json_pack("{sI sI}", "rows", (json_int_t)inspection->rows,
                   reading.no_target ? "columns" : "features",
-                  (json_int_t)(reading.no_target
-                                   ? schema->column_count
-                                   : schema->features + schema_listed_unused(schema))));
+                  (json_int_t)(reading.no_target ? schema->column_count : listed)));
     if (schema->layout == LAYOUT_INDEXED)
         json_object_set_new(inspection->out, "features_in_use",
                             json_integer((json_int_t)schema->features));

@@ -1,5 +1,6 @@
 """Hashed LIBSVM indices on real daemons. Never regenerate stored/1-unused-indices."""
 
+import json
 import pathlib
 import shutil
 import signal
@@ -8,6 +9,7 @@ import unittest
 from support.daemons import Cluster, wait_until
 from support.hashed import hashed_indices, libsvm_text, sparse_rows
 from support.programs import PLAIN, TestCase, data_options, fit
+from support.web import add_listener, fetch
 
 STORED = pathlib.Path(__file__).parent / "stored/1-unused-indices"
 JOB = ("--model", "linear", "--l2", 0.01, "--method", "gta")
@@ -43,9 +45,10 @@ class Hashed(TestCase):
                 self.assertEqual(model["features"], sorted([*"234567", *extra], key=int))
                 self.assert_close(model["coefficients"], cold["coefficients"], 1e-6)
 
-    def test_a_submitted_fit_resumes_after_a_crash(self):
+    def test_a_submitted_fit_is_shown_by_index_and_resumes_after_a_crash(self):
         path = self.write("rows.svm", libsvm_text(ROWS, hashed_indices(6)))
         cluster = Cluster(self, 2, "--data", path, "--nodes", 2, *JOB)
+        port = add_listener(cluster)
         for node in range(2):
             cluster.edit(node, "state = state", "state = state\ncheckpoint-every = 0.05")
         cluster.start()
@@ -53,6 +56,8 @@ class Hashed(TestCase):
         wanted = cluster.model()
         cluster.order(0, "submit", "--again", "iterations=1000000000")
         wait_until(lambda: cluster.status(0)["iterations"] > 2000)
+        shown = wait_until(lambda: json.loads(fetch(port, "/status.json").text)["coefficients"]["largest"])
+        self.assertEqual([each["name"] for each in shown], [*wanted["features"], "(intercept)"])
         cluster.stop(1, signal.SIGKILL)
         cluster.start(1)
         wait_until(lambda: cluster.status(0)["resumed_from"])

@@ -27,9 +27,11 @@ static bool load(void *context, size_t node, bool held_out, struct reading *read
     static const char *const files[RIG_NODES] = {"x,kind,y\n1,a,0\n2,b,1\n3,a,1\n2,a,0\n",
                                                  "kind,x,y\nb,4,0\nc,1,1\nb,0,0\na,1,1\n",
                                                  "x,kind,y\n5,c,1\n2,c,0\n3,b,1\n4,a,0\n"};
-    (void)context;
-    return held_out ||
-           table_read(table, rig_file(files[node], strlen(files[node])), reading, error);
+    static const char *const hashed[RIG_NODES] = {
+        "0 3:1\n1 70:2 16777216:1\n", "1 0:1 3:2\n0 70:5000\n", "0 9000000:1\n1 3:1 64:1\n"};
+    const struct rig *rig = context;
+    const char *text = (rig->options.dialect.format == FORMAT_LIBSVM ? hashed : files)[node];
+    return held_out || table_read(table, rig_file(text, strlen(text)), reading, error);
 }
 
 static void after_slice(void *context, struct host *host)
@@ -52,6 +54,7 @@ void rig_start(struct rig *rig, uint64_t job)
          {"method", "vra"},
          {"iterations", "20"},
          {"on-peer-loss", "continue"}},
+        {{"model", "logistic"}, {"format", "libsvm"}},
     };
     struct error error;
     *rig = (struct rig){0};

@@ -54,8 +54,8 @@ def seeds(scratch):
         "sums": [b"\0" + struct.pack("<H", len(first)) + first + second for first in NUMBERS for second in NUMBERS],
         "datagram": records,
         "stream": records,
-        "messages": [bytes([job, restart, at, 0, 3, 0, 0, 1]) for job in range(6) for restart in (0, 81) for at in (0, 4, 8, 20)],
-        "checkpoint": [bytes([job, events, 60, 0, 0, 1]) for job in range(6) for events in (30, 60, 255)],
+        "messages": [bytes([job, restart, at, 0, 3, 0, 0, 1]) for job in range(7) for restart in (0, 81) for at in (0, 4, 8, 20)],
+        "checkpoint": [bytes([job, events, 60, 0, 0, 1]) for job in range(7) for events in (30, 60, 255)],
         "control": [struct.pack(">I", len(request)) + request for request in requests] + [b"\x1a\x08\x08\x04\x9a\x01\x03\x0a\x01n"],
     }
 

@@ -64,6 +64,11 @@ class Fitting(HashedCase):
         path = self.write("gaps.svm", "1 3000000:1\n2 3000000:2\n5 7:1 9000000:NA\n")
         self.assertEqual(fit("sim", "--data", path, "--model", "linear", "--missing", "drop").model["features"], ["3000000"])
 
+    def test_min_rows_counts_a_sites_rows_and_not_those_of_an_index(self):
+        job = ["--data", self.write("rare.svm", "1 5:1\n2 5:2\n4 5:3 9000000:1\n"), "--model", "linear", "--min-rows"]
+        self.assertEqual(fit("sim", *job, 3).model["features"], ["5", "9000000"])
+        self.assert_refused(meshfit("sim", *job, 4), "min-rows")
+
     def test_messages_name_the_files_own_index(self):
         cases = [("1 9:1\n0 5000000:1e200\n", "linear", "feature number 5000000 "), ("1 5000000:1\n0\n1\n", "logistic", "by '5000000'")]
         for text, model, part in cases:

@@ -16,8 +16,7 @@ void aliases_note(struct alias *aliases, const struct basis *basis, const struct
                                    ABOVE_ROUNDING * DATA_ROUNDING * basis_axis_size(basis, p))};
 }
 
-/* For the unused indices that the model file lists before a feature. Returns the count with them.
- */
+/* Of those that the model file lists just before the feature. Returns `count` plus them. */
 static size_t warn_of_unused(const struct schema *schema, size_t feature, size_t count,
                              struct strings *warnings)
 {
