@@ -8,6 +8,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "base/simd.h"
 #include "base/vector.h"
 
 /* A run of each in `words`, with an entry for each feature and a last one for the target. */
@@ -95,6 +96,25 @@ static void add_row(struct moments *moments, const struct row *row, double weigh
     }
 }
 
+/* The same sums, bit for bit, for a dense row all of whose features are measured. It has no
+ * branches, so that it takes several features at a time. */
+VECTORISED static void add_dense_row(size_t width, const double *values, double weight,
+                                     double *restrict pivots, double *restrict count,
+                                     double *restrict sums, double *restrict squares,
+                                     double *restrict missing)
+{
+    for (size_t j = 0; j < width; j++) {
+        double value = isnan(values[j]) ? 0 : values[j];
+        double pivot = pivots[j] == 0 ? value : pivots[j];
+        double distance = value == 0 ? 0 : value - pivot;
+        pivots[j] = pivot;
+        missing[j] += isnan(values[j]) ? weight : 0;
+        count[j] += value == 0 ? 0 : weight;
+        sums[j] += weight * distance;
+        squares[j] += weight * distance * distance;
+    }
+}
+
 /* For a row whose values are all 1, as are their pivots. */
 static void add_ones(double *count, const struct row *row, double weight, const uint32_t *entry_of)
 {
@@ -153,17 +173,22 @@ void moments_measure(struct moments *moments, const struct rows *design, uint32_
     uint32_t *entry_of = NEW(uint32_t, design->width); /* from 1 */
     double *pivots = NEW(double, size + 1);
     bool all_ones = design->starts && !design->values;
+    bool all_dense = !design->starts && size == design->width;
     for (size_t i = 0; i < size; i++) {
         entry_of[features[i]] = (uint32_t)i + 1;
         pivots[i] = all_ones;
     }
     for (size_t i = 0; i < design->count; i++) {
         struct row row = rows_at(design, i);
-        moments->count[size] += rows_weight(design, i);
+        double weight = rows_weight(design, i);
+        moments->count[size] += weight;
         if (all_ones)
-            add_ones(moments->count, &row, rows_weight(design, i), entry_of);
-        else if (rows_weight(design, i) > 0)
-            add_row(moments, &row, rows_weight(design, i), entry_of, pivots);
+            add_ones(moments->count, &row, weight, entry_of);
+        else if (weight > 0 && all_dense)
+            add_dense_row(size, row.values, weight, pivots, moments->count, moments->mean,
+                          moments->spread, moments->missing);
+        else if (weight > 0)
+            add_row(moments, &row, weight, entry_of, pivots);
     }
     pivots[size] = measure_targets(moments, design);
     struct exact_value sum = {0};

@@ -21,7 +21,7 @@ struct moments {
     double *words[EXACT_WORDS]; /* the sums that travel; the arrays above lie in the first */
 };
 
-/* Passes over this site's rows. Takes over `features`. */
+/* Passes over this site's rows. Takes over `features`, which ascend. */
 void moments_measure(struct moments *moments, const struct rows *design, uint32_t *features,
                      size_t size);
 

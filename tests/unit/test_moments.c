@@ -122,6 +122,38 @@ TEST(sparse_ones_count_by_their_weights)
     rows_free(&rows);
 }
 
+TEST(dense_rows_give_the_sums_of_sparse_ones)
+{
+    enum { WIDTH = 19 }; /* some whole vector registers, and a rest */
+    struct random random = {1};
+    struct rows rows[2];
+    struct moments moments[2];
+    rows_start(&rows[0], WIDTH, false, true);
+    rows_start(&rows[1], WIDTH, true, true);
+    for (size_t i = 0; i < MOST_ROWS; i++) {
+        double *values = rows_open_dense(&rows[0]);
+        for (size_t j = 0; j < WIDTH; j++) {
+            double choices[] = {0, NAN, 1e9 * (double)j + random_uniform(&random)};
+            values[j] = choices[random_below(&random, COUNT_OF(choices))];
+        }
+        rows_end_row(&rows[0], 1, 0.3 * (double)(i % 4));
+        rows_copy_row(&rows[1], &rows[0], i);
+    }
+    for (size_t form = 0; form < 2; form++) {
+        uint32_t *features = NEW(uint32_t, WIDTH);
+        for (uint32_t j = 0; j < WIDTH; j++)
+            features[j] = j;
+        moments_measure(&moments[form], &rows[form], features, WIDTH);
+    }
+    size_t sums = (size_t)(moments[0].missing + WIDTH - moments[0].words[0]);
+    for (size_t word = 0; word < EXACT_WORDS; word++)
+        assert_memory_equal(moments[0].words[word], moments[1].words[word], sums * sizeof(double));
+    for (size_t form = 0; form < 2; form++) {
+        moments_free(&moments[form]);
+        rows_free(&rows[form]);
+    }
+}
+
 static void check_refusal(double value, const char *reason)
 {
     struct moments moments[SITES];
@@ -151,5 +183,5 @@ TEST(squares_that_overflow_at_one_site_or_in_all_are_refused)
 
 RUN_TESTS(CASE(the_spread_is_right_however_far_the_values_are_from_zero),
           CASE(a_constant_column_has_a_spread_of_exactly_zero),
-          CASE(sparse_ones_count_by_their_weights),
+          CASE(sparse_ones_count_by_their_weights), CASE(dense_rows_give_the_sums_of_sparse_ones),
           CASE(squares_that_overflow_at_one_site_or_in_all_are_refused))
