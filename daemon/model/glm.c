@@ -10,10 +10,7 @@
 #include "model/product.h"
 
 enum {
-    BLOCK_ENTRIES = 16384, /* a block of rows is read twice, so it should stay in the cache */
-    BLOCK_ROWS = 256,
-    SHARD_WORK = 200000, /* less than this is not worth waking a thread for */
-    FEWEST_BLOCK_ROWS = 8,
+    SHARD_WORK = 200000,  /* less than this is not worth waking a thread for */
     CURVATURE_STEPS = 24, /* of Lanczos's method */
     LOSS_WORK = 20,       /* what one score's loss is worth, in multiplications */
 };
@@ -301,9 +298,8 @@ static void centre_targets(struct glm *glm, double offset)
 static void make_shards(struct glm *glm)
 {
     size_t rows = glm->design.count, classes = glm->terms->classes;
-    size_t entries_per_row = glm->design.entries / MAX(rows, 1) + 1;
     size_t worthwhile = glm->design.entries * classes / MAX(SHARD_WORK, 4 * glm->objective.size);
-    glm->block_rows = MIN(MAX(BLOCK_ENTRIES / entries_per_row, FEWEST_BLOCK_ROWS), BLOCK_ROWS);
+    glm->block_rows = product_block_rows(&glm->design, classes);
     glm->shard_count = MAX(MIN(glm->terms->workers.count, worthwhile), 1);
     glm->shards = NEW(struct glm_shard, glm->shard_count);
     for (size_t i = 0; i < glm->shard_count; i++)

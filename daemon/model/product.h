@@ -1,10 +1,15 @@
-/* Products of a block of rows with a matrix of `classes` columns: OpenBLAS for dense rows, and
- * plain loops for sparse ones. The results may differ in the last bits from machine to machine. */
+/* Products of a block of rows with a matrix of `classes` columns: OpenBLAS or narrow.h for dense
+ * rows, and plain loops for sparse ones. The results may differ in the last bits from machine to
+ * machine. */
 #ifndef MESHFIT_MODEL_PRODUCT_H
 #define MESHFIT_MODEL_PRODUCT_H
 
 #include "base/error.h"
 #include "data/rows.h"
+
+/* How many rows it is quickest to take forward and then backward at a time. */
+enum { MOST_BLOCK_ROWS = 256 };
+size_t product_block_rows(const struct rows *rows, size_t classes);
 
 /* scores += X weights */
 void product_forward(const struct rows *rows, size_t first, size_t count, size_t classes,

@@ -1,6 +1,5 @@
 """meshfit against IRLS and Newton-CG over Open MPI, on the same shards, in the same namespaces."""
 
-import collections
 import json
 import os
 import shutil
@@ -14,17 +13,6 @@ from .problems import NODES, PROBLEMS
 
 RUNS, GAP = 5, 1e-8
 HOPELESS = 3  # a baseline that takes so many times as long as the other program is not run again
-
-# An algorithm is Open MPI's number for an all-reduce; 0 leaves the choice to it.
-Baseline = collections.namedtuple("Baseline", "name program algorithm")
-NEWTON_CG = Baseline("Newton-CG", "newton_mpi", 0)
-FOR_NARROW = [
-    Baseline("IRLS", "irls_mpi", 0),
-    Baseline("IRLS, recursive doubling", "irls_mpi", 3),  # the fewest hops
-    Baseline("IRLS, reduce and broadcast", "irls_mpi", 2),  # the fewest bytes
-    NEWTON_CG,
-    Baseline("Newton-CG, reduce and broadcast", "newton_mpi", 2),
-]
 
 
 def median(runs, key="solve_seconds"):
@@ -116,7 +104,7 @@ class Contest:
         return theirs, ours
 
     def compare(self, label, alone, **faults):
-        baselines = [] if alone else FOR_NARROW if self.problem.narrow else [NEWTON_CG]
+        baselines = [] if alone else self.problem.baselines
         for baseline in baselines:
             self.find_tolerance(baseline)
         with Network(NODES, **faults) as network:

@@ -21,10 +21,13 @@ double add_block(struct problem *problem, size_t first, size_t count, const doub
 {
     const struct rows *rows = &problem->rows;
     double scores[BLOCK] = {0}, losses[BLOCK];
-    product_forward(rows, first, count, 1, w, scores);
-    problem->loss(&(struct loss_block){count, 1, rows->targets + first, scores, losses,
-                                       problem->curvatures + first, 1});
-    product_backward(rows, first, count, 1, scores, gradient);
+    for (size_t at = 0, size; at < count; at += size) {
+        size = MIN(problem->part_rows, count - at);
+        product_forward(rows, first + at, size, 1, w, scores + at);
+        problem->loss(&(struct loss_block){size, 1, rows->targets + first + at, scores + at,
+                                           losses + at, problem->curvatures + first + at, 1});
+        product_backward(rows, first + at, size, 1, scores + at, gradient);
+    }
     return vector_sum(count, losses);
 }
 
@@ -40,6 +43,7 @@ int main(int count, char **arguments)
     }
     struct problem problem = {.rows = table.rows,
                               .loss = model_find("logistic", &error)->loss,
+                              .part_rows = product_block_rows(&table.rows, 1),
                               .l2 = strtod(arguments[2], NULL),
                               .curvatures = NEW(double, table.rows.count)};
     for (size_t i = 0; i < table.rows.count; i++)

@@ -18,6 +18,7 @@ struct problem {
     struct rows rows;
     loss_function *loss;
     size_t n;
+    size_t part_rows; /* of a block, that go through the products at a time */
     double total, l2;
     double *curvatures; /* of each row, as add_block last left them */
     unsigned reductions;

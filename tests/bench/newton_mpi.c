@@ -38,9 +38,10 @@ static void multiply(struct problem *problem, const double *v, double *out)
 {
     const struct rows *rows = &problem->rows;
     vector_zero(problem->n, out);
-    for (size_t first = 0; first < rows->count; first += BLOCK) {
-        double scores[BLOCK] = {0};
-        size_t count = MIN(BLOCK, rows->count - first);
+    for (size_t first = 0; first < rows->count; first += problem->part_rows) {
+        double scores[MOST_BLOCK_ROWS];
+        size_t count = MIN(problem->part_rows, rows->count - first);
+        vector_zero(count, scores);
         product_forward(rows, first, count, 1, v, scores);
         for (size_t i = 0; i < count; i++)
             scores[i] *= problem->curvatures[first + i];

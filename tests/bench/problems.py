@@ -1,5 +1,6 @@
 """The fits that are raced against MPI."""
 
+import collections
 import dataclasses
 
 from support.programs import expected_fit
@@ -8,13 +9,24 @@ NODES = 4
 DENSE_ROWS, DENSE_COLUMNS = 1_000_000, 50
 NEWTON_STEPS = 8  # of the reference; it is checked that they are enough
 
+# An algorithm is Open MPI's number for an all-reduce; 0 leaves the choice to it.
+Baseline = collections.namedtuple("Baseline", "name program algorithm")
+IRLS = Baseline("IRLS", "irls_mpi", 0)
+NEWTON_CG = Baseline("Newton-CG", "newton_mpi", 0)
+EVERY_BASELINE = [
+    IRLS,
+    Baseline("IRLS, recursive doubling", "irls_mpi", 3),  # the fewest hops
+    Baseline("IRLS, reduce and broadcast", "irls_mpi", 2),  # the fewest bytes
+    NEWTON_CG,
+]
+
 
 @dataclasses.dataclass
 class Problem:
     args: list  # for meshfit, in the directory of the reference data
     objective: float  # at the optimum
     positive_from: int  # the least label of the positive class
-    narrow: bool  # so that a Hessian can be sent
+    baselines: list
 
     @property
     def l2(self):
@@ -43,7 +55,7 @@ def dense(scratch):
     header = "".join(f"x{j}," for j in range(DENSE_COLUMNS)) + "y"
     numpy.savetxt(path, numpy.column_stack([x, y]), fmt=DENSE_COLUMNS * "%.4f," + "%d", header=header, comments="")
     args = ["--data", path, "--nodes", NODES, "--split", "sorted", "--model", "logistic", "--l2", l2, "--no-intercept"]
-    return Problem(args, least_objective(x, y, l2), positive_from=1, narrow=True)
+    return Problem(args, least_objective(x, y, l2), positive_from=1, baselines=[IRLS, NEWTON_CG])
 
 
 def reference(name, **traits):
@@ -52,7 +64,7 @@ def reference(name, **traits):
 
 
 PROBLEMS = {
-    "a9a": lambda _: reference("a9a", positive_from=1, narrow=True),
-    "news20": lambda _: reference("news20", positive_from=11, narrow=False),
+    "a9a": lambda _: reference("a9a", positive_from=1, baselines=EVERY_BASELINE),
+    "news20": lambda _: reference("news20", positive_from=11, baselines=[NEWTON_CG]),
     "dense": dense,
 }

@@ -11,7 +11,7 @@ from support.programs import TestCase, fit, settings
 class Arithmetic(TestCase):
     def test_other_blas_kernels_and_thread_counts_end_with_one_model(self):
         chance = random.Random(1)
-        rows = [[round(chance.gauss(0, 1), 3) for _ in range(100)] for _ in range(13000)]
+        rows = [[round(chance.gauss(0, 1), 3) for _ in range(130)] for _ in range(10000)]  # so wide that BLAS multiplies them
         path = self.write("rows.csv", csv_text([*row, int(sum(row[:9]) + chance.gauss(0, 2) > 0)] for row in rows))
         job = ["--data", path, "--model", "logistic"]
         alone = [fit("run", *job, "--threads", threads, *settings(hessian="every:4")) for threads in (1, 3)]

@@ -3,6 +3,7 @@
 #include "base/vector.h"
 #include "check.h"
 #include "model/gram.h"
+#include "model/product.h"
 
 enum { ROWS = GRAM_ROWS + 45 };
 enum kind { DENSE, DENSE_BY_BLAS, SPARSE, ONES, KINDS };
@@ -63,4 +64,31 @@ TEST(every_kernel_gives_the_plain_sum_at_any_width)
     }
 }
 
-RUN_TESTS(CASE(every_kernel_gives_the_plain_sum_at_any_width))
+TEST(products_are_the_plain_ones_for_any_block_at_any_width)
+{
+    enum { MOST_WIDTH = 130 };
+    for (size_t round = 0; round < (size_t)2 * MOST_WIDTH; round++) {
+        struct random random = {round};
+        size_t width = round / 2 + 1, first = random_below(&random, ROWS);
+        size_t count = random_below(&random, MIN(ROWS - first, 70)) + 1;
+        struct rows rows = draw_rows(&random, width, round % 2 ? DENSE : SPARSE + round / 2 % 2);
+        double x[ROWS], scores[ROWS], gradient[ROWS], wanted[ROWS];
+        for (size_t i = 0; i < ROWS; i++)
+            x[i] = scores[i] = gradient[i] = wanted[i] = random_normal(&random);
+        product_forward(&rows, first, count, 1, x, scores);
+        product_backward(&rows, first, count, 1, x, gradient);
+        for (size_t i = 0; i < count; i++) {
+            struct row row = rows_at(&rows, first + i);
+            for (size_t k = 0; k < row.count; k++) {
+                scores[i] -= row_value(&row, k) * x[row_index(&row, k)];
+                wanted[row_index(&row, k)] += row_value(&row, k) * x[i];
+            }
+        }
+        assert_near(vector_distance(ROWS, scores, x), 0, 1e-12);
+        assert_near(vector_distance(ROWS, gradient, wanted), 0, 1e-12);
+        rows_free(&rows);
+    }
+}
+
+RUN_TESTS(CASE(every_kernel_gives_the_plain_sum_at_any_width),
+          CASE(products_are_the_plain_ones_for_any_block_at_any_width))
