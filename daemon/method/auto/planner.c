@@ -36,7 +36,7 @@ enum { DELAYS_PER_HESSIAN = 2, MOST_EAGER_SIDE = 512 };
 
 enum {
     LEAST_SAVED_ROUNDS = 2,
-    MOST_BYTES_FACTOR = 4, /* a Hessian may cost this many times the bytes that it saves */
+    MOST_BYTES_FACTOR = 16, /* a Hessian may cost this many times the bytes that it saves */
 };
 
 bool planner_may_take_hessian(const struct run *run)
@@ -162,7 +162,8 @@ static bool would_pay(const struct planner *planner, const struct run *run)
     double bytes = !run->degree ? 0
                    : measured   ? planner->hessian_bytes
                                 : shared_hessian_wire_bytes(run, false);
-    double cost_us = measured ? planner->hessian_us : planner->slowest_us + transfer_us(run, bytes);
+    double cost_us = measured ? fmax(planner->hessian_us - planner->round_us, planner->slowest_us)
+                              : planner->slowest_us + transfer_us(run, bytes);
     return saved > LEAST_SAVED_ROUNDS && saved * planner->round_us > cost_us &&
            MOST_BYTES_FACTOR * saved * planner->round_bytes > bytes;
 }
