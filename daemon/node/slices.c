@@ -7,7 +7,8 @@
 #include "base/memory.h"
 
 enum {
-    BRIEF_US = 500,  /* about ten hand-overs to a thread and back */
+    BRIEF_US =
+        2000, /* far below any timer of a link that matters, and forty hand-overs to a thread */
     MEAN_WINDOW = 8, /* slices */
 };
 
@@ -105,6 +106,7 @@ void slices_begin(struct slices *slices, struct job *job, uint64_t now_us)
     }
     slices->started_us = now_us;
     slices->running = true;
+    slices->light = job_is_light(job);
 }
 
 void slices_end(struct slices *slices, struct job *job, uint64_t now_us)
@@ -122,7 +124,8 @@ void slices_end(struct slices *slices, struct job *job, uint64_t now_us)
     mailbox->post_count = 0;
     uint64_t length_us = now_us - slices->started_us;
     mailbox->readings.busy_us += length_us;
-    slices->usual_us = ((MEAN_WINDOW - 1) * slices->usual_us + length_us) / MEAN_WINDOW;
+    if (slices->light)
+        slices->usual_us = ((MEAN_WINDOW - 1) * slices->usual_us + length_us) / MEAN_WINDOW;
 }
 
 bool slices_are_brief(const struct slices *slices, const struct job *job)

@@ -12,7 +12,8 @@ struct slices {
     size_t *ports;                               /* the mesh's port for each of the job's */
     bool running;
     uint64_t seated_us, posted_us, started_us; /* the last time of each */
-    uint64_t usual_us;                         /* a moving mean of the slices' lengths */
+    bool light;                                /* the last slice had little to compute */
+    uint64_t usual_us;                         /* a moving mean of the length of such slices */
     uint64_t bytes_before;                     /* sent before this view */
 };
 
