@@ -79,6 +79,7 @@ class Estimate(TestCase):
         data = self.write("levels.csv", csv_text(([f"l{i % 1000}", chance.gauss(0, 1)] for i in range(3000)), ["level", "y"]))
         self.assert_estimated("newton", data, "--model", "linear", *settings(hessian="never"))
         self.assert_estimated("always", data, "--model", "linear", *settings(hessian="always", iterations=5))
+        self.assert_estimated("basis", data, "--model", "linear", *settings(method="gta", basis="hessian", iterations=6))
 
 
 @unittest.skipUnless(PLAIN, "a sanitizer or an emulator needs more address space than the limit leaves")

@@ -12,6 +12,7 @@
 
 enum {
     SHORTEST_LEG = 5,
+    MOST_TAKEN_BACK = 20,
     OWN_VECTORS = 4, /* `mean` and `accepted` */
 };
 
@@ -127,7 +128,7 @@ static bool is_worse(const struct summed_point *to, const struct summed_point *f
 
 /* What is left of the gradient is then beyond float64: x is too large to take the step, or the step
  * is along columns so nearly collinear that their summed Hessian is rounding error. */
-static bool is_stuck(struct restart *restart, const struct run *run)
+static bool is_at_rounding(struct restart *restart, const struct run *run)
 {
     struct hessian_basis *basis = &restart->basis;
     const struct summed_point *to = &restart->mean, *from = &basis->origin;
@@ -136,6 +137,15 @@ static bool is_stuck(struct restart *restart, const struct run *run)
            vector_norm(n, to->sums) > SLOW_SHRINK * vector_norm(n, from->sums) &&
            (vector_distance(n, to->x, from->x) <= SAME_POINT * vector_norm(n, from->x) ||
             hessian_basis_is_blind(basis, run, to->x));
+}
+
+/* With exact messages and gradients, only a Hessian that jumps spoils so many legs, as Huber's does
+ * when delta is far below most residuals. */
+static bool has_no_hessian_that_holds(const struct restart *restart, const struct run *run)
+{
+    const struct tuning *tuning = run->tuning;
+    return restart->taken_back >= MOST_TAKEN_BACK && !run_is_noisy(run) && !tuning->batch &&
+           tuning->delivery == DELIVERY_RESEND;
 }
 
 static void judge_mean(struct restart *restart, struct run *run, enum check check)
@@ -148,7 +158,8 @@ static void judge_mean(struct restart *restart, struct run *run, enum check chec
         !is_automatic(run)
             ? due
             : !restart->refused && !hessian_basis_still_fits(basis, run, &restart->mean);
-    if (due && run->caller_finishes && is_stuck(restart, run))
+    if (due && run->caller_finishes &&
+        (is_at_rounding(restart, run) || has_no_hessian_that_holds(restart, run)))
         run_ask_for_check(run, true);
     vector_copy(run->n, restart->accepted, restart->refused ? basis->origin.x : restart->mean.x);
 }

@@ -35,6 +35,7 @@ double restart_bytes(const struct run *run);
  * `restart`. It does nothing without basis=hessian. */
 enum outcome restart_begin(struct run *run);
 
+/* False without the basis. */
 bool restart_is_due(const struct run *run);
 
 /* Resumable: run_barrier, in the basis. */
