@@ -26,6 +26,9 @@ enum {
     IDLE_PRIOR = 8,                /* which starts as if this many datagrams had arrived */
 };
 
+/* The trips of datagrams that are shorter than this differ more by chance than by their sizes. */
+enum { TELLING_BYTES = 500 };
+
 #define WINDOW_DECREASE 0.7 /* as in CUBIC (RFC 9438) */
 
 /* A whole fit can be over before a link's loss is known. So where a round trip costs far more than
@@ -80,7 +83,8 @@ uint64_t flight_timeout_us(const struct flight *flight)
 
 unsigned flight_copies(const struct flight *flight)
 {
-    bool untried = flight->bare_trip_us >= LONG_TRIP_US && flight->newest < TRIAL_DATAGRAMS;
+    bool untried = flight->bare_trip_us >= LONG_TRIP_US && flight->newest < TRIAL_DATAGRAMS &&
+                   flight_us_per_byte(flight) * MAX_PIECE_BYTES < (double)flight->bare_trip_us / 2;
     return flight->idle_loss >= THREE_COPIES_LOSS            ? 3
            : flight->idle_loss >= TWO_COPIES_LOSS || untried ? 2
                                                              : 1;
@@ -90,7 +94,7 @@ double flight_us_per_byte(const struct flight *flight)
 {
     double by_window = (double)flight->round_trip_us / (MAX(flight->window, 1) * MAX_PIECE_BYTES);
     double beyond_us = (double)flight->long_trip_us - (double)flight->bare_trip_us;
-    return MAX(by_window, beyond_us / (double)MAX(flight->long_size, 1));
+    return MAX(by_window, beyond_us / (double)MAX(flight->long_size, TELLING_BYTES));
 }
 
 static uint64_t pace_us(const struct flight *flight)

@@ -31,8 +31,9 @@ enum {
 enum { HESSIAN_US, DELAY_US, WISH };
 
 /* Newton steps need under half as many rounds, so they pay if a Hessian takes less time than this
- * many rounds' delay. Past this size, it would take longer on any link. */
-enum { DELAYS_PER_HESSIAN = 2, MOST_EAGER_SIDE = 512 };
+ * many rounds' delay. There is no way back to them, so one slow moment must not end them. Past this
+ * size, a Hessian would take longer on any link. */
+enum { DELAYS_TO_START = 2, DELAYS_TO_GO_ON = 4, MOST_EAGER_SIDE = 512 };
 
 enum {
     LEAST_SAVED_ROUNDS = 2,
@@ -83,10 +84,10 @@ static uint64_t own_delay_us(const struct planner *planner, const struct run *ru
     return planner->eager ? number_to_count(run_sum_us(run, 0)) : 0;
 }
 
-static void judge_eagerness(struct planner *planner, double hessian_us, double delay_us)
+static void judge_eagerness(struct planner *planner, double hessian_us, double most_us)
 {
     planner->slowest_us = hessian_us;
-    planner->eager = planner->eager && hessian_us < DELAYS_PER_HESSIAN * delay_us;
+    planner->eager = planner->eager && hessian_us < most_us;
 }
 
 void planner_survey(struct planner *planner, struct run *run, double *survey)
@@ -101,7 +102,8 @@ void planner_survey(struct planner *planner, struct run *run, double *survey)
 
 void planner_start(struct planner *planner, struct run *run)
 {
-    judge_eagerness(planner, run->constants.survey[HESSIAN_US], run->constants.survey[DELAY_US]);
+    judge_eagerness(planner, run->constants.survey[HESSIAN_US],
+                    DELAYS_TO_START * run->constants.survey[DELAY_US]);
     planner->started_us = now_us(run);
     planner_describe(planner, run);
 }
@@ -186,7 +188,7 @@ void planner_write_notes(const struct planner *planner, const struct run *run, b
 
 void planner_read_notes(struct planner *planner, const uint64_t *notes)
 {
-    judge_eagerness(planner, (double)notes[HESSIAN_US], (double)notes[DELAY_US]);
+    judge_eagerness(planner, (double)notes[HESSIAN_US], DELAYS_TO_GO_ON * (double)notes[DELAY_US]);
     planner->wished = notes[WISH] && notes[HESSIAN_US] != NEVER;
 }
 
