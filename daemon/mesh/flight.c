@@ -158,6 +158,15 @@ void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_
     flight->paced_us = MAX(flight->paced_us, now_us) + pace_us(flight);
 }
 
+void flight_recall(struct flight *flight, struct outbound *outbound)
+{
+    while (flight->flying)
+        declare_lost(flight, outbound, slot_of(flight, flight->oldest));
+    for (size_t i = 0; i < FLIGHT_SLOTS; i++)
+        flight->sent[i].awaited = false;
+    flight->period_lost = 0;
+}
+
 /* RFC 6298's estimator. The first sample replaces the handshake's guess. */
 static void sample_round_trip(struct flight *flight, uint64_t elapsed_us, uint64_t held_us,
                               size_t size)

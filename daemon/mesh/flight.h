@@ -64,6 +64,9 @@ void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_
 void flight_acked(struct flight *flight, struct outbound *outbound, uint64_t now_us,
                   const Peer__Packet *packet);
 
+/* For datagrams that had nowhere to go: their pieces are sent again, and no loss is counted. */
+void flight_recall(struct flight *flight, struct outbound *outbound);
+
 /* When flight_expire next has a datagram to give up. */
 uint64_t flight_deadline_us(const struct flight *flight);
 

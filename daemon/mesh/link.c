@@ -31,7 +31,7 @@ void link_attach(struct link *link, struct session *session, void *stream, uint6
     link->unanswered = 0;
     link->session = session;
     link->stream = stream;
-    link->has_endpoint = endpoint != NULL;
+    link->has_endpoint |= endpoint != NULL;
     if (endpoint)
         link->endpoint = *endpoint;
     link->path_proven = link->udp_blocked = false;
@@ -53,6 +53,7 @@ void link_reset(struct link *link)
     inbound_reset(&link->inbound);
     outbound_reset(&link->outbound);
     link->streamed_through = link->tail_sequence = 0;
+    link->has_endpoint = false;
     link->owe_delivered = link->owe_by_stream = false;
 }
 
@@ -101,6 +102,8 @@ enum reject link_on_datagram(struct link *link, uint64_t now_us, const struct en
         return reject;
     link->received_bytes += sealed_size;
     if (link->session->highest > highest) {
+        if (!link->has_endpoint)
+            flight_recall(&link->flight, &link->outbound);
         link->highest_at_us = now_us;
         link->endpoint = *from;
         link->has_endpoint = true;

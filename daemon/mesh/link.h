@@ -59,7 +59,8 @@ struct link {
     uint64_t sent_bytes, received_bytes, datagrams, resent;
 };
 
-/* `endpoint` is known only to the end that dialled. The other learns it from the first datagram. */
+/* `endpoint` is known only to the end that dialled. The other keeps that of the last session with
+ * the same incarnation, if any, until the first datagram. */
 void link_attach(struct link *link, struct session *session, void *stream, uint64_t now_us,
                  const struct endpoint *endpoint, uint64_t round_trip_us);
 

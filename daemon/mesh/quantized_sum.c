@@ -13,13 +13,19 @@ enum {
     RIDERS = 3 + SUM_NOTES, /* value, error, count and notes */
     ROUGH_SHIFT = 47,       /* an error keeps the two bytes of a float64 that follow its sign */
     ROUGH_BYTES = 2,
+
+    /* A second vector starts in the first piece if a chunk has room there. These bytes say where.
+     */
+    SPLIT_BYTES = 2,
+    LATEST_SPLIT = 2 * MAX_PIECE_BYTES / 3,
 };
 
 /* Errors go up in units of the grid's step, and within this factor of it, so that their squares
  * are always doubles. */
 #define ERROR_RANGE 0x1p400
 
-_Static_assert(2 * EXACT_MAX_BYTES + (1 + SUM_NOTES) * VARINT_MAX_BYTES < 2 * MAX_PIECE_BYTES / 3,
+_Static_assert(2 * EXACT_MAX_BYTES + (1 + SUM_NOTES) * VARINT_MAX_BYTES + SPLIT_BYTES <
+                   LATEST_SPLIT,
                "the riders leave a chunk the room that it needs");
 
 /* Rounds up. */
@@ -77,16 +83,28 @@ static bool conclude_quantized(void *value, struct mailbox *mailbox, struct erro
     return check_finite(sum, error);
 }
 
+static void write_vector(struct quantized_sum *sum, unsigned slot, struct message *message,
+                         size_t head)
+{
+    const struct summand *vector = &sum->vectors[slot];
+    for (size_t i = 0; i < vector->size; i++)
+        sum->codes[i] = grid_nearest(&vector->grid, vector->values[i]);
+    exchange_write(
+        message, head,
+        &(struct coded_vector){slot, vector->size, vector->grid, sum->codes, vector->values, NULL});
+}
+
 static void write_vectors(struct quantized_sum *sum, struct message *message)
 {
-    for (unsigned slot = 0; slot < SUM_VECTORS; slot++) {
-        const struct summand *vector = &sum->vectors[slot];
-        for (size_t i = 0; i < vector->size; i++)
-            sum->codes[i] = grid_nearest(&vector->grid, vector->values[i]);
-        exchange_write(message, slot ? 0 : message->sizes[0],
-                       &(struct coded_vector){slot, vector->size, vector->grid, sum->codes,
-                                              vector->values, NULL});
+    size_t head = message->sizes[0];
+    if (!sum->vectors[1].size) {
+        write_vector(sum, 0, message, head);
+        return;
     }
+    write_vector(sum, 0, message, head + SPLIT_BYTES);
+    size_t split = message->count == 1 && message->sizes[0] < LATEST_SPLIT ? message->sizes[0] : 0;
+    bytes_put(message->bytes + head, split, SPLIT_BYTES);
+    write_vector(sum, 1, message, split);
 }
 
 static struct message *pack_quantized(void *value, struct mailbox *mailbox, struct error *error)
@@ -115,23 +133,39 @@ static struct message *pack_quantized(void *value, struct mailbox *mailbox, stru
 
 /* Reading */
 
-static bool add_vectors(struct quantized_sum *sum, const struct message *message, size_t head)
+/* Where the next chunk lies. It ends with its piece, unless `split` is ahead. */
+struct place {
+    size_t piece, head, split;
+};
+
+static bool add_vector(struct quantized_sum *sum, unsigned slot, const struct message *message,
+                       struct place *place)
 {
-    size_t piece = 0;
-    for (unsigned slot = 0; slot < SUM_VECTORS; slot++) {
-        const struct summand *vector = &sum->vectors[slot];
-        for (size_t offset = 0, filled = 0; filled < vector->size; piece++, head = 0) {
-            if (piece == message->count || message->sizes[piece] <= head)
-                return false;
-            const uint8_t *chunk = message_piece(message, piece) + head;
-            filled +=
-                chunk_read(chunk, message->sizes[piece] - head, vector->size, &offset, sum->heard);
-            if (chunk_slot(chunk) != slot || filled != offset || !filled)
-                return false;
-        }
-        vector_add(vector->size, vector->values, 1, sum->heard);
+    const struct summand *vector = &sum->vectors[slot];
+    for (size_t offset = 0, filled = 0; filled < vector->size;) {
+        if (place->piece == message->count)
+            return false;
+        size_t size = message->sizes[place->piece], end = place->split ? place->split : size;
+        if (end <= place->head || end > size)
+            return false;
+        const uint8_t *chunk = message_piece(message, place->piece) + place->head;
+        filled += chunk_read(chunk, end - place->head, vector->size, &offset, sum->heard);
+        if (chunk_slot(chunk) != slot || filled != offset || !filled)
+            return false;
+        *place = (struct place){place->piece + !place->split, place->split, 0};
     }
-    return piece == message->count;
+    if (vector->size)
+        vector_add(vector->size, vector->values, 1, sum->heard);
+    return true;
+}
+
+static bool add_vectors(struct quantized_sum *sum, const struct message *message,
+                        struct cursor *cursor)
+{
+    struct place place = {.split = sum->vectors[1].size ? cursor_take(cursor, SPLIT_BYTES) : 0};
+    place.head = (size_t)(cursor->at - message->bytes);
+    return !cursor->overrun && add_vector(sum, 0, message, &place) &&
+           add_vector(sum, 1, message, &place) && place.piece == message->count;
 }
 
 static struct cursor first_piece(const struct message *message)
@@ -148,8 +182,7 @@ static bool add_rest(struct quantized_sum *sum, const struct message *message,
         uint64_t note = cursor_take_varint(cursor);
         sum->notes[i] = note > sum->notes[i] ? note : sum->notes[i];
     }
-    return (!cursor->overrun && add_vectors(sum, message, (size_t)(cursor->at - message->bytes))) ||
-           FAIL(error, "%s sent a malformed exchange", from);
+    return add_vectors(sum, message, cursor) || FAIL(error, "%s sent a malformed exchange", from);
 }
 
 static bool merge_quantized(void *value, struct mailbox *mailbox, const struct message *message,

@@ -299,6 +299,25 @@ TEST(on_a_long_new_link_one_loss_costs_no_time_and_no_second_sending)
     }
 }
 
+TEST(the_end_that_was_dialled_does_not_wait_for_a_timeout)
+{
+    for (int sessions = 1; sessions <= 2; sessions++) {
+        struct bench *bench = bench_new((struct conditions){.delay_ms = 20}, 1);
+        if (sessions == 2) {
+            settle(bench);
+            reconnect(bench);
+        }
+        uint64_t start_us = bench->now_us;
+        post(&bench->sides[1], PEER__KIND__EXCHANGE, 5, false);
+        while (!bench->sides[0].received)
+            assert_true(step(bench));
+        assert_in_range(bench->now_us - start_us, 0, (sessions == 1 ? 41 : 21) * MILLISECOND_US);
+        settle(bench);
+        assert_true(bench->sides[1].link.flight.loss == 0);
+        bench_free(bench);
+    }
+}
+
 TEST(redundancy_follows_the_loss)
 {
     const double drops[] = {0, 0.1};
@@ -384,6 +403,7 @@ RUN_TESTS(CASE(every_message_arrives_once_and_in_order_whatever_the_link_does),
           CASE(a_loss_is_repaired_in_a_few_round_trips_on_either_channel),
           CASE(a_lost_tail_of_a_long_stream_message_does_not_wait_for_tcp),
           CASE(on_a_long_new_link_one_loss_costs_no_time_and_no_second_sending),
+          CASE(the_end_that_was_dialled_does_not_wait_for_a_timeout),
           CASE(redundancy_follows_the_loss),
           CASE(a_long_message_fills_a_slow_link_without_flooding_it),
           CASE(blocked_datagrams_fall_back_to_the_stream_and_come_back),
