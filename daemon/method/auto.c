@@ -39,9 +39,14 @@ enum {
 #define FINEST_ACCURACY 1e-8 /* about the root of float64's */
 #define INACCURATE 0.25      /* past this, a round is spent on refining it */
 #define MOST_REFINING 1e-9   /* of the error, in one round, so that the codes stay in range */
-#define REBASE_ACCURACY 1e-5 /* of the gradient that goes with a Hessian */
 #define SLOPE_MARGIN 50 /* the error in a direction's slope is this many times below the slope */
 #define FAILURE_TIGHTENING 30 /* divides the error allowed, after a failed line search */
+
+/* The same for the gradient that goes with a Hessian, whose basis may magnify the error. With a
+ * change of one, that is by a few times at most, so it need only be well within the change's own.
+ */
+#define REBASE_ACCURACY 1e-5
+#define SHARE_OF_CHANGE_ERROR 0.1
 
 /* A round's grid is chosen before its gradient is known, by how much that is likely to shrink. */
 #define MOST_SHRINK 0.01
@@ -150,8 +155,10 @@ static double round_tolerance(const struct run *run, double expected)
     const struct automatic *s = run->state;
     if (s->refinements)
         return fmax(tolerance_for(run, s->shared.size), s->shared.error * MOST_REFINING);
-    return fmin(tolerance_for(run, expected),
-                s->has_hessian ? REBASE_ACCURACY * s->size : HUGE_VAL);
+    double share =
+        s->hessian.is_change ? SHARE_OF_CHANGE_ERROR * s->hessian.error * fmin(s->fall, 1) : 0;
+    share = fmax(share, REBASE_ACCURACY);
+    return fmin(tolerance_for(run, expected), s->has_hessian ? share * s->size : HUGE_VAL);
 }
 
 /* F and its gradient at `x`, where the gradient is expected to have about this size. With

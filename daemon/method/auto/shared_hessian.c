@@ -12,6 +12,11 @@
 #define FIRST_ERROR 0.01
 #define CHANGE_ERROR 0.03
 
+/* While the gradient is over this share of the first, the Hessian changes much along a step anyway.
+ */
+#define FAR_RATIO 0.02
+#define FAR_CHANGE_ERROR 0.06
+
 /* A small matrix gets finer grids, for as long as that fills no more than half a datagram. */
 enum { SPARE_BITS = 4 * MAX_PIECE_BYTES, MOST_SPARE_BITS = 20 };
 
@@ -98,15 +103,15 @@ static double spectral_error(const struct run *run, double step)
     return 2 * step * fmax(sqrt((double)run->n * run->nodes / 12), 1);
 }
 
-static double error_allowed(const struct shared_hessian *hessian, const struct run *run,
-                            const struct hessian_terms *terms)
+static double error_allowed(const struct run *run, const struct hessian_terms *terms,
+                            bool is_change)
 {
     if (!terms->by_changes)
         return terms->least_curvature;
     double finer = ldexp(1, -(int)MIN(SPARE_BITS / triangle(run->n), MOST_SPARE_BITS));
-    return hessian->is_change
-               ? CHANGE_ERROR * finer
-               : fmax(FIRST_ERROR * finer * terms->curvature, terms->least_curvature);
+    if (!is_change)
+        return fmax(FIRST_ERROR * finer * terms->curvature, terms->least_curvature);
+    return finer * (run_gradient_ratio(run) > FAR_RATIO ? FAR_CHANGE_ERROR : CHANGE_ERROR);
 }
 
 static void make_room(struct shared_hessian *hessian, struct run *run, struct quantized_sum *sum,
@@ -145,7 +150,8 @@ void shared_hessian_offer(struct shared_hessian *hessian, struct run *run,
     if (!vector_is_finite(size, part->values))
         vector_zero(size, part->values);
     part->size = size;
-    part->grid = quantized_sum_grid(error_allowed(hessian, run, terms) / spectral_error(run, 1));
+    hessian->error = error_allowed(run, terms, hessian->is_change);
+    part->grid = quantized_sum_grid(hessian->error / spectral_error(run, 1));
     grid_snap(&part->grid, size, SUM_CODE_LIMIT, part->values);
     if (hessian->offered)
         vector_copy(size, hessian->offered, part->values);

@@ -20,11 +20,12 @@ enum { GRADIENT_SUMMAND, HESSIAN_SUMMAND };
 /* Starts zeroed. Its memory is the run's. */
 struct shared_hessian {
     double *factor; /* NULL until the first is adopted */
+    bool is_change; /* the last offer was one */
+    double error;   /* that it may have in an eigenvalue; for a change, as a share of that */
 
     /* Private. */
     double *sent, *offered; /* only for changes */
-    bool is_change;         /* of the last offer, as is the next */
-    double damping;
+    double damping;         /* that the last offer still lacks */
 };
 
 struct hessian_terms {
