@@ -18,15 +18,18 @@ static void linear(const struct loss_block *block)
     }
 }
 
-/* log(1 + exp(-yz)), by way of e = exp(-|yz|), which cannot overflow. */
+/* log(1 + exp(-yz)), by way of e = exp(-|yz|), which cannot overflow. In two short loops, the
+ * processor overlaps more rows than in one long one. */
 VECTORISED static void logistic(const struct loss_block *block)
 {
     const double *restrict targets = block->targets;
     double *restrict scores = block->scores, *restrict losses = block->losses,
                      *restrict curvatures = block->curvatures;
-    for (size_t i = 0, count = block->count; i < count; i++) {
-        double margin = targets[i] * scores[i], e = exp_of_negative(fabs(margin)),
-               share = 1 / (1 + e);
+    size_t count = block->count;
+    for (size_t i = 0; i < count; i++)
+        curvatures[i] = exp_of_negative(fabs(targets[i] * scores[i]));
+    for (size_t i = 0; i < count; i++) {
+        double margin = targets[i] * scores[i], e = curvatures[i], share = 1 / (1 + e);
         losses[i] = log1p_of_fraction(e) + (margin < 0 ? -margin : 0);
         scores[i] = -targets[i] * (margin < 0 ? 1 : e) * share;
         curvatures[i] = e * share * share;
