@@ -154,9 +154,10 @@ static bool add_vector(struct quantized_sum *sum, unsigned slot, const struct me
             return false;
         *place = (struct place){place->piece + !place->split, place->split, 0};
     }
-    if (vector->size)
-        vector_add(vector->size, vector->values, 1, sum->heard);
-    return true;
+    if (!vector->size)
+        return true;
+    vector_add(vector->size, vector->values, 1, sum->heard);
+    return vector_peak(vector->size, sum->heard) <= 2 * CODE_LIMIT * vector->grid.step;
 }
 
 static bool add_vectors(struct quantized_sum *sum, const struct message *message,
