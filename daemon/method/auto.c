@@ -14,11 +14,8 @@
 #include "base/cholesky.h"
 #include "base/memory.h"
 #include "base/vector.h"
-#include "method/auto/lbfgs.h"
-#include "method/auto/planner.h"
-#include "method/auto/search.h"
-#include "method/auto/shared_gradient.h"
-#include "method/auto/sparse_step.h"
+#include "method/auto/rounds.h"
+#include "method/auto/state.h"
 #include "method/method.h"
 #include "model/lasso.h"
 
@@ -26,35 +23,17 @@ enum {
     USUAL_PAIRS = 30, /* of L-BFGS: many, since rounds cost more than arithmetic */
     FEWEST_PAIRS = 5,
     PAIR_VALUES = 1 << 25, /* pairs times n: 256 MiB, so that millions of features keep fewer */
-    CHEAP_SIDE = 512,      /* up to this n, a few more bits a value cost less than a header */
-    MOST_REFINEMENTS = 8,  /* extra rounds at one point, to make its gradient more exact */
     HESSIAN_TRIES = 2,     /* of one line search, that an eager planner sends Hessians with */
     MOST_FAILURES = 3,     /* line searches in a row that find no step */
     PATIENCE = 100,        /* iterations without progress */
 };
 
-/* The error allowed in the summed gradient, as a share of it. */
-#define USUAL_ACCURACY 0.03
-#define F32_ACCURACY 1e-6    /* some ten times float32's rounding */
-#define FINEST_ACCURACY 1e-8 /* about the root of float64's */
-#define INACCURATE 0.25      /* past this, a round is spent on refining it */
-#define MOST_REFINING 1e-9   /* of the error, in one round, so that the codes stay in range */
 #define SLOPE_MARGIN 50 /* the error in a direction's slope is this many times below the slope */
 #define FAILURE_TIGHTENING 30 /* divides the error allowed, after a failed line search */
-
-/* The same for the gradient that goes with a Hessian, whose basis may magnify the error. With a
- * change of one, that is by a few times at most, so it need only be well within the change's own.
- */
-#define REBASE_ACCURACY 1e-5
-#define SHARE_OF_CHANGE_ERROR 0.1
 
 /* A round's grid is chosen before its gradient is known, by how much that is likely to shrink. */
 #define MOST_SHRINK 0.01
 #define NEWTON_SHRINK 0.1 /* just after a Hessian */
-
-/* Added to a Hessian's eigenvalues, as a share of the greatest curvature seen. */
-#define DAMPING 1e-4 /* at the start; it fades with the gradient */
-#define LEAST_DAMPING 1e-10
 
 /* As shares of F: a change that a line search cannot tell from noise, and one that is progress. */
 #define VALUE_NOISE 1e-7
@@ -73,126 +52,7 @@ enum {
 
 #define LONGEST_NEWTON_STEP 1.5
 
-#define NO_HESSIAN "set hessian=never"
-
-struct automatic {
-    struct shared_gradient shared;
-    struct shared_hessian hessian;
-    struct lbfgs lbfgs;
-    struct proximal proximal;
-    struct search search;
-    struct planner planner;
-    resume_point at, search_at;
-
-    double value, *gradient; /* at x */
-    double norm;             /* of the least subgradient there */
-    double size;             /* of that gradient, in the basis of the last Hessian */
-    double *subgradient;     /* the least; without l1, the same vector as the gradient */
-    double *direction, *trial, *moved;
-    double scale;       /* of the starting metric */
-    double curvature;   /* the greatest seen */
-    double shrink;      /* of the gradient, in the last iteration */
-    double fall;        /* the same of its plain norm, in no basis */
-    double along;       /* the last step times the change that it made in the gradient */
-    double accuracy;    /* as in USUAL_ACCURACY, for this step */
-    double ceiling;     /* the most that `accuracy` may be */
-    bool wants_hessian; /* in this iteration */
-    bool has_hessian;   /* one rode on the last evaluation */
-    enum search_result result;
-    unsigned refinements, failures;
-
-    double best_value, best_norm;
-    double confirm_below; /* the norm at which a check is due */
-    double retry_below;   /* the most that can be, once a check has not ended the fit */
-    uint64_t improved_at;
-};
-
-/* Rounds */
-
-/* The step that would bring a positive F to zero, or else one of unit length. */
-static double first_scale(const struct run *run)
-{
-    double norm = run->first_norm > 0 ? run->first_norm : 1;
-    return (run->first_value > 0 ? run->first_value / norm : 1) / norm;
-}
-
-static double usual_accuracy(const struct run *run)
-{
-    if (run->codec.kind == CODEC_F64 || !run->degree)
-        return FINEST_ACCURACY;
-    return run->codec.kind == CODEC_F32 ? F32_ACCURACY
-           : run->n <= CHEAP_SIDE       ? USUAL_ACCURACY / 4
-                                        : USUAL_ACCURACY;
-}
-
-/* The error to allow in a gradient that is about as large as `size`. */
-static double tolerance_for(const struct run *run, double size)
-{
-    const struct automatic *s = run->state;
-    return size * fmax(s->accuracy, FINEST_ACCURACY);
-}
-
-/* Damping that fades with the gradient keeps early steps short in nearly flat directions. Before
- * the first step, the curvature is that of a parabola which falls from F to zero. */
-static bool offer_hessian(struct run *run, const double *x)
-{
-    struct automatic *s = run->state;
-    struct hessian_terms terms = {.curvature =
-                                      s->curvature > 0 ? s->curvature : 1 / first_scale(run),
-                                  .by_changes = s->planner.eager};
-    if (!s->shared.sum.vectors[HESSIAN_SUMMAND].values &&
-        !run_has_room(run, planner_hessian_bytes(run, terms.by_changes), NO_HESSIAN))
-        return false;
-    terms.damping =
-        terms.curvature * fmax(DAMPING * fmin(run_gradient_ratio(run), 1), LEAST_DAMPING);
-    terms.least_curvature = terms.damping + run->constants.known_convexity;
-    shared_hessian_offer(&s->hessian, run, &s->shared.sum, x, &terms);
-    return true;
-}
-
-static double round_tolerance(const struct run *run, double expected)
-{
-    const struct automatic *s = run->state;
-    if (s->refinements)
-        return fmax(tolerance_for(run, s->shared.size), s->shared.error * MOST_REFINING);
-    double share =
-        s->hessian.is_change ? SHARE_OF_CHANGE_ERROR * s->hessian.error * fmin(s->fall, 1) : 0;
-    share = fmax(share, REBASE_ACCURACY);
-    return fmin(tolerance_for(run, expected), s->has_hessian ? share * s->size : HUGE_VAL);
-}
-
-/* F and its gradient at `x`, where the gradient is expected to have about this size. With
- * `has_hessian` set, the Hessian too. */
-static enum outcome evaluate(struct run *run, const double *x, double expected)
-{
-    struct automatic *s = run->state;
-    struct shared_gradient *shared = &s->shared;
-    BEGIN(s->at);
-    shared_gradient_evaluate(shared, run, x);
-    REQUIRE(!s->has_hessian || offer_hessian(run, x));
-    run->barriers += s->has_hessian;
-    s->refinements = 0;
-    do {
-        shared->sum.urgent = s->planner.eager;
-        planner_write_notes(&s->planner, run, s->has_hessian, shared->sum.notes);
-        AWAIT(s->at, shared_gradient_round(shared, run, round_tolerance(run, expected)));
-        planner_time(&s->planner, run, s->has_hessian && !s->refinements, shared->sum.bytes);
-        planner_read_notes(&s->planner, shared->sum.notes);
-    } while (
-        shared->value <= s->value + s->search.noise && shared->error > INACCURATE * shared->size &&
-        shared->size + shared->error > s->confirm_below && ++s->refinements < MOST_REFINEMENTS);
-    END(s->at);
-}
-
-static enum outcome evaluate_exactly(struct run *run, const double *x)
-{
-    struct automatic *s = run->state;
-    BEGIN(s->at);
-    shared_gradient_evaluate(&s->shared, run, x);
-    AWAIT(s->at, run_measure(run, x));
-    shared_gradient_take_exact(&s->shared, run);
-    END(s->at);
-}
+/* What the rounds have brought */
 
 static void adopt_sums(struct run *run)
 {
@@ -366,10 +226,10 @@ static enum outcome search_line(struct run *run)
         s->has_hessian =
             s->wants_hessian && s->search.tries < (s->planner.eager ? HESSIAN_TRIES : 1);
         if (expects_to_arrive(run))
-            AWAIT(s->search_at, evaluate_exactly(run, s->trial));
+            AWAIT(s->search_at, rounds_evaluate_exactly(run, s->trial));
         else
             AWAIT(s->search_at,
-                  evaluate(run, s->trial, s->size * fmax(fmin(s->shrink, 1), MOST_SHRINK)));
+                  rounds_evaluate(run, s->trial, s->size * fmax(fmin(s->shrink, 1), MOST_SHRINK)));
         s->result = search_judge(&s->search, s->shared.value, slope_at_trial(run));
         if (s->result != SEARCH_ACCEPT && s->shared.value > s->value)
             shared_gradient_go_back(&s->shared, run, s->gradient);
@@ -383,7 +243,7 @@ static enum outcome evaluate_again(struct run *run)
     struct automatic *s = run->state;
     BEGIN(s->search_at);
     s->has_hessian = s->wants_hessian;
-    AWAIT(s->search_at, evaluate(run, run->x, s->size));
+    AWAIT(s->search_at, rounds_evaluate(run, run->x, s->size));
     if (s->has_hessian)
         adopt_hessian(run);
     END(s->search_at);
@@ -443,7 +303,7 @@ static void start(struct run *run)
     s->retry_below = HUGE_VAL;
     s->size = run->norm;
     s->shrink = s->fall = 1;
-    s->accuracy = s->ceiling = usual_accuracy(run);
+    s->accuracy = s->ceiling = rounds_usual_accuracy(run);
     s->scale = first_scale(run);
     planner_start(&s->planner, run);
     s->wants_hessian = s->planner.eager;
