@@ -92,7 +92,8 @@ static uint64_t spread(struct absences *absences, uint64_t now_us)
 /* A neighbour that has never answered may only be starting, and gets as long as a silent one. */
 static uint64_t grace_us(const struct mesh *mesh, const struct peer *peer)
 {
-    return peer->handshakes ? REPEAT_US : MAX(mesh->shared.silence_us, REPEAT_US);
+    return peer->met || peer->other_version_us ? REPEAT_US
+                                               : MAX(mesh->shared.silence_us, REPEAT_US);
 }
 
 static uint64_t note_own(struct absences *absences, uint64_t now_us)
