@@ -122,6 +122,7 @@ void slices_end(struct slices *slices, struct job *job, uint64_t now_us)
         slices->posted_us = now_us;
     }
     mailbox->post_count = 0;
+    arena_free(&mailbox->arena); /* what a pass has unpacked may list every member */
     uint64_t length_us = now_us - slices->started_us;
     mailbox->readings.busy_us += length_us;
     if (slices->light)
