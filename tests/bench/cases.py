@@ -10,7 +10,7 @@ import unittest
 from support.network import require_namespaces
 from support.programs import expected
 
-from . import on_one_machine
+from . import many_nodes, on_one_machine
 from .against_mpi import Contest
 from .hashed import hashed_features
 
@@ -31,6 +31,9 @@ def locally(function):
 
 CASES = {
     "thousand": locally(on_one_machine.thousand_nodes),  # first: a child's peak memory starts from ours
+    "sim-1000": locally(many_nodes.thousand_simulated),
+    "sim-4096": locally(many_nodes.most_simulated),
+    "daemons": locally(many_nodes.daemons),
     "clean": against_mpi("a9a", "clean"),
     "loss": against_mpi("a9a", "5% loss", loss=0.05),
     "delay": against_mpi("a9a", "25 ms delay", delay_ms=25),
