@@ -20,6 +20,12 @@ struct grid grid_binary(int exponent)
     return (struct grid){.form = FORM_BINARY, .exponent = exponent, .step = ldexp(1, exponent)};
 }
 
+VECTORISED void grid_codes(const struct grid *grid, size_t n, const double *values, int64_t *codes)
+{
+    for (size_t i = 0; i < n; i++)
+        codes[i] = grid_nearest(grid, values[i]);
+}
+
 VECTORISED void grid_snap(const struct grid *grid, size_t n, double limit, double *values)
 {
     double step = grid->step, inverse = 1 / step;
@@ -47,8 +53,7 @@ static struct grid to_bounded(double bound, size_t n, const double *values, int6
     struct grid grid = grid_binary(ilogb(widest));
     if (vector_peak(n, values) / grid.step >= CODE_LIMIT)
         return unquantized;
-    for (size_t i = 0; i < n; i++)
-        codes[i] = grid_nearest(&grid, values[i]);
+    grid_codes(&grid, n, values, codes);
     return grid;
 }
 

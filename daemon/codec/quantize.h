@@ -80,6 +80,9 @@ static inline int64_t grid_nearest(const struct grid *grid, double value)
     return fabs(steps) < CODE_LIMIT ? (int64_t)nearest_integer(steps) : 0;
 }
 
+/* grid_nearest, of each value. */
+void grid_codes(const struct grid *grid, size_t n, const double *values, int64_t *codes);
+
 /* Moves each value to the nearest point of a binary grid that is within `limit` steps of zero. */
 void grid_snap(const struct grid *grid, size_t n, double limit, double *values);
 

@@ -87,8 +87,7 @@ static void write_vector(struct quantized_sum *sum, unsigned slot, struct messag
                          size_t head)
 {
     const struct summand *vector = &sum->vectors[slot];
-    for (size_t i = 0; i < vector->size; i++)
-        sum->codes[i] = grid_nearest(&vector->grid, vector->values[i]);
+    grid_codes(&vector->grid, vector->size, vector->values, sum->codes);
     exchange_write(
         message, head,
         &(struct coded_vector){slot, vector->size, vector->grid, sum->codes, vector->values, NULL});

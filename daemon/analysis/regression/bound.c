@@ -7,6 +7,7 @@
 #include "base/bounds.h"
 #include "base/cholesky.h"
 #include "base/memory.h"
+#include "base/simd.h"
 #include "base/vector.h"
 
 enum { FEW_COEFFICIENTS = 32 }; /* their Hessian costs about as much as a round */
@@ -94,6 +95,27 @@ static double intercept_decrement(const struct bound *bound, const double *gradi
     return decrement;
 }
 
+/* The sum of each weight's squared slope, over the least curvature that it has. */
+VECTORISED static double scaled_squares(const struct glm_terms *glm, size_t weights,
+                                        const double *slopes, double assumed)
+{
+    enum { BLOCK = 256 };
+    size_t classes = glm->classes, features = weights / classes;
+    double terms[BLOCK], sum = 0, l2 = glm->l2;
+    for (size_t first = 0; first < features; first += BLOCK) {
+        const double *own = slopes + first * classes, *scale = glm->scaling->scale + first;
+        size_t count = MIN(BLOCK, features - first);
+        for (size_t j = 0; classes == 1 && j < count; j++)
+            terms[j] = own[j] * own[j];
+        for (size_t j = 0; classes > 1 && j < count; j++)
+            terms[j] = vector_dot(classes, own + j * classes, own + j * classes);
+        for (size_t j = 0; j < count; j++)
+            terms[j] /= MAX(l2 / scale[j] / scale[j], assumed);
+        sum += vector_sum(count, terms);
+    }
+    return sum;
+}
+
 /* With the intercepts eliminated, what is left of H is at least the least curvature, and the
  * gradient gains at most sqrt(trace) times their own decrement (Cauchy and Schwarz). */
 static double most_errors(const struct stopping_rule *rule, const double *subgradient, double value,
@@ -104,15 +126,11 @@ static double most_errors(const struct stopping_rule *rule, const double *subgra
         return UNBOUNDED;
     const struct glm_terms *glm = bound->glm;
     const double *scale = glm->scaling->scale;
-    size_t classes = glm->classes, weights = weight_count(bound);
+    size_t weights = weight_count(bound);
     double curvature = sums && rule->sum_count ? mean_curvature(bound, sums) : bound->curvature;
     double assumed = bound->can_finish ? 0 : ASSUMED_CURVATURE * curvature;
-    double squares =
-        scale ? 0 : vector_dot(weights, subgradient, subgradient) / fmax(glm->l2, assumed);
-    for (size_t j = 0; scale && j < weights / classes; j++)
-        for (size_t i = j * classes; i < (j + 1) * classes; i++)
-            squares +=
-                subgradient[i] * subgradient[i] / MAX(glm->l2 / scale[j] / scale[j], assumed);
+    double squares = scale ? scaled_squares(glm, weights, subgradient, assumed)
+                           : vector_dot(weights, subgradient, subgradient) / fmax(glm->l2, assumed);
     double unit = bound_unit(bound, value), decrement = sqrt(squares);
     if (sums && glm->intercept) {
         double own =
