@@ -29,6 +29,9 @@ enum {
 /* The trips of datagrams that are shorter than this differ more by chance than by their sizes. */
 enum { TELLING_BYTES = 500 };
 
+/* Most links of a large cluster carry next to nothing, so a link's table starts small. */
+enum { FIRST_SLOTS = 8 };
+
 #define WINDOW_DECREASE 0.7 /* as in CUBIC (RFC 9438) */
 
 /* A whole fit can be over before a link's loss is known. So where a round trip costs far more than
@@ -49,7 +52,8 @@ void flight_start(struct flight *flight, uint64_t round_trip_us)
 {
     free(flight->sent);
     *flight = (struct flight){
-        .sent = NEW(struct sent_datagram, FLIGHT_SLOTS),
+        .sent = NEW(struct sent_datagram, FIRST_SLOTS),
+        .slots = FIRST_SLOTS,
         .round_trip_us = round_trip_us,
         .deviation_us = round_trip_us / 8,
         .least_trip_us = round_trip_us,
@@ -67,7 +71,23 @@ void flight_free(struct flight *flight)
 
 static struct sent_datagram *slot_of(const struct flight *flight, uint64_t counter)
 {
-    return &flight->sent[counter % FLIGHT_SLOTS];
+    return &flight->sent[counter & (flight->slots - 1)];
+}
+
+/* Doubles the table, up to FLIGHT_SLOTS, rather than let that counter displace an awaited one. */
+static void make_room(struct flight *flight, uint64_t counter)
+{
+    while (flight->slots < FLIGHT_SLOTS &&
+           (slot_of(flight, counter)->awaited ||
+            (flight->flying && counter - flight->oldest >= flight->slots))) {
+        struct sent_datagram *old = flight->sent;
+        flight->slots *= 2;
+        flight->sent = NEW(struct sent_datagram, flight->slots);
+        for (size_t i = 0; i < flight->slots / 2; i++)
+            if (old[i].awaited)
+                *slot_of(flight, old[i].counter) = old[i];
+        free(old);
+    }
 }
 
 uint64_t flight_ack_delay_us(const struct flight *flight)
@@ -139,6 +159,7 @@ void flight_sent(struct flight *flight, struct outbound *outbound, uint64_t now_
                  uint64_t counter, const Peer__Packet *packet, size_t size)
 {
     ASSERT(counter > flight->newest && size <= MAX_DATAGRAM_BYTES);
+    make_room(flight, counter);
     while (flight->flying && counter - flight->oldest >= FLIGHT_SLOTS)
         declare_lost(flight, outbound, slot_of(flight, flight->oldest));
     ASSERT(!slot_of(flight, counter)->flying);
@@ -162,7 +183,7 @@ void flight_recall(struct flight *flight, struct outbound *outbound)
 {
     while (flight->flying)
         declare_lost(flight, outbound, slot_of(flight, flight->oldest));
-    for (size_t i = 0; i < FLIGHT_SLOTS; i++)
+    for (size_t i = 0; i < flight->slots; i++)
         flight->sent[i].awaited = false;
     flight->period_lost = 0;
 }

@@ -25,7 +25,8 @@ struct sent_datagram {
 };
 
 struct flight {
-    struct sent_datagram *sent; /* by counter, modulo FLIGHT_SLOTS */
+    struct sent_datagram *sent; /* by counter, modulo `slots` */
+    size_t slots;               /* a power of two, up to FLIGHT_SLOTS */
     uint64_t oldest, newest;    /* every flying datagram is within these counters */
     uint64_t highest_acked;
     unsigned flying; /* how many are neither acknowledged nor given up */
