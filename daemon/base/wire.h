@@ -1,5 +1,5 @@
 /* Protobuf in and out. protobuf-c allocates without bound for unknown fields, so it decodes into
- * an arena that is sized from the input and reused from one message to the next. */
+ * an arena that is bounded by the input and reused from one message to the next. */
 #ifndef MESHFIT_BASE_WIRE_H
 #define MESHFIT_BASE_WIRE_H
 
@@ -9,8 +9,8 @@
 
 /* It starts as zeros. */
 struct arena {
-    uint8_t *bytes;
-    size_t used, limit, capacity;
+    struct arena_block *newest;
+    size_t left; /* that the message may still take */
 };
 
 /* Returns NULL for a malformed message. The result lasts until the arena's next use. */

@@ -119,5 +119,6 @@ enum outcome ending_run(struct ending *ending, struct record *record)
                                             .count = SCORE_SUMS,
                                             .if_not_finite = "the held-out rows' loss overflows"}));
     REQUIRE(write_record(ending, record));
+    ending_free(ending); /* the record now has an entry for each member too */
     END(ending->at);
 }
