@@ -13,7 +13,8 @@
 #define CHANGE_ERROR 0.03
 
 /* While the gradient is over this share of the first, the Hessian changes much along a step anyway.
- */
+ * But among many nodes, each one's part would round to zero, and errors of one sign add up. */
+enum { FEW_NODES = 16 };
 #define FAR_RATIO 0.02
 #define FAR_CHANGE_ERROR 0.06
 
@@ -111,7 +112,8 @@ static double error_allowed(const struct run *run, const struct hessian_terms *t
     double finer = ldexp(1, -(int)MIN(SPARE_BITS / triangle(run->n), MOST_SPARE_BITS));
     if (!is_change)
         return fmax(FIRST_ERROR * finer * terms->curvature, terms->least_curvature);
-    return finer * (run_gradient_ratio(run) > FAR_RATIO ? FAR_CHANGE_ERROR : CHANGE_ERROR);
+    bool rough = run_gradient_ratio(run) > FAR_RATIO && run->nodes <= FEW_NODES;
+    return finer * (rough ? FAR_CHANGE_ERROR : CHANGE_ERROR);
 }
 
 static void make_room(struct shared_hessian *hessian, struct run *run, struct quantized_sum *sum,
