@@ -12,9 +12,9 @@ MAGIC = b"meshfit checkpoint\n"
 
 
 class Checkpoints(SurvivalCase):
-    def crashed(self, nodes=2):
+    def crashed(self, nodes=2, delay_ms=8):
         """Of three checkpoints in a row, the last was begun after the first was seen."""
-        cluster = self.cluster(nodes, "--delay", 8)
+        cluster = self.cluster(nodes, "--delay", delay_ms)
         cluster.start()
         self.reached, seen = self.await_progress(cluster), set()
 
@@ -40,7 +40,7 @@ class Checkpoints(SurvivalCase):
         (self.directory / name).replace(cluster.path(node, f"data-{name}"))
 
     def test_all_nodes_killed_resume_near_where_they_were(self):
-        cluster = self.crashed(3)
+        cluster = self.crashed(3, delay_ms=25)  # so that the fit outlasts three saves on a busy disk
         cluster.start()
         self.assertGreaterEqual(self.assert_fitted_to(cluster, range(3))["resumed_from"], self.reached)
 
