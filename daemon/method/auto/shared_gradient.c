@@ -13,7 +13,7 @@ enum { BYTES_EVERY = 16 };
 /* What coding a value, or only copying it, is worth in multiplications. */
 enum { CODING_WORK = 20, COPYING_WORK = 4 };
 
-#define LARGEST_ENTRY 1e150 /* of a gradient, so that its square is finite */
+#define LARGEST_NORM 1e150 /* of a gradient, so that its square is finite */
 
 /* The norm of a sum's error, in steps of the grid, if every value of every node is off by up to
  * half a step, independently. Values that round to zero from nearer than that make it less. */
@@ -26,8 +26,7 @@ void shared_gradient_evaluate(struct shared_gradient *shared, struct run *run, c
 {
     shared->point = x;
     shared->own_value = run_gradient(run, x, shared->own);
-    if (fabs(shared->own_value) < OUT_OF_RANGE &&
-        vector_peak(run->n, shared->own) < LARGEST_ENTRY && vector_is_finite(run->n, shared->own))
+    if (fabs(shared->own_value) < OUT_OF_RANGE && vector_norm(run->n, shared->own) < LARGEST_NORM)
         return;
     shared->own_value = OUT_OF_RANGE;
     vector_copy(run->n, shared->own, shared->sent);
@@ -57,11 +56,13 @@ static double snap(struct summand *vector, double limit, double *scratch)
 }
 
 static void add_from_basis(const struct shared_gradient *shared, size_t n, double *total,
-                           double *change)
+                           const double *change)
 {
-    if (shared->basis)
-        cholesky_multiply(n, shared->basis, change);
-    vector_add(n, total, 1, change);
+    if (shared->basis) {
+        vector_copy(n, shared->sum.heard, change);
+        cholesky_multiply(n, shared->basis, shared->sum.heard);
+    }
+    vector_add(n, total, 1, shared->basis ? shared->sum.heard : change);
 }
 
 static void offer(struct shared_gradient *shared, struct run *run, double tolerance)
@@ -77,8 +78,7 @@ static void offer(struct shared_gradient *shared, struct run *run, double tolera
     sum->value = shared->own_value;
     sum->error = snap(change, SUM_CODE_LIMIT, sum->heard);
     sum->count = run->exchange.round % BYTES_EVERY ? 0 : run_sent_bytes(run);
-    vector_copy(n, sum->heard, change->values);
-    add_from_basis(shared, n, shared->sent, sum->heard);
+    add_from_basis(shared, n, shared->sent, change->values);
     for (size_t i = 0; i < n && run->tuning->trace; i++)
         sum->codes[i] = grid_nearest(&change->grid, change->values[i]);
     run->exchange.digits += run->tuning->trace ? grid_digits(&change->grid, n, sum->codes) : 0;
@@ -117,6 +117,10 @@ void shared_gradient_start(struct shared_gradient *shared, struct run *run)
 static void measure(struct shared_gradient *shared, const struct run *run)
 {
     size_t n = run->n;
+    if (!shared->basis && !run->thresholds) {
+        shared->size = vector_norm(n, shared->gradient);
+        return;
+    }
     vector_copy(n, shared->sum.heard, shared->gradient);
     lasso_least_subgradient(n, run->thresholds, shared->point, shared->sum.heard);
     if (shared->basis)
