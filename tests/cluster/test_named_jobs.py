@@ -9,7 +9,7 @@ import unittest
 
 from support.daemons import Cluster, wait_until
 from support.problems import csv_text, pooled_fit, regression_rows
-from support.programs import BUILD, CC, EMULATED, ROOT, SANITIZED, TestCase, data_options, shell
+from support.programs import BUILD, CC, EMULATED, PLAIN, ROOT, SANITIZED, TestCase, data_options, shell
 from support.web import add_listener, fetch
 
 COLUMNS = ["x", "mass", "drift", "y"]
@@ -135,7 +135,8 @@ class Queue(NamedCase):
 
     def test_two_hundred_names(self):
         cluster = self.start(2)
-        names = {f"ridge-{i}": round(0.01 * (i + 1), 2) for i in range(200)}
+        count = 200 if PLAIN else 40  # where starting a program takes long
+        names = {f"ridge-{i}": round(0.01 * (i + 1), 2) for i in range(count)}
         batches = [list(names)[start::4] for start in range(4)]
 
         def submit_all(node, batch, *options):
@@ -165,8 +166,8 @@ class Queue(NamedCase):
         for name in list(names)[::67]:
             self.assert_ridge(1, name, names[name])
         lines = cluster.ask(1, "jobs").stdout.splitlines()
-        self.assertEqual((len(lines), lines[-2]), (201 + 4, "201 names: 201 converged."))
-        self.assertEqual(fetch(self.port, "/metrics").text.count('status="converged"} 1'), 1 + 201)
+        self.assertEqual((len(lines), lines[-2]), (count + 5, f"{count + 1} names: {count + 1} converged."))
+        self.assertEqual(fetch(self.port, "/metrics").text.count('status="converged"} 1'), count + 2)
 
 
 class Results(NamedCase):

@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import unittest
 
 from support.programs import BUILD, SANITIZED, TestCase
 
@@ -20,6 +21,7 @@ class Faults(TestCase):
         for count, sight in sights:
             self.assertTrue(0 < int(count) < seeds, f"{count} seeds {sight}")
 
+    @unittest.skipIf(SANITIZED, "it tests the checker, which a sanitizer only slows")
     def test_the_checker_catches_planted_bugs_and_says_how_to_replay(self):
         every, with_mishaps, with_a_loss = range(300), range(3, 1200, 4), range(0, 1500, 5)
         for program, complaint, seeds in (
