@@ -94,6 +94,15 @@ static void take_checkpoint(struct saver *saver, struct save *save)
     checkpoint_write(saver->catalog, saver->history, &save->bytes);
 }
 
+/* A model file follows the checkpoint that has its result as final. Otherwise a crash of all nodes
+ * between the two could leave a file that no node knows as the last good result. */
+static bool is_next_model_stored(const struct saver *saver)
+{
+    const struct named_job *job = catalog_find(saver->catalog, saver->models_due.items[0]);
+    uint64_t last_durable = saver->catalog->home.changes.last_durable;
+    return !job || MIN(job->ledger.good_changed, last_durable) <= saver->saved;
+}
+
 /* A job may be waiting for a vital checkpoint, so that takes turns with any models. */
 bool saver_take(struct saver *saver, uint64_t now_us, struct save *save)
 {
@@ -101,7 +110,8 @@ bool saver_take(struct saver *saver, uint64_t now_us, struct save *save)
         return false;
     find_new_models(saver);
     *save = (struct save){0};
-    if (saver->models_due.count && (saver_is_current(saver) || saver->current.kind < SAVE_MODEL))
+    if (saver->models_due.count && is_next_model_stored(saver) &&
+        (saver_is_current(saver) || saver->current.kind < SAVE_MODEL))
         take_model(saver, save);
     else if (saver->catalog->home.changes.last_durable > saver->saved ||
              saver->checkpoint_retry_due)
@@ -151,6 +161,14 @@ void saver_done(struct saver *saver, uint64_t now_us, const char *problem)
 bool saver_is_current(const struct saver *saver)
 {
     return !saver->has_disk || saver->saved >= saver->catalog->home.changes.last_vital;
+}
+
+bool saver_has_written(const struct saver *saver, const struct named_job *job)
+{
+    bool under_way = saver->busy && saver->current.kind >= SAVE_MODEL &&
+                     text_equal(saver->current.name, job->name);
+    return !saver->has_disk || (job->ledger.good_changed <= saver->scanned && !under_way &&
+                                strings_find(&saver->models_due, job->name) == NOT_FOUND);
 }
 
 bool saver_is_rested(const struct saver *saver, uint64_t now_us)

@@ -57,6 +57,10 @@ void saver_done(struct saver *saver, uint64_t now_us, const char *problem);
 /* Whether every vital change has been written, or at least tried. */
 bool saver_is_current(const struct saver *saver);
 
+/* Whether the job's last good result, if any, is in the checkpoint and in its file, or that has at
+ * least been tried. */
+bool saver_has_written(const struct saver *saver, const struct named_job *job);
+
 /* Whether this is a good moment for a snapshot. */
 bool saver_is_rested(const struct saver *saver, uint64_t now_us);
 

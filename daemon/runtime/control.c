@@ -83,7 +83,8 @@ static bool must_wait(const struct control *control, const char *name)
 {
     struct error unused;
     const struct named_job *job = node_job(control->node, name, &unused);
-    return job && (control->reloading || !named_job_has_ended(job));
+    return job && (control->reloading || !named_job_has_ended(job) ||
+                   !saver_has_written(&control->node->saver, job));
 }
 
 /* Leaves `out` empty if the answer must wait. */

@@ -47,6 +47,16 @@ class Life(DaemonCase):
             hashes.add(cluster.model_hash(1))
         self.assertEqual(len(hashes), 1)
 
+    def test_wait_returns_only_once_the_model_file_is_there(self):
+        cluster = self.cluster(1)
+        cluster.start()
+        for _ in range(5):
+            cluster.wait(0)
+            cluster.path(0, "state/model.json").unlink()
+            self.assertEqual(cluster.ask(0, "submit", "--again").returncode, 0)
+        cluster.wait(0)
+        self.assertEqual(json.loads(cluster.path(0, "state/model.json").read_text()), cluster.model(0))
+
     def test_it_stays_up_keeps_the_model_and_exits_cleanly(self):
         cluster = self.cluster(2)
         cluster.start()

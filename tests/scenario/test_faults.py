@@ -21,6 +21,11 @@ class Faults(TestCase):
         for count, sight in sights:
             self.assertTrue(0 < int(count) < seeds, f"{count} seeds {sight}")
 
+    def test_a_crash_of_all_nodes_just_after_a_fit_leaves_no_stray_model_file(self):
+        for seed in (8271, 9407):
+            done = check("faults", seed, 1)
+            self.assertEqual(done.returncode, 0, done.stdout)
+
     @unittest.skipIf(SANITIZED, "it tests the checker, which a sanitizer only slows")
     def test_the_checker_catches_planted_bugs_and_says_how_to_replay(self):
         every, with_mishaps, with_a_loss = range(300), range(3, 1200, 4), range(0, 1500, 5)
