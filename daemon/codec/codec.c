@@ -7,10 +7,11 @@
 #include "base/number.h"
 #include "base/text.h"
 
-#define NAMES "auto|f64|f32|bits|round|sparse|digits|bounded"
+#define NAMES "auto|f64|f32|bits|round|sparse|digits|bounded|top"
 
 static const char *const forms[] = {
-    "auto", "f64", "f32", "bits:B", "round:STEP", "sparse:M", "digits:A[,B,C]", "bounded:EPSILON"};
+    "auto", "f64", "f32", "bits:B", "round:STEP", "sparse:M", "digits:A[,B,C]", "bounded:EPSILON",
+    "top:K"};
 
 static bool parse_digits(const char *text, struct codec *codec, struct error *error)
 {
@@ -32,6 +33,7 @@ static bool parse_argument(const char *text, struct codec *codec, struct error *
     case CODEC_BITS:
         return number_parse_count(text, 1, 32, &codec->count, error);
     case CODEC_SPARSE:
+    case CODEC_TOP:
         return number_parse_count(text, 1, 1000000000, &codec->count, error);
     case CODEC_DIGITS:
         return parse_digits(text, codec, error);
@@ -49,7 +51,7 @@ bool codec_parse(const char *text, struct codec *codec, struct error *error)
     if (kind == NOT_FOUND)
         return FAIL(error,
                     "'%s' is not one of auto, f64, f32, bits:B, round:STEP, sparse:M, "
-                    "digits:A[,B,C] or bounded:EPSILON",
+                    "top:K, digits:A[,B,C] or bounded:EPSILON",
                     text);
     *codec = (struct codec){.kind = (enum codec_kind)kind};
 

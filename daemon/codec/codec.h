@@ -15,6 +15,7 @@ enum codec_kind {
     CODEC_SPARSE,  /* zero, or the next of `count` levels away from zero; unbiased */
     CODEC_DIGITS,  /* `count` significant digits, and `more` after every `period` iterations */
     CODEC_BOUNDED, /* an error of at most `size` in norm */
+    CODEC_TOP,     /* the `count` largest entries, and zero for the others; biased */
 };
 
 struct codec {

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/memory.h"
 #include "base/number.h"
 #include "base/simd.h"
 #include "base/vector.h"
@@ -98,6 +99,52 @@ static struct grid to_sparse(double levels, size_t n, const double *values, stru
     return (struct grid){.form = FORM_STEPS, .step = step};
 }
 
+/* The size that would be at `place` if they were sorted from the greatest down (Hoare's FIND). */
+static int64_t find_by_rank(int64_t *sizes, size_t n, size_t place, struct random *random)
+{
+    for (size_t first = 0, end = n;;) {
+        int64_t pivot = sizes[first + random_below(random, end - first)];
+        size_t above = first, below = end;
+        for (size_t i = first; i < below;) {
+            int64_t size = sizes[i];
+            size_t to = size > pivot ? above++ : size < pivot ? --below : i;
+            sizes[i] = sizes[to];
+            sizes[to] = size;
+            i += size >= pivot;
+        }
+        if (place >= above && place < below)
+            return pivot;
+        first = place < above ? first : below;
+        end = place < above ? above : end;
+    }
+}
+
+/* The grid is as fine as a code allows, so what is kept loses only the last bits of the largest. Of
+ * entries that tie, the earlier are kept. */
+static struct grid to_top(size_t count, size_t n, const double *values, struct random *random,
+                          int64_t *codes)
+{
+    double peak = vector_peak(n, values);
+    int exponent = peak > 0 ? ilogb(peak) + 2 - ilogb(CODE_LIMIT) : 0;
+    if (count >= n || exponent > EXPONENT_LIMIT)
+        return unquantized;
+    struct grid grid = grid_binary(MAX(exponent, -EXPONENT_LIMIT));
+    for (size_t i = 0; i < n; i++)
+        codes[i] = llabs(grid_nearest(&grid, values[i]));
+    int64_t least = find_by_rank(codes, n, count - 1, random);
+    size_t ties = count;
+    grid_codes(&grid, n, values, codes);
+    for (size_t i = 0; i < n; i++)
+        ties -= llabs(codes[i]) > least;
+    for (size_t i = 0; i < n; i++) {
+        if (llabs(codes[i]) == least && ties)
+            ties--;
+        else if (llabs(codes[i]) <= least)
+            codes[i] = 0;
+    }
+    return grid;
+}
+
 static struct grid to_digits(uint64_t digits, size_t n, const double *values, int64_t *codes)
 {
     if (digits > MOST_DIGITS)
@@ -129,6 +176,8 @@ static struct grid choose_codes(const struct codec *codec, size_t n, const doubl
         return to_steps(codec->size, n, values, random, codes);
     case CODEC_SPARSE:
         return to_sparse((double)codec->count, n, values, random, codes);
+    case CODEC_TOP:
+        return to_top(codec->count, n, values, random, codes);
     case CODEC_DIGITS:
         return to_digits(codec->count, n, values, codes);
     case CODEC_BOUNDED:

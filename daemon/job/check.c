@@ -31,7 +31,7 @@ static bool check_method(const struct settings *settings, const struct topology 
 {
     const struct method *method = settings->tuning.method;
     const struct setting_info *info;
-    if (settings->tuning.basis == BASIS_HESSIAN && text_choice("basis", method->keys) == NOT_FOUND)
+    if (settings->tuning.basis == BASIS_HESSIAN && method->same_iterates)
         return FAIL(error,
                     "method %s sums Hessians by itself, so basis=hessian has nothing to add; leave "
                     "it out, or choose one of the papers' methods, such as gta",

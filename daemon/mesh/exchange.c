@@ -69,6 +69,7 @@ static void write_parcel(struct exchange *exchange, struct message *message,
         exchange->coded,
         NULL};
     if (exchange->closing != CLOSE_ON_TIME && codec->kind != CODEC_SPARSE &&
+        codec->kind != CODEC_TOP &&
         vector_distance(n, vector.values, slot->sent) < vector_norm(n, vector.values))
         vector.previous = slot->sent;
     if (exchange->mailbox->degree)

@@ -48,8 +48,7 @@ const struct method adc_dgd_method = {
     .use = "to follow exact dgd through a coarse codec, such as round:1 or sparse:4",
     .keys = "basis|step|decay|amplify",
     .stall = STALLS_NEAR_OPTIMUM,
-    .no_deadline =
-        "its messages are differences, and one that is skipped corrupts a public copy for good",
+    .no_deadline = LOSS_BREAKS_COPY,
     .codec = {.kind = CODEC_BITS, .count = 8},
     .storage = {.vectors = 4, .slots = 1},
     .state_size = sizeof(struct adc_dgd),

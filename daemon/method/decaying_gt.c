@@ -69,4 +69,5 @@ const struct method decaying_gt_method = {
     .storage = {.vectors = 3, .slots = 2},
     .state_size = sizeof(struct decaying_gt),
     .run = decaying_gt,
+    .check = method_check_coupling,
 };

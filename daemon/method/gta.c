@@ -218,7 +218,7 @@ static bool check(const struct tuning *tuning, const struct topology *topology, 
         if ((i == X || i == TRACKER) && topology->nodes > 1 && (!matrix || !matrix_mixes(matrix)))
             return FAIL(error, "w%zu must mix all the nodes, or they never agree", i + 1);
     }
-    return true;
+    return method_check_coupling(tuning, topology, error);
 }
 
 #define SHARED                                                                                     \

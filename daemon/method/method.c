@@ -10,7 +10,8 @@
 
 extern const struct method auto_method, intsync_method, gd_method, igdds_method, dgd_method,
     adc_dgd_method, near_dgd_method, vra_method, robust_push_pull_method, vra_gt_method,
-    gt_hsgd_method, decaying_gt_method, gta_method, ic_gt_method;
+    gt_hsgd_method, decaying_gt_method, gta_method, ic_gt_method, extra_method, nids_method,
+    admm_method, choco_method;
 
 static const struct method *const methods[] = {
     &auto_method,
@@ -28,6 +29,11 @@ static const struct method *const methods[] = {
     &gt_hsgd_method,
     &ic_gt_method,
     &decaying_gt_method,
+    /* Those of the field at large */
+    &extra_method,
+    &nids_method,
+    &admm_method,
+    &choco_method,
 };
 
 const struct method *method_at(size_t index)
@@ -88,6 +94,14 @@ double method_flip_gain(const struct topology *topology, const struct matrix *ma
     free(shifted);
     free(factor);
     return factored ? gain : 1 / (margin * margin);
+}
+
+bool method_check_coupling(const struct tuning *tuning, const struct topology *topology,
+                           struct error *error)
+{
+    (void)topology;
+    return !(tuning->damping.scale > 1) || tuning->damping.power > 0 ||
+           FAIL(error, "c: %g is too large; the most is 1", tuning->damping.scale);
 }
 
 struct schedule method_fading(double first, double power)

@@ -58,6 +58,10 @@ double method_lazy_margin(const struct matrix *matrix, double share);
  * values comes back to it. On a large graph, only a bound on that. */
 double method_flip_gain(const struct topology *topology, const struct matrix *matrix);
 
+/* The `check` of a method whose c is a share. */
+bool method_check_coupling(const struct tuning *tuning, const struct topology *topology,
+                           struct error *error);
+
 /* Starts at about `first`, holds for a hundred iterations or so, and then falls as 1/k^power. */
 struct schedule method_fading(double first, double power);
 
@@ -78,5 +82,11 @@ struct schedule method_fading(double first, double power);
     "give --iterations."
 #define LOSS_BREAKS_TRACKER                                                                        \
     "a lost value breaks its tracker's sum, and only gta has the running sums that mend it"
+#define ERRORS_BUILD_UP                                                                            \
+    "Noise or an inexact codec builds up in its correction, and too long a step unsettles it; "    \
+    "use f64 and leave the step unset, or use choco or vra."
+#define LOSS_BREAKS_CORRECTION "a lost value stays in its correction for good, and moves the answer"
+#define LOSS_BREAKS_COPY                                                                           \
+    "its messages are differences, and one that is skipped corrupts a public copy for good"
 
 #endif

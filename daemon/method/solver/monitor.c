@@ -213,7 +213,7 @@ static bool has_stalled(struct run *run)
         return false;
     bool stalled = watch->stretch_end && !watch->improved &&
                    watch->peak_norm > CALMER_SWING * watch->earlier_peak_norm;
-    double mixing_time = 1 / (1 - matrix_mixing_rate(run_matrix(run))) / run->tuning->probability;
+    double mixing_time = 1 / (1 - matrix_mixing_rate(run_matrix(run))) / run->mixing_share;
     uint64_t least = STRETCH_ITERATIONS + number_to_count(STRETCH_MIXING_TIMES * mixing_time);
     watch->stretch_end = done + MAX(least, done / 2);
     watch->earlier_peak_norm = watch->earlier_peak_norm == 0 ? HUGE_VAL : watch->peak_norm;

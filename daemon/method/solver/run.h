@@ -65,6 +65,8 @@ struct run {
     double *x;
     uint64_t k;         /* the iteration under way, from 1; run_next counts it up */
     double value, norm; /* F and its gradient's norm: the last check's, or the method's own */
+    double
+        mixing_share; /* of W's mixing that an iteration does; less makes a stall longer to tell */
     struct codec codec;
     struct exchange exchange;
     char plan[200];      /* for `status`: what the method has chosen */

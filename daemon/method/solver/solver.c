@@ -69,6 +69,7 @@ static void start(struct solver *solver, const struct minimization *task)
     if (task->start)
         vector_copy(run->n, run->x, task->start);
     run->first_k = run->k;
+    run->mixing_share = tuning->probability;
     run->state = run_block(run, 1, tuning->method->state_size);
     run->barriers++; /* setting the problem up counts as one */
     run->exchange = (struct exchange){
