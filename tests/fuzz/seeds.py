@@ -24,7 +24,7 @@ NUMBERS = [b"\0", b"\x0c", b"\x01\x23\x45\x67\x89\xab\xcd\x3f", b"\x0a\xd3\x10\x
 FORMULAS = [
     "y ~ x * g + factor(k) + log(t) + I(x^2) - 1", "log(t) ~ (. - day - `a b`)^2 + offset(sqrt(k))", "cbind(k, 5 - k) ~ relevel(g, 'b')/x + .site",
     "y ~ ns(x, df = 2) + ns(t, knots = c(3, 5), Boundary.knots = c(0, 12)):g\ndate(day) > '2030-01-02' & !is.na(`a b`) | k %in% 1:2",
-    'k ~ 0 + factor(y, levels = c(1, 0)) + ifelse(g == "a", pmin(x, 1e1), round(t %% 3, 1))\nx >= -2.5', "g ~ date(day) %in% k",
+    'k ~ 0 + factor(y, levels = c(1, 0)) + ifelse(g == "a", pmin(x, 1e1), round(t %% 3, 1))\nx >= -2.5', "g ~ date(day) %in% k", "y ~ . + x:in_order(g, c('b', 'a'))",
     "Surv(t, y) ~ x + strata(.site, g)", "Surv(t - k - 1, t, y == 1) ~ g", "Surv(t) ~ 1\n.site != 'n1'",
 ]
 

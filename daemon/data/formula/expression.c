@@ -8,7 +8,7 @@
 #include "data/date.h"
 #include "data/roles.h"
 
-#define TERM_FUNCTIONS "factor|as.factor|relevel|ns|offset|strata|Surv|cbind"
+#define TERM_FUNCTIONS "factor|as.factor|relevel|in_order|ns|offset|strata|Surv|cbind"
 
 static double same(double x)
 {
@@ -62,10 +62,11 @@ static void refuse_function(const struct syntax_node *call, struct error *error)
     else if (syntax_is_call(call, "cluster"))
         syntax_blame(call, error, "give the clusters with --se cluster:COLUMN");
     else
-        syntax_blame(call, error,
-                     "there is no function '%.60s'; there are %sand for terms factor, relevel, "
-                     "ns, offset and strata",
-                     call->text, buffer_text(&known));
+        syntax_blame(
+            call, error,
+            "there is no function '%.60s'; there are %sand for terms factor, relevel, in_order, "
+            "ns, offset and strata",
+            call->text, buffer_text(&known));
     buffer_free(&known);
 }
 

@@ -22,8 +22,9 @@ struct predictor {
     const struct syntax_node *value; /* the expression inside */
     bool is_used;                    /* it is in some term that has not been taken away */
 
-    struct strings levels; /* of a factor: those that it keeps, in order; or none for all */
-    char *reference;       /* or NULL */
+    struct strings levels; /* of a factor: those that come first, in order */
+    bool drops_other_levels;
+    char *reference; /* or NULL */
 
     struct knots *knots; /* of a spline, with NaN for those that the data must give */
 };

@@ -70,7 +70,7 @@ static struct output output_of_predictor(const struct maker *maker,
                   kind == PREDICTOR_PLAIN                                ? form
                   : kind == PREDICTOR_SPLINE || kind == PREDICTOR_OFFSET ? FORM_NUMBER
                                                                          : FORM_LEVEL);
-    output.kept_levels = &predictor->levels;
+    output.kept_levels = predictor->drops_other_levels ? &predictor->levels : NULL;
     output.on_gap = gap_effect(maker, kind >= PREDICTOR_OFFSET || maker->recipe->only_groups);
     return output;
 }

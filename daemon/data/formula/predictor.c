@@ -20,6 +20,11 @@ bool predictor_lacks_knots(const struct predictor *predictor)
     return knots && (isnan(knots->boundary[0]) || (knots->count && isnan(knots->inner[0])));
 }
 
+static char *name_of(const struct syntax_node *node)
+{
+    return node->op == OP_NAME ? text_copy(node->text) : syntax_spell(node);
+}
+
 static bool read_levels(struct predictor *predictor, const struct syntax_node *list,
                         struct error *error)
 {
@@ -61,7 +66,23 @@ static bool read_factor(struct predictor *predictor, struct error *error)
     if (!syntax_arguments(predictor->value, "x|levels", 1, arguments, error))
         return false;
     predictor->value = arguments[0];
+    predictor->drops_other_levels = arguments[1] != NULL;
     return !arguments[1] || read_levels(predictor, arguments[1], error);
+}
+
+/* It keeps the name of what is inside, and every level. */
+static bool read_order(struct predictor *predictor, struct error *error)
+{
+    const struct syntax_node *arguments[2];
+    if (!syntax_arguments(predictor->node, "x|levels", 2, arguments, error))
+        return false;
+    const struct syntax_node *inside = arguments[0];
+    bool is_factor = syntax_is_call(inside, "factor|as.factor") && inside->count == 1;
+    free(predictor->name);
+    predictor->name = name_of(inside);
+    predictor->kind = PREDICTOR_FACTOR;
+    predictor->value = is_factor ? inside->operands[0] : inside;
+    return read_levels(predictor, arguments[1], error);
 }
 
 static bool read_numbers(const struct syntax_node *list, size_t least, size_t most, double *values,
@@ -114,6 +135,8 @@ static bool read_kind(struct predictor *predictor, size_t which, struct error *e
     const struct syntax_node *node = predictor->node;
     if (syntax_is_call(node, "factor|as.factor|relevel"))
         return read_factor(predictor, error);
+    if (syntax_is_call(node, "in_order"))
+        return read_order(predictor, error);
     if (syntax_is_call(node, "ns"))
         return read_spline(predictor, error);
     if (syntax_is_call(node, "offset")) {
@@ -138,9 +161,6 @@ static bool read_kind(struct predictor *predictor, size_t which, struct error *e
 bool predictor_read(struct predictor *predictor, const struct syntax_node *node, size_t which,
                     struct error *error)
 {
-    *predictor =
-        (struct predictor){.name = node->op == OP_NAME ? text_copy(node->text) : syntax_spell(node),
-                           .node = node,
-                           .value = node};
+    *predictor = (struct predictor){.name = name_of(node), .node = node, .value = node};
     return read_kind(predictor, which, error) && expression_check(predictor->value, error);
 }
