@@ -4,43 +4,9 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/clock.h"
-#include "runtime/system.h"
 #include "summary.h"
 
-enum { READING_US = 3000000, LINE_COLUMNS = 100, INDENT = 11 };
-
-enum meshfit_code approval_ask(struct query *query)
-{
-    struct meshfit_client *client = query->client;
-    uint64_t until_us = system_now_us() + READING_US, pause_us = 0;
-    for (;; back_off(&pause_us, until_us)) {
-        if (!ask(client->socket_path, request_for(CONTROL__REQUEST__COMMAND__PENDING, NULL), NEVER,
-                 &client->answer, &client->error))
-            return client->answer.failure;
-        if (!client->answer.response->more_may_come || system_now_us() >= until_us)
-            return MESHFIT_OK;
-    }
-}
-
-json_t *pending_to_json(const Control__Pending *pending)
-{
-    json_t *out = json_object();
-    json_put(&out, "name", json_text(pending->name));
-    json_put(&out, "id", json_text(pending->id));
-    json_put(&out, "job", json_integer((json_int_t)pending->job));
-    json_put(&out, "submitted_by",
-             submitter_to_json(pending->submitted_at_node, pending->submitted_by_user));
-    json_put(&out, "purpose", json_text(pending->purpose));
-    json_put(&out, "settings", settings_to_json(pending->settings, pending->n_settings));
-    json_put(&out, "secure", json_boolean(pending->secure));
-    json_put(&out, "columns", texts_to_json(pending->columns, pending->n_columns));
-    json_put(&out, "rows", json_integer((json_int_t)pending->rows));
-    json_put(&out, "sites", texts_to_json(pending->sites, pending->n_sites));
-    json_put(&out, "leaves", texts_to_json(pending->leaves, pending->n_leaves));
-    json_put(&out, "reason", json_text(pending->reason));
-    return out;
-}
+enum { LINE_COLUMNS = 100, INDENT = 11 };
 
 /* Nothing is cut, since all of it is being agreed to. */
 static void print_wrapped(const char *label, char *text)
@@ -83,45 +49,36 @@ void pending_print(const Control__Pending *pending)
     print_wrapped("because", pending->reason);
 }
 
-static bool is_id(const Control__Response *response, const char *text)
+static void print_decision(const Control__Response *response, const char *decision)
 {
-    for (size_t i = 0; i < response->n_pending; i++)
-        if (text_equal(response->pending[i]->id, text))
-            return true;
-    return false;
+    for (size_t i = 0; i < response->n_pending; i++) {
+        pending_print(response->pending[i]);
+        printf("decision   %s\n", decision);
+    }
 }
 
-static enum meshfit_code decide(struct query *query, Control__Request__Command command)
+static void print_approved(const struct answer *answer)
 {
-    struct meshfit_client *client = query->client;
-    char *job = query->operands.count ? query->operands.items[0] : NULL;
-    bool by_id = job && is_id(client->answer.response, job);
-    Control__Request request = request_for(command, job && !by_id ? job : query->name);
-    request.id = by_id ? job : "";
-    return ask(client->socket_path, request, NEVER, &client->answer, &client->error)
-               ? MESHFIT_OK
-               : client->answer.failure;
+    print_decision(answer->response, "approved");
+}
+
+static void print_rejected(const struct answer *answer)
+{
+    print_decision(answer->response, "rejected");
 }
 
 enum exit_code approval_command(char **arguments, Control__Request__Command command,
                                 struct error *error)
 {
-    const char *decision = command == CONTROL__REQUEST__COMMAND__APPROVE ? "approved" : "rejected";
+    bool approves = command == CONTROL__REQUEST__COMMAND__APPROVE;
     struct query query = {.syntax = {.flags = "json", .valued = "config|name", .most_operands = 1},
                           .seconds = MESHFIT_FOREVER};
     enum meshfit_code code = query_open(&query, arguments, error);
-    code = code ? code : approval_ask(&query);
-    code = code ? code : decide(&query, command);
-    const Control__Response *response = code ? NULL : query.client->answer.response;
-    for (size_t i = 0; response && i < response->n_pending; i++) {
-        if (query.json) {
-            json_t *out = pending_to_json(response->pending[i]);
-            json_put(&out, "decision", json_string(decision));
-            json_print(out);
-        } else {
-            pending_print(response->pending[i]);
-            printf("decision   %s\n", decision);
-        }
-    }
-    return query_close(&query, code, NULL, error);
+    const char *job = query.operands.count ? query.operands.items[0] : NULL;
+    code = code ? code : (approves ? meshfit_approve : meshfit_reject)(query.client, job);
+    return query_close(&query, code,
+                       code       ? NULL
+                       : approves ? print_approved
+                                  : print_rejected,
+                       error);
 }

@@ -10,10 +10,6 @@
     "pending. An id stands for exactly what was shown: if that has changed since, nothing is\n"    \
     "decided. The audit log records the decision, and the user who made it.\n"
 
-/* Asks which jobs are pending. It gives a job that has just been submitted a moment to be read. */
-enum meshfit_code approval_ask(struct query *query);
-
-json_t *pending_to_json(const Control__Pending *pending);
 void pending_print(const Control__Pending *pending);
 
 /* A whole command: APPROVE or REJECT. */

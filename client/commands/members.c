@@ -33,8 +33,9 @@ static void print_admins(const Control__Response *response)
     buffer_free(&text);
 }
 
-static void print_members(const Control__Response *response)
+static void print_members(const struct answer *answer)
 {
+    const Control__Response *response = answer->response;
     int name = (int)strlen("name"), by = (int)strlen("admitted by");
     for (size_t i = 0; i < response->n_nodes; i++) {
         name = MAX(name, (int)strlen(response->nodes[i]->name));
@@ -58,17 +59,13 @@ static void print_members(const Control__Response *response)
 static enum exit_code members(char **arguments, struct error *error)
 {
     struct query query = {.syntax = {.flags = "json", .valued = "config"},
-                          .seconds = CHANGE_SECONDS};
+                          .seconds = MESHFIT_FOREVER};
     enum meshfit_code code = query_open(&query, arguments, error);
-    code = code ? code : members_ask(&query, request_for(CONTROL__REQUEST__COMMAND__MEMBERS, NULL));
+    code = code ? code : meshfit_members(query.client);
     const Control__Response *response = code ? NULL : query.client->answer.response;
     if (response && *response->summary->trouble)
         print_warning("%s", response->summary->trouble);
-    if (response && query.json)
-        json_print(members_to_json(response));
-    else if (response)
-        print_members(response);
-    return query_close(&query, code, NULL, error);
+    return query_close(&query, code, print_members, error);
 }
 
 const struct command members_command = {

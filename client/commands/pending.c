@@ -4,18 +4,9 @@
 #include "command.h"
 #include "summary.h"
 
-static void print_json(const Control__Response *response)
+static void print_words(const struct answer *answer)
 {
-    json_t *out = json_object(), *list = json_array();
-    for (size_t i = 0; i < response->n_pending; i++)
-        json_add(&list, pending_to_json(response->pending[i]));
-    json_put(&out, "node", json_text(response->summary->node));
-    json_put(&out, "pending", list);
-    json_print(out);
-}
-
-static void print_words(const Control__Response *response)
-{
+    const Control__Response *response = answer->response;
     for (size_t i = 0; i < response->n_pending; i++) {
         pending_print(response->pending[i]);
         putchar('\n');
@@ -33,12 +24,10 @@ static enum exit_code pending(char **arguments, struct error *error)
     struct query query = {.syntax = {.flags = "json", .valued = "config"},
                           .seconds = MESHFIT_FOREVER};
     enum meshfit_code code = query_open(&query, arguments, error);
-    code = code ? code : approval_ask(&query);
+    code = code ? code : meshfit_pending(query.client);
     if (!code && query.client->answer.response->more_may_come)
         print_warning("some job is still being read, or is queued, and may be pending later");
-    if (!code)
-        (query.json ? print_json : print_words)(query.client->answer.response);
-    return query_close(&query, code, NULL, error);
+    return query_close(&query, code, print_words, error);
 }
 
 const struct command pending_command = {

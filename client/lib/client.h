@@ -9,7 +9,17 @@
 #define MOST_SECONDS 1e9 /* thirty years, which is as good as for ever */
 
 /* What meshfit_json makes of an answer. */
-enum answer_form { FORM_SUMMARY, FORM_PEERS, FORM_JOBS, FORM_MODEL, FORM_RELOADED };
+enum answer_form {
+    FORM_SUMMARY,
+    FORM_PEERS,
+    FORM_JOBS,
+    FORM_MODEL,
+    FORM_RELOADED,
+    FORM_MEMBERS,
+    FORM_PENDING,
+    FORM_APPROVED,
+    FORM_REJECTED
+};
 
 struct meshfit_client {
     char socket_path[PATH_MAX];

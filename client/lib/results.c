@@ -2,7 +2,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "lib/approvals.h"
 #include "lib/client.h"
+#include "lib/members.h"
 #include "show/json.h"
 
 bool summary_has_ended(const Control__Summary *summary)
@@ -60,6 +62,10 @@ static json_t *answer_to_json(const struct answer *answer, enum answer_form form
     if (form == FORM_SUMMARY || form == FORM_PEERS)
         return form == FORM_PEERS ? links_to_json(answer->summary)
                                   : summary_to_json(answer->summary);
+    if (form == FORM_MEMBERS || form == FORM_PENDING)
+        return (form == FORM_MEMBERS ? members_to_json : all_pending_to_json)(answer->response);
+    if (form == FORM_APPROVED || form == FORM_REJECTED)
+        return decision_to_json(answer->response, form == FORM_APPROVED ? "approved" : "rejected");
     json_t *out = json_object();
     if (form == FORM_JOBS)
         json_put(&out, "jobs", jobs_to_json(answer->response));

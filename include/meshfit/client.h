@@ -49,6 +49,13 @@ enum meshfit_code meshfit_watch(struct meshfit_client *client);
 enum meshfit_code meshfit_peers(struct meshfit_client *client);
 enum meshfit_code meshfit_jobs(struct meshfit_client *client);
 enum meshfit_code meshfit_model(struct meshfit_client *client);
+enum meshfit_code meshfit_members(struct meshfit_client *client);
+enum meshfit_code meshfit_pending(struct meshfit_client *client);
+
+/* This site's decision on a pending job, by its name or id. NULL stands for the selected job, or
+ * else the only one. */
+enum meshfit_code meshfit_approve(struct meshfit_client *client, const char *job);
+enum meshfit_code meshfit_reject(struct meshfit_client *client, const char *job);
 
 /* Waits for the daemon to be up, and for its job to end. */
 enum meshfit_code meshfit_wait(struct meshfit_client *client, double seconds);
