@@ -11,6 +11,7 @@
 #include "data/design.h"
 #include "data/schema_warnings.h"
 #include "job/check.h"
+#include "runtime/function_socket.h"
 #include "runtime/library.h"
 #include "summary.h"
 #include "trial/options.h"
@@ -61,11 +62,37 @@ static bool inspect_file(struct inspection *inspection, const struct origin *ori
     return schema_merge(&inspection->schema, &own, error);
 }
 
+/* Frees the plug-in. */
+static bool inspect_gradient(struct inspection *inspection, struct plugin *plugin,
+                             struct error *error)
+{
+    double worst;
+    bool right = gradient_check(plugin, &worst, error);
+    if (right)
+        json_object_update_new(inspection->out,
+                               json_pack("{sI sf}", "unknowns", (json_int_t)plugin->objective.size,
+                                         "gradient_error", worst));
+    plugin->objective.free(&plugin->objective);
+    return right;
+}
+
+static bool inspect_function(struct inspection *inspection, const char *path, double seconds,
+                             struct error *error)
+{
+    struct served_function *function;
+    if (function_socket_open(path, seconds, NULL, &function, error) != OUTCOME_DONE)
+        return false;
+    bool right = inspect_gradient(inspection, plugin_of_function(function, 0), error) ||
+                 FAIL_IN(error, "%s", path);
+    right = *function->fault.text ? FAIL(error, "%s", function->fault.text) : right;
+    function->close(function);
+    return right;
+}
+
 static bool inspect_plugin(struct inspection *inspection, const char *path, struct error *error)
 {
     const struct meshfit_objective *code = library_load(path, error);
     struct design design;
-    double worst;
     if (!code)
         return false;
     design_build(&design, &inspection->frame.table, &inspection->schema);
@@ -75,13 +102,7 @@ static bool inspect_plugin(struct inspection *inspection, const char *path, stru
     free(zeros);
     struct plugin *plugin =
         plugin_open(code, &design, &inspection->schema, (double)MAX(design.count, 1), 0, error);
-    bool right = plugin && gradient_check(plugin, &worst, error);
-    if (right)
-        json_object_update_new(inspection->out,
-                               json_pack("{sI sf}", "unknowns", (json_int_t)plugin->objective.size,
-                                         "gradient_error", worst));
-    if (plugin)
-        plugin->objective.free(&plugin->objective);
+    bool right = plugin && inspect_gradient(inspection, plugin, error);
     design_free(&design);
     return right;
 }
@@ -147,13 +168,16 @@ static bool settle(struct inspection *inspection, bool whole_job, const char *pl
 static bool inspect_config(struct inspection *inspection, struct error *error)
 {
     struct config *config = &inspection->config;
-    const struct resource *data, *plugin = NULL;
+    const struct resource *data, *plugin;
     inspection->settings = &config->job;
     if (!config_read(inspection->options.config, config, error) ||
-        !job_check_keys(&config->job, error) ||
-        !(data = config_resource(config, RESOURCE_DATA, config->job.data, error)))
+        !job_check_keys(&config->job, error))
         return false;
-    if (config->job.model && config->job.model->target == TARGET_PLUGIN &&
+    if ((plugin = config_function(config, &config->job)))
+        return inspect_function(inspection, plugin->origin.path, plugin->call_seconds, error);
+    if (!(data = config_resource(config, RESOURCE_DATA, config->job.data, error)))
+        return false;
+    if (settings_have_plugin(&config->job) &&
         !(plugin = config_resource(config, RESOURCE_PLUGIN, config->job.plugin, error)))
         return false;
     data_reader_start(&inspection->reader, config->memory_limit, config->threads);
@@ -173,6 +197,11 @@ static bool inspect(struct inspection *inspection, struct error *error)
                                              (settings->model || !settings->analysis->minimizes) &&
                                              !settings->analysis->check(settings, error)))
         return false;
+    for (size_t i = 0; i < options->sockets.count; i++)
+        if (!inspect_function(inspection, options->sockets.items[i], ENDLESS_CALL_SECONDS, error))
+            return false;
+    if (options->sockets.count)
+        return true;
     data_reader_start(&inspection->reader, options->memory_limit, options->threads);
     for (size_t i = 0; i < options->data.count; i++) {
         struct origin origin = options_origin(options, i);
@@ -248,7 +277,8 @@ const struct command check_command = {
         "Usage: meshfit check FILE... [OPTIONS] [--json]\n"
         "       meshfit check --config FILE [--json]\n\n"
         "Shows each column's type, range or levels, and gaps, and whether the files fit together.\n"
-        "With --plugin it holds the gradient against differences. It sends nothing anywhere.\n\n"
+        "With --plugin or --socket it holds the gradient against differences.\n"
+        "It sends nothing anywhere.\n\n"
         "Examples:\n"
         "  meshfit check north.csv south.csv --target outcome --missing drop\n"
         "  meshfit check plant.db --table readings\n"

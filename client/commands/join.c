@@ -91,8 +91,7 @@ static bool read_job(const struct strings *lines, struct settings *job, struct e
     }
     return settings_assign_all(job, lines->items, lines->count, error) &&
            (!*job->data || name_check(job->data, error)) &&
-           (!job->model || job->model->target != TARGET_PLUGIN ||
-            FAIL(error, "it needs a [plugin] section"));
+           (!settings_have_plugin(job) || FAIL(error, "it needs a [plugin] section"));
 }
 
 /* Where the job is in the members' files and not submitted, the newcomer's must have it too. */

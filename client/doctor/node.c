@@ -13,6 +13,7 @@
 #include "machine/service.h"
 #include "machine/site_now.h"
 #include "meshfit/version.h"
+#include "runtime/function_socket.h"
 #include "runtime/library.h"
 #include "runtime/system.h"
 #include "show/json.h"
@@ -147,6 +148,21 @@ static void check_rows(struct doctor *doctor, const struct resource *data,
     data_reader_free(&reader);
 }
 
+static void check_function(struct doctor *doctor, const struct resource *plugin)
+{
+    struct served_function *function;
+    struct error error;
+    if (function_socket_open(plugin->origin.path, 0, NULL, &function, &error) == OUTCOME_DONE) {
+        FIND(doctor, GRADE_OK, "plugin", "%s: a function of %zu unknowns", plugin->origin.path,
+             function->size);
+        function->close(function);
+    } else {
+        FIND(doctor, GRADE_PROBLEM, "plugin", "%s", error.text);
+        doctor_advise(doctor,
+                      "start meshfit.serve there, and let the daemon's user open the socket");
+    }
+}
+
 static void check_resource(struct doctor *doctor, const struct resource *resource,
                            const struct settings *job)
 {
@@ -161,6 +177,8 @@ static void check_resource(struct doctor *doctor, const struct resource *resourc
         bool in_use =
             config_resource(&doctor->site.config, RESOURCE_DATA, job->data, &error) == resource;
         check_rows(doctor, resource, in_use ? job : &none);
+    } else if (resource_is_function(resource)) {
+        check_function(doctor, resource);
     } else if (library_load(resource->origin.path, &error)) {
         FIND(doctor, GRADE_OK, check, "%s", resource->origin.path);
     } else {

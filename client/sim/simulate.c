@@ -129,6 +129,7 @@ static enum exit_code run_seed(struct series *series, struct options *options, u
                                 .context = series,
                                 .load = load,
                                 .plugin_path = options->plugin,
+                                .socket_paths = options->sockets.items,
                                 .cache = &trial->reader.disk.cache,
                                 .policy = options->policy,
                                 .trace = add_trace};

@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "runtime/function_socket.h"
 #include "runtime/library.h"
 #include "runtime/system.h"
 #include "sim/fabric.h"
@@ -25,6 +26,18 @@ static const struct meshfit_objective *load_plugin(void *context, const char *na
 {
     (void)name;
     return library_load(((struct host *)context)->world->setup.plugin_path, error);
+}
+
+/* Virtual time cannot wait for a real process, so a function must be there at once. */
+static enum outcome open_function(void *context, const char *name,
+                                  struct served_function **function, struct error *error)
+{
+    const struct host *host = context;
+    char *const *paths = host->world->setup.socket_paths;
+    (void)name;
+    REQUIRE(!paths || function_socket_open(paths[host->index], ENDLESS_CALL_SECONDS, NULL, function,
+                                           error) == OUTCOME_DONE);
+    return OUTCOME_DONE;
 }
 
 static uint64_t free_memory(void *context)
@@ -126,6 +139,7 @@ void world_start(struct world *world, size_t index)
                 .resources = {.context = host,
                               .load = load,
                               .plugin = load_plugin,
+                              .function = open_function,
                               .free_memory = free_memory,
                               .cache = setup->cache,
                               .policy = setup->policy}},

@@ -20,8 +20,9 @@ struct world_setup {
     bool (*load)(void *context, size_t node, bool held_out, struct reading *reading,
                  struct table *table, struct error *error);
     const char *plugin_path;
-    struct policy policy; /* of every host */
-    struct cache *cache;  /* that all hosts' tables are in; may be NULL */
+    char *const *socket_paths; /* of each host's function, if the plug-in is those */
+    struct policy policy;      /* of every host */
+    struct cache *cache;       /* that all hosts' tables are in; may be NULL */
 
     /* Optional. The trace is the first node's. */
     void (*trace)(void *context, const struct trace_row *rows, size_t count);

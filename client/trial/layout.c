@@ -15,6 +15,7 @@
 #include "config/key_file.h"
 #include "input/section.h"
 #include "job_section.h"
+#include "runtime/function_socket.h"
 #include "runtime/system.h"
 #include "trial/shards.h"
 
@@ -61,6 +62,21 @@ static bool put_path(struct buffer *out, const char *key, const char *given, str
     return true;
 }
 
+/* A cluster that lasts may start before its functions are served. */
+static bool put_function(const char *socket_path, const struct placement *placement,
+                         struct buffer *out, struct error *error)
+{
+    if (!placement->lasting && access(socket_path, F_OK) != 0)
+        return FAIL(error, "no function is served at %s: %s", socket_path, strerror(errno));
+    char *path = absolute_path(socket_path);
+    ini_put(out, "socket", path);
+    free(path);
+    if (!placement->lasting)
+        buffer_print(out, "timeout = %.0f\nretry-for = %d\n", ENDLESS_CALL_SECONDS,
+                     PATIENCE_SECONDS);
+    return true;
+}
+
 /* All but the [data] section's keys for its own rows, which the text ends ready for. */
 static bool format_config(const struct trial *trial, const struct placement *placement, size_t node,
                           struct buffer *out, struct error *error)
@@ -82,8 +98,10 @@ static bool format_config(const struct trial *trial, const struct placement *pla
     policy_write(&options->policy, out);
     if (options->columns)
         ini_put(out, "columns", options->columns);
-    if (options->plugin)
+    if (options->plugin || options->sockets.count)
         buffer_print(out, "\n[plugin local]\n");
+    if (options->sockets.count)
+        return put_function(options->sockets.items[node], placement, out, error);
     if (options->plugin && !put_path(out, "path", options->plugin, error))
         return false;
     buffer_print(out, "\n[data local]\n");
@@ -152,7 +170,8 @@ static bool write_node(const struct trial *trial, const struct placement *placem
     char *config_path = text_format("%s/meshfit.ini", directory);
     struct buffer config = {0};
     bool sound = format_config(trial, placement, node, &config, error) &&
-                 place_data(trial, placement, node, config_path, &config, shards, error);
+                 (trial->options->sockets.count ||
+                  place_data(trial, placement, node, config_path, &config, shards, error));
     format_rest(trial->options, &config);
     sound = sound && key_file_create(key_path, &trial->secrets[node], error) &&
             write_in(directory, "cluster.ini", cluster_text, error) &&

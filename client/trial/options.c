@@ -47,6 +47,8 @@ const char options_help[] =
     "  --se KIND            robust, site, cluster:COLUMN or cluster:.site:COLUMN\n"
     "  --validate sites     also score each site by a fit to the others\n"
     "  --plugin FILE        your own objective instead, as a shared library\n"
+    "  --socket PATH        or as a function that meshfit.serve answers for, in place of\n"
+    "                       --data; repeat it for one node each\n"
     "  --l2 X               the default is 1/rows for a classifier with no formula, else 0\n"
     "  --l1 X               gives exact zeros. Either may be auto, for cross-validation\n"
     "  --no-intercept\n"
@@ -54,7 +56,8 @@ const char options_help[] =
     "Method:\n"
     "  --method NAME        see `meshfit methods`\n"
     "  --set KEY=VALUE      see `meshfit help settings`\n"
-    "  --codec CODEC        f64, f32, bits:B, round:STEP, sparse:M, digits:A[,B,C], bounded:E\n"
+    "  --codec CODEC        f64, f32, bits:B, round:STEP, sparse:M, top:K, digits:A[,B,C],\n"
+    "                       bounded:E\n"
     "  --tol X              stop when the gradient has shrunk by this factor, rather than\n"
     "                       on a bound on the coefficients' error\n"
     "  --iterations N       run exactly N iterations instead\n"
@@ -92,6 +95,7 @@ void options_free(struct options *options)
     strings_free(&options->operands);
     strings_free(&options->data);
     strings_free(&options->tests);
+    strings_free(&options->sockets);
     for (size_t i = 0; i < options->selection_count; i++)
         origin_free(&options->selections[i]);
     free(options->selections);
@@ -157,7 +161,7 @@ static bool set_output(const struct options *options, char **slot, const char *p
 
 #define OWN_NAMES                                                                                  \
     "data|nodes|split|topology|base-port|threads|timeout|out|trace|test|plugin|columns|private|"   \
-    "config|"                                                                                      \
+    "config|socket|"                                                                               \
     "json"
 
 static bool set_own(struct options *options, size_t which, const char *value, struct error *error)
@@ -177,6 +181,7 @@ static bool set_own(struct options *options, size_t which, const char *value, st
         COLUMNS,
         PRIVATE,
         CONFIG,
+        SOCKET,
         JSON
     };
     switch (which) {
@@ -188,6 +193,9 @@ static bool set_own(struct options *options, size_t which, const char *value, st
         return true;
     case PLUGIN:
         text_replace(&options->plugin, value);
+        return settings_set(&options->settings, "model", "plugin", error);
+    case SOCKET:
+        strings_add(&options->sockets, value);
         return settings_set(&options->settings, "model", "plugin", error);
     case COLUMNS:
         text_replace(&options->columns, value);
@@ -270,7 +278,7 @@ static bool visit_job_file(void *context, const struct ini_entry *entry, struct 
     if (!entry->key)
         return true;
     bool is_path =
-        (text_choice(entry->key, "data|test|plugin|out|trace|password-file") != NOT_FOUND &&
+        (text_choice(entry->key, "data|test|plugin|socket|out|trace|password-file") != NOT_FOUND &&
          !is_url(entry->value)) ||
         (text_equal(entry->key, "topology") && !shape_is_named(entry->value));
     char *value = is_path ? ini_resolve(file->path, entry->value) : text_copy(entry->value);
@@ -282,7 +290,7 @@ static bool visit_job_file(void *context, const struct ini_entry *entry, struct 
 static bool take_option(void *context, const char *name, const char *value, struct error *error)
 {
     if (text_equal(name, "job"))
-        return ini_read(value, "data|test|set|table", visit_job_file,
+        return ini_read(value, "data|test|socket|set|table", visit_job_file,
                         &(struct job_file){context, value}, error);
     return options_set(context, name, settings_value_of_flag(name, value), error);
 }
@@ -308,10 +316,25 @@ static bool check_origins(const struct options *options, struct error *error)
                        "--data is one");
 }
 
+static bool check_sockets(const struct options *options, struct error *error)
+{
+    size_t count = options->sockets.count;
+    if (options->data.count || options->plugin || options->tests.count || options->split_given ||
+        options->config || !settings_have_plugin(&options->settings))
+        return FAIL(error,
+                    "a function is a node's data and model in one, so give it no data, test, "
+                    "split, model or plugin");
+    if (options->nodes && options->nodes != count)
+        return FAIL(error, "each function is a node, so leave --nodes out");
+    return count <= MAX_NODES || FAIL(error, "a cluster has at most %d nodes", MAX_NODES);
+}
+
 static bool check_counts(const struct options *options, struct error *error)
 {
     size_t files = options->data.count;
     const struct model *model = options->settings.model;
+    if (options->sockets.count)
+        return check_sockets(options, error);
     if (options->config)
         return !files || FAIL(error, "give either files or --config, not both");
     if (!files)

@@ -15,6 +15,7 @@ struct options {
     struct settings settings;
 
     struct strings data, tests;
+    struct strings sockets;    /* of functions, which stand in for the data */
     struct origin *selections; /* each --table or --query, with no path */
     size_t selection_count;
     char *password_path;

@@ -98,7 +98,9 @@ bool trial_plan(struct trial *trial, struct options *options, bool secret_keys, 
 {
     *trial = (struct trial){.options = options};
     data_reader_start(&trial->reader, options->memory_limit, options->threads);
-    make_nodes(trial, options->nodes ? options->nodes : options->data.count, secret_keys);
+    make_nodes(trial,
+               options->nodes ? options->nodes : options->data.count + options->sockets.count,
+               secret_keys);
     if (!make_topology(trial, error) || !add_matrices(trial, error) ||
         !job_check(&options->settings, &trial->cluster.topology, error))
         return false;
@@ -112,7 +114,7 @@ bool trial_plan(struct trial *trial, struct options *options, bool secret_keys, 
 
 bool trial_cuts_a_file(const struct trial *trial)
 {
-    return trial->cluster.names.count > trial->options->data.count;
+    return trial->options->data.count == 1 && trial->cluster.names.count > 1;
 }
 
 /* The nodes get the file's dialect, so what it took to find that is told here. They are one source:

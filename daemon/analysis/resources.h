@@ -4,9 +4,11 @@
 #define MESHFIT_ANALYSIS_RESOURCES_H
 
 #include "analysis/audit.h"
+#include "base/resume.h"
 #include "base/workers.h"
 #include "data/table.h"
 
+struct served_function;
 struct meshfit_objective;
 struct settings;
 
@@ -31,6 +33,12 @@ struct resources {
 
     /* The plug-in's code, which outlives the job; or NULL, with an error. */
     const struct meshfit_objective *(*plugin)(void *context, const char *name, struct error *error);
+
+    /* If the plug-in is a function in another process, opens it for the caller to close; and leaves
+     * `*function` alone if it is a library. OUTCOME_PENDING, with an error, is worth another try.
+     * Optional. */
+    enum outcome (*function)(void *context, const char *name, struct served_function **function,
+                             struct error *error);
 
     /* Of the bytes of the file of held-out rows, or 0 if there is none. Optional. */
     uint64_t (*held_out_hash)(void *context, const char *name);

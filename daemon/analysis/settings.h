@@ -97,6 +97,17 @@ bool settings_infers(const struct settings *settings, double l2);
 /* Whether the loss has a parameter that is fitted along with the coefficients. */
 bool settings_fit_shape(const struct settings *settings);
 
+static inline bool settings_have_plugin(const struct settings *settings)
+{
+    return settings->model && settings->model->target == TARGET_PLUGIN;
+}
+
+/* Whether cross-validation is to choose l1 or l2. */
+static inline bool settings_choose_penalty(const struct settings *settings)
+{
+    return settings->chooses_l1 || settings->chooses_l2;
+}
+
 static inline const struct formula *settings_formula(const struct settings *settings)
 {
     return settings->recipe ? settings->recipe->formula : NULL;

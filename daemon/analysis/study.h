@@ -7,6 +7,7 @@
 #include "analysis/settings.h"
 #include "mesh/gate.h"
 #include "method/solver/solver.h"
+#include "model/function.h"
 #include "model/scores.h"
 
 /* What an analysis leaves when it ends. All of it must be the same on every site, bit for bit, so
@@ -38,6 +39,8 @@ struct study {
     struct table table;     /* this site's rows; the analysis may take or free them when it likes */
     struct table unknotted; /* as in struct frame */
     uint64_t rows; /* how many of them have a weight above 0: those behind a sum over all */
+    struct served_function
+        *function; /* if a plug-in is one; the table is then empty, and it gives `rows` */
 
     /* The `load` hook may add to these. */
     struct strings *agreed; /* "key=value" that must be the same at all sites, as settings are */

@@ -8,9 +8,11 @@
 
 struct pulse {
     atomic_bool beaten;
+    atomic_bool unwanted; /* the node has let go of the job, so the slice need wait for nothing */
 };
 
-/* NULL is allowed in both. This reads first, so that busy threads do not fight over the flag. */
+/* NULL is allowed in all of these. This reads first, so that busy threads do not fight over the
+ * flag. */
 static inline void pulse_beat(struct pulse *pulse)
 {
     if (pulse && !atomic_load_explicit(&pulse->beaten, memory_order_relaxed))
@@ -21,6 +23,17 @@ static inline void pulse_beat(struct pulse *pulse)
 static inline bool pulse_take(struct pulse *pulse)
 {
     return pulse && atomic_exchange_explicit(&pulse->beaten, false, memory_order_relaxed);
+}
+
+static inline void pulse_set_unwanted(struct pulse *pulse, bool unwanted)
+{
+    if (pulse)
+        atomic_store_explicit(&pulse->unwanted, unwanted, memory_order_relaxed);
+}
+
+static inline bool pulse_is_unwanted(struct pulse *pulse)
+{
+    return pulse && atomic_load_explicit(&pulse->unwanted, memory_order_relaxed);
 }
 
 #endif

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "base/assert.h"
 #include "base/memory.h"
@@ -19,7 +20,7 @@
     (UINT64_C(1) << 53) /* numbers are read as doubles, which are whole up to here                 \
                          */
 
-/* Of checkpoint-every, rekey-every, refit-every and retry-for. */
+/* Of checkpoint-every, rekey-every, refit-every, retry-for and timeout. */
 #define LEAST_PERIOD_SECONDS 0.05
 #define MOST_PERIOD_SECONDS 1e7 /* nearly four months */
 enum { USUAL_CHECKPOINT_SECONDS = 1, USUAL_REKEY_SECONDS = 3600 };
@@ -44,6 +45,12 @@ static bool set_path(const char *file, char **slot, const struct ini_entry *entr
     free(*slot);
     *slot = is_url(entry->value) ? text_copy(entry->value) : ini_resolve(file, entry->value);
     return *entry->value || FAIL(error, "%s needs a path", entry->key);
+}
+
+static bool set_period(double *seconds, const struct ini_entry *entry, struct error *error)
+{
+    return number_parse(entry->value, LEAST_PERIOD_SECONDS, MOST_PERIOD_SECONDS, seconds, error) ||
+           FAIL_IN(error, "%s", entry->key);
 }
 
 bool config_parse_memory_limit(const char *text, uint64_t *bytes, struct error *error)
@@ -117,9 +124,7 @@ static bool set_node_key(struct config *config, const struct ini_entry *entry, s
     if ((key = text_choice(entry->key, PATH_KEYS)) != NOT_FOUND)
         return set_path(config->path, paths[key], entry, error);
     if ((key = text_choice(entry->key, PERIOD_KEYS)) != NOT_FOUND)
-        return number_parse(entry->value, LEAST_PERIOD_SECONDS, MOST_PERIOD_SECONDS, periods[key],
-                            error) ||
-               FAIL_IN(error, "%s", entry->key);
+        return set_period(periods[key], entry, error);
     if (text_choice(entry->key, POLICY_KEYS) != NOT_FOUND)
         return policy_set(&config->policy, entry->key, entry->value, error);
     if ((key = text_choice(entry->key, OTHER_KEYS)) != NOT_FOUND)
@@ -142,6 +147,20 @@ bool config_check_key(const char *key, const char *value, struct error *error)
     return sound;
 }
 
+static bool set_plugin_key(const struct config *config, struct resource *plugin,
+                           const struct ini_entry *entry, struct error *error)
+{
+    if (text_equal(entry->key, "timeout"))
+        return set_period(&plugin->call_seconds, entry, error);
+    if (text_choice(entry->key, "path|socket") == NOT_FOUND)
+        return FAIL(error, "[plugin] has no key '%s'; it has path, socket, timeout and retry-for",
+                    entry->key);
+    if (plugin->origin.path)
+        return FAIL(error, "give either the path of a library or a socket, not both");
+    plugin->names_socket = text_equal(entry->key, "socket");
+    return set_path(config->path, &plugin->origin.path, entry, error);
+}
+
 static bool visit_resource(struct config *config, enum resource_kind kind,
                            const struct ini_entry *entry, struct error *error)
 {
@@ -157,10 +176,12 @@ static bool visit_resource(struct config *config, enum resource_kind kind,
     }
     ASSERT(config->resource_count); /* a section's heading is visited before its keys */
     struct resource *resource = &config->resources[config->resource_count - 1];
+    if (text_equal(entry->key, "retry-for"))
+        return set_period(&resource->retry_seconds, entry, error);
+    if (kind == RESOURCE_PLUGIN)
+        return set_plugin_key(config, resource, entry, error);
     if (text_equal(entry->key, "path"))
         return set_path(config->path, &resource->origin.path, entry, error);
-    if (kind == RESOURCE_PLUGIN)
-        return FAIL(error, "[plugin] has no key '%s'; it has only path", entry->key);
     if (text_equal(entry->key, "test"))
         return is_url(entry->value) ? FAIL(error, "test: held-out rows must be in files")
                                     : set_path(config->path, &resource->test_path, entry, error);
@@ -170,10 +191,6 @@ static bool visit_resource(struct config *config, enum resource_kind kind,
         return set_path(config->path, &resource->origin.password_path, entry, error);
     if (text_choice(entry->key, ORIGIN_KEYS) != NOT_FOUND)
         return origin_set(&resource->origin, entry->key, entry->value, error);
-    if (text_equal(entry->key, "retry-for"))
-        return number_parse(entry->value, LEAST_PERIOD_SECONDS, MOST_PERIOD_SECONDS,
-                            &resource->retry_seconds, error) ||
-               FAIL_IN(error, "retry-for");
     if (dialect_has_key(entry->key))
         return dialect_set(&resource->dialect, entry->key, entry->value, error);
     return FAIL(error,
@@ -205,12 +222,29 @@ static bool visit(void *context, const struct ini_entry *entry, struct error *er
     return faults_set(&config->faults, entry->key, entry->value, error);
 }
 
+bool resource_is_function(const struct resource *plugin)
+{
+    struct stat status;
+    return plugin->names_socket ||
+           (stat(plugin->origin.path, &status) == 0 && S_ISSOCK(status.st_mode));
+}
+
+const struct resource *config_function(const struct config *config, const struct settings *job)
+{
+    struct error unused;
+    const struct resource *plugin =
+        settings_have_plugin(job) ? config_resource(config, RESOURCE_PLUGIN, job->plugin, &unused)
+                                  : NULL;
+    return plugin && resource_is_function(plugin) ? plugin : NULL;
+}
+
 static bool has_resources(const struct config *config, const struct settings *job,
                           struct error *error)
 {
-    bool needs_plugin = job->model && job->model->target == TARGET_PLUGIN;
-    return config_resource(config, RESOURCE_DATA, job->data, error) &&
-           (!needs_plugin || config_resource(config, RESOURCE_PLUGIN, job->plugin, error));
+    return (!settings_have_plugin(job) ||
+            config_resource(config, RESOURCE_PLUGIN, job->plugin, error)) &&
+           (config_function(config, job) ||
+            config_resource(config, RESOURCE_DATA, job->data, error));
 }
 
 static bool settle_policy(struct config *config, struct error *error)

@@ -17,6 +17,8 @@ struct resource {
     char *columns;        /* the only ones that a job may read, or NULL for all */
     struct origin origin; /* a plug-in has only the path */
     double retry_seconds; /* for which a busy source is tried again; 0 for ever */
+    bool names_socket;    /* a plug-in's path was given as `socket` */
+    double call_seconds;  /* that its function may take; 0 for the usual */
     struct dialect dialect;
     size_t line;
 };
@@ -66,6 +68,13 @@ bool config_admit(const struct config *config, const struct settings *job, struc
 /* The one that a job names, or NULL. An empty name stands for the only one of its kind. */
 const struct resource *config_resource(const struct config *config, enum resource_kind kind,
                                        const char *name, struct error *error);
+
+/* Whether a [plugin] is a function behind a socket, and not a library. */
+bool resource_is_function(const struct resource *plugin);
+
+/* The plug-in that a job names, if it is one of those; or NULL. */
+const struct resource *config_function(const struct config *config, const struct settings *job);
+
 void config_free(struct config *config);
 
 #endif

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "analysis/answers.h"
+#include "analysis/site_function.h"
 #include "analysis/site_rows.h"
 #include "base/assert.h"
 #include "base/memory.h"
@@ -56,6 +57,8 @@ void job_free(struct job *job)
     if (job->settings.analysis->free)
         job->settings.analysis->free(&job->study);
     free(job->study.state);
+    if (job->study.function)
+        job->study.function->close(job->study.function);
     table_free(&job->study.table);
     table_free(&job->study.unknotted);
     scores_free(&job->study.held_out.scores);
@@ -113,6 +116,8 @@ void job_list_columns(const struct job *job, struct strings *columns)
     ASSERT(job->progress.stage == JOB_LOADED);
     for (size_t j = 0; j < job->columns.count; j++)
         strings_add(columns, job->columns.items[j]);
+    if (job->study.function)
+        strings_add(columns, "whichever the site's own function reads");
     if (job->settings.recipe)
         return;
     for (size_t j = 0; j < table->column_count; j++)
@@ -238,7 +243,10 @@ static enum outcome load(struct job *job)
     const struct resources *resources = study->resources;
     study->error->text[0] = 0;
     REQUIRE(job_check_policy(&job->settings, &resources->policy, study->site, study->error));
-    enum outcome outcome = read_rows(job);
+    enum outcome outcome = site_function_open(study);
+    job->progress.awaits_data = outcome == OUTCOME_PENDING;
+    if (outcome == OUTCOME_DONE && !study->function)
+        outcome = read_rows(job);
     if (outcome != OUTCOME_DONE)
         return outcome;
     settings_list(&job->settings, study->agreed);
@@ -247,7 +255,7 @@ static enum outcome load(struct job *job)
     floors_withhold_names(study->schema, &study->table, &resources->policy);
     if (job->settings.secure || resources->policy.limits_columns)
         schema_conceal(study->schema, study->site);
-    study->rows = table_weighty_rows(&study->table);
+    study->rows = study->function ? study->function->rows : table_weighty_rows(&study->table);
     job->dropped_rows = study->table.dropped;
     job->progress.leaves_line = study->table.notes[NOTE_OPEN_LINE] != NULL;
     job->progress.rows_hash = table_hash(&study->table) ^
@@ -265,7 +273,7 @@ static void offer_agreement(struct job *job)
     agreement->counted = NEW(bool, count);
     agreement->without_data = NEW(bool, count);
     agreement->without_data[self] = job->progress.lacks_data;
-    agreement->rows[self] = job->study.table.row_count;
+    agreement->rows[self] = job->study.function ? job->study.rows : job->study.table.row_count;
     agreement->counted[self] = true;
     if (job->settings.secure)
         secure_offer(&job->gate, agreement);
@@ -412,6 +420,8 @@ void job_advance(struct job *job)
         job->study.bad_input = false;
         outcome = OUTCOME_FAILED;
     }
+    if (!site_function_check(&job->study))
+        outcome = OUTCOME_FAILED;
     ASSERT(outcome != OUTCOME_FINISHED && (outcome != OUTCOME_FAILED || *progress->message.text));
     if (outcome != OUTCOME_PENDING)
         progress->stage = outcome == OUTCOME_DONE ? JOB_DONE : JOB_FAILED;

@@ -80,6 +80,8 @@ static bool admit(struct gate *gate, const char *what, enum disclosure_kind kind
     const char *site = mailbox->cluster->names.items[mailbox->self];
     bool masked = gate->masks.partner_count && kind <= DISCLOSE_QUANTIZED_SUM;
     struct disclosure disclosure = {what, kind, rows, numbers, .requests = 1, .masked = masked};
+    if (gate->fault && *gate->fault->text)
+        return FAIL(gate_error(gate), "%s", gate->fault->text);
     if (rows && rows < policy_least_rows(&gate->policy))
         return FAIL(gate_error(gate), "%s: its %s does not allow what this job asks of it", site,
                     policy_floor_name(&gate->policy));

@@ -51,6 +51,9 @@ struct gate {
      * why here, in words that peers may see. Nothing leaves from then on. */
     const char *objection;
 
+    /* Likewise once this has any text, as what the site computes is then worthless. May be NULL. */
+    const struct error *fault;
+
     /* Optional: sees each request that the policy allows, before any of it leaves. `is_new` means
      * that the log has none like it yet. It refuses one by returning false, with an error. */
     bool (*observe)(void *context, const struct disclosure *disclosure, bool is_new,

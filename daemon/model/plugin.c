@@ -7,46 +7,32 @@
 #include "base/memory.h"
 #include "base/vector.h"
 #include "data/source.h"
+#include "model/curvature_probe.h"
 
-#define DIFFERENCE_STEP 1e-5 /* about the cube root of float64's rounding */
+#define CURVATURE_MARGIN 2
 
-enum {
-    CURVATURE_STEPS = 20, /* of Lanczos's method */
-    WORK_PER_VALUE = 10,  /* a guess at a plug-in's multiplications */
-};
+enum { WORK_PER_VALUE = 10 }; /* a guess at a plug-in's multiplications */
 
 static double evaluate(struct objective *objective, const double *x, double *gradient)
 {
     const struct plugin *plugin = (struct plugin *)objective;
     size_t n = objective->size;
-    vector_zero(n, gradient);
-    double value = plugin->code->evaluate(plugin->problem.state, x, gradient);
+    if (plugin->code)
+        vector_zero(n, gradient);
+    double value = plugin->code ? plugin->code->evaluate(plugin->problem.state, x, gradient)
+                                : plugin->function->evaluate(plugin->function, x, gradient);
     pulse_beat(plugin->pulse);
+    if (plugin->total == 1 && plugin->penalty == 0)
+        return value;
     vector_blend(n, gradient, 1 / plugin->total, gradient, plugin->penalty, x);
     return value / plugin->total + plugin->penalty / 2 * vector_dot(n, x, x);
-}
-
-/* The Hessian at the start, times a unit vector, by central differences. */
-static void multiply(void *context, const double *direction, double *out)
-{
-    struct plugin *plugin = context;
-    size_t n = plugin->objective.size;
-    double *point = NEW(double, 2 * n), *below = point + n,
-           step = DIFFERENCE_STEP * (1 + vector_peak(n, plugin->start));
-    vector_blend(n, point, 1, plugin->start, step, direction);
-    evaluate(&plugin->objective, point, out);
-    vector_blend(n, point, 1, plugin->start, -step, direction);
-    evaluate(&plugin->objective, point, below);
-    vector_blend(n, out, 0.5 / step, out, -0.5 / step, below);
-    free(point);
 }
 
 /* Only a guess, since the curvature elsewhere is unknown. */
 static struct spectrum curvature(struct objective *objective)
 {
-    struct spectrum spectrum = spectrum_estimate(
-        objective->size, MIN(objective->size, CURVATURE_STEPS), multiply, objective);
-    return (struct spectrum){0, 2 * fmax(spectrum.greatest, -spectrum.least)};
+    const struct plugin *plugin = (struct plugin *)objective;
+    return (struct spectrum){0, CURVATURE_MARGIN * curvature_probe(objective, plugin->start)};
 }
 
 static void release(struct plugin *plugin)
@@ -60,9 +46,19 @@ static void release(struct plugin *plugin)
 static void plugin_free(struct objective *objective)
 {
     struct plugin *plugin = (struct plugin *)objective;
-    if (plugin->code->close)
+    if (plugin->code && plugin->code->close)
         plugin->code->close(plugin->problem.state);
     release(plugin);
+}
+
+static struct objective objective_of(size_t n, size_t cells)
+{
+    return (struct objective){.size = n,
+                              .opaque = true,
+                              .gradient_work = WORK_PER_VALUE * (double)(cells + n),
+                              .evaluate = evaluate,
+                              .curvature = curvature,
+                              .free = plugin_free};
 }
 
 static void take_rows(struct plugin *plugin, struct design *design, const struct schema *schema)
@@ -118,13 +114,19 @@ struct plugin *plugin_open(const struct meshfit_objective *code, struct design *
     }
     plugin->start =
         rows && problem->start ? memory_copy(problem->start, n, sizeof(double)) : NEW(double, n);
-    plugin->objective =
-        (struct objective){.size = n,
-                           .opaque = true,
-                           .gradient_work = WORK_PER_VALUE * (double)(rows * table.columns + n),
-                           .evaluate = evaluate,
-                           .curvature = curvature,
-                           .free = plugin_free};
+    plugin->objective = objective_of(n, rows * table.columns);
+    return plugin;
+}
+
+struct plugin *plugin_of_function(struct served_function *function, double l2)
+{
+    struct plugin *plugin = NEW(struct plugin, 1);
+    *plugin =
+        (struct plugin){.objective = objective_of(function->size, 0),
+                        .function = function,
+                        .total = 1,
+                        .penalty = l2,
+                        .start = memory_copy(function->start, function->size, sizeof(double))};
     return plugin;
 }
 

@@ -4,11 +4,13 @@
 
 #include "data/schema.h"
 #include "meshfit/objective.h"
+#include "model/function.h"
 #include "model/objective.h"
 
 struct plugin {
     struct objective objective;
-    const struct meshfit_objective *code;
+    const struct meshfit_objective *code; /* a library; or else NULL, and: */
+    struct served_function *function;
     struct meshfit_problem problem;
     struct strings columns;
     double *values;
@@ -22,6 +24,9 @@ struct plugin {
 struct plugin *plugin_open(const struct meshfit_objective *code, struct design *design,
                            const struct schema *schema, double total, double l2,
                            struct error *error);
+
+/* The function must outlive it. `l2` is this node's share of the penalty. */
+struct plugin *plugin_of_function(struct served_function *function, double l2);
 
 /* Replaces the data's schema, but for its warnings, by one whose features are x's entries. */
 void plugin_describe(const struct plugin *plugin, struct schema *schema);

@@ -70,6 +70,7 @@ static void drop_job(struct runner *runner)
 {
     runner->progress = (struct progress){0};
     runner->abandoned = runner->slices.running;
+    pulse_set_unwanted(runner->job->setup.resources.workers.pulse, runner->abandoned);
     if (runner->abandoned)
         return;
     runner_take_snapshot(runner);

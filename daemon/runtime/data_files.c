@@ -6,6 +6,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "runtime/function_socket.h"
 #include "runtime/library.h"
 #include "runtime/log.h"
 #include "runtime/system.h"
@@ -26,23 +27,29 @@ static struct watched *begin_use(struct data_files *files, const struct resource
     return watched;
 }
 
+/* Returns whether a source that is busy is worth another try. */
+static bool follow_wait(struct watched *watched, const struct resource *resource, bool is_busy,
+                        struct error *error)
+{
+    uint64_t now_us = system_now_us();
+    if (!is_busy || !watched->busy_since_us || watched->has_given_up)
+        watched->busy_since_us = is_busy ? now_us : 0;
+    watched->has_given_up =
+        is_busy && resource->retry_seconds > 0 &&
+        (double)(now_us - watched->busy_since_us) >= resource->retry_seconds * SECOND_US;
+    if (watched->has_given_up)
+        error_set(error, "%s; it was tried for %g s", error->text, resource->retry_seconds);
+    return is_busy && !watched->has_given_up;
+}
+
 static void follow_outcome(struct watched *watched, const struct resource *data,
                            struct table *table, struct error *error)
 {
-    uint64_t now_us = system_now_us();
     const char *open_line = table->notes[NOTE_OPEN_LINE];
     if (open_line && !watched->has_open_line)
         log_line(SEVERITY_INFO, "%s", open_line);
     watched->has_open_line = open_line != NULL;
-    if (!table->passing || !watched->busy_since_us || watched->has_given_up)
-        watched->busy_since_us = table->passing ? now_us : 0;
-    watched->has_given_up =
-        table->passing && data->retry_seconds > 0 &&
-        (double)(now_us - watched->busy_since_us) >= data->retry_seconds * SECOND_US;
-    if (watched->has_given_up) {
-        error_set(error, "%s; it was tried for %g s", error->text, data->retry_seconds);
-        table->passing = false;
-    }
+    table->passing = follow_wait(watched, data, table->passing, error);
 }
 
 static bool load(void *context, const char *name, bool held_out, struct reading *reading,
@@ -120,6 +127,23 @@ static const struct meshfit_objective *load_plugin(void *context, const char *na
     return library_load(plugin->origin.path, error);
 }
 
+static enum outcome open_function(void *context, const char *name,
+                                  struct served_function **function, struct error *error)
+{
+    struct data_files *files = context;
+    const struct resource *plugin = config_resource(files->config, RESOURCE_PLUGIN, name, error);
+    REQUIRE(plugin);
+    if (!resource_is_function(plugin))
+        return OUTCOME_DONE;
+    files->loads++;
+    struct watched *watched = begin_use(files, plugin, origin_stamp(&plugin->origin));
+    enum outcome outcome = function_socket_open(plugin->origin.path, plugin->call_seconds,
+                                                files->workers.pulse, function, error);
+    return follow_wait(watched, plugin, outcome == OUTCOME_PENDING, error) ? OUTCOME_PENDING
+           : outcome == OUTCOME_DONE                                       ? OUTCOME_DONE
+                                                                           : OUTCOME_FAILED;
+}
+
 static bool admit(void *context, const struct settings *settings, struct error *error)
 {
     return config_admit(((struct data_files *)context)->config, settings, error);
@@ -168,6 +192,7 @@ struct resources data_files_start(struct data_files *files, const struct config 
     return (struct resources){.context = files,
                               .load = load,
                               .plugin = load_plugin,
+                              .function = open_function,
                               .held_out_hash = hash_held_out,
                               .free_memory = free_memory,
                               .workers = workers,

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <xxhash.h>
 
 #include "analysis/regression/held_out.h"
 #include "analysis/regression/memory_needs.h"
@@ -39,18 +40,29 @@ static bool check_square(const struct table *table, struct error *error)
                 table->path, table->row_count, table->column_count + 1);
 }
 
-static bool load_code(struct problem *problem, struct error *error)
+static void agree_on_version(struct study *study, const char *kind, const char *version)
 {
-    problem->code = problem->study->resources->plugin(problem->study->resources->context,
-                                                      problem->settings->plugin, error);
-    if (!problem->code)
-        return false;
-    char *version =
-        text_format("plugin-version=%s", problem->code->version ? problem->code->version : "");
-    strings_add(problem->study->agreed, version);
-    problem->study->extras_hash = text_hash(0, version);
-    free(version);
-    return true;
+    char *setting = text_format("plugin-version=%s%s", kind, version ? version : "");
+    strings_add(study->agreed, setting);
+    study->extras_hash = text_hash(0, setting);
+    free(setting);
+}
+
+static bool load_plugin(struct problem *problem, struct error *error)
+{
+    struct study *study = problem->study;
+    const struct served_function *function = study->function;
+    if (function) {
+        agree_on_version(study, "function ", function->version);
+        study->extras_hash = XXH3_64bits_withSeed(function->start, function->size * sizeof(double),
+                                                  study->extras_hash + function->rows);
+        return true;
+    }
+    problem->code =
+        study->resources->plugin(study->resources->context, problem->settings->plugin, error);
+    if (problem->code)
+        agree_on_version(study, "", problem->code->version);
+    return problem->code != NULL;
 }
 
 bool problem_load(struct problem *problem, struct study *study)
@@ -64,7 +76,7 @@ bool problem_load(struct problem *problem, struct study *study)
     if (study->settings->model->loss && resources->held_out_hash)
         study->extras_hash = resources->held_out_hash(resources->context, study->settings->data);
     return (target != TARGET_QUADRATIC || check_square(&study->table, study->error)) &&
-           (target != TARGET_PLUGIN || load_code(problem, study->error));
+           (target != TARGET_PLUGIN || load_plugin(problem, study->error));
 }
 
 struct fitted problem_fitted(const struct problem *problem)
@@ -198,9 +210,24 @@ static bool build_objective(struct problem *problem, struct error *error)
         study_fail_here(problem->study);
         return false;
     }
-    problem->plugin->pulse = glm->workers.pulse;
     problem->objective = &problem->plugin->objective;
     return true;
+}
+
+static void build_function(struct problem *problem)
+{
+    const struct study *study = problem->study;
+    const struct settings *settings = problem->settings;
+    struct glm_terms *glm = &problem->glm;
+    *glm = (struct glm_terms){.model = settings->model,
+                              .classes = 1,
+                              .l2 = isnan(settings->l2) ? 0 : settings->l2,
+                              .total = (double)study->sites.all_rows,
+                              .rows = study->sites.all_rows,
+                              .scaling = &problem->scaling};
+    problem->plugin =
+        plugin_of_function(study->function, glm->l2 * (double)study->rows / glm->total);
+    problem->objective = &problem->plugin->objective;
 }
 
 static void set_thresholds(struct problem *problem)
@@ -225,45 +252,65 @@ void problem_set_penalty(struct problem *problem, double penalty)
     problem->bound = bound_for(problem->settings, &problem->glm, problem->objective->size);
 }
 
-enum outcome problem_build(struct problem *problem)
+static enum outcome build_from_rows(struct problem *problem)
 {
     struct study *study = problem->study;
     size_t count;
-    BEGIN(problem->at);
+    BEGIN(problem->part_at);
     problem->features = (struct features){study, .settling = settings_settling(problem->settings)};
-    AWAIT(problem->at, features_settle(&problem->features));
+    AWAIT(problem->part_at, features_settle(&problem->features));
     REQUIRE(build_design(problem, study->error));
     if (problem_has_offsets(problem)) {
         problem->offset_mean = sum_offsets(&problem->design);
-        AWAIT(problem->at, gate_add(study->gate, "moments", study->rows, &problem->offset_mean, 1));
+        AWAIT(problem->part_at,
+              gate_add(study->gate, "moments", study->rows, &problem->offset_mean, 1));
     }
     if (problem->glm.model->target != TARGET_QUADRATIC) {
         uint32_t *features = schema_notable(problem->schema, &count);
         moments_measure(&problem->moments, &problem->design, features, count);
         if (problem->schema->layout == LAYOUT_INDEXED)
             problem->moments.indices = problem->schema->indices.items;
-        AWAIT(problem->at, moments_add_up(&problem->moments, study->gate, study->rows));
+        AWAIT(problem->part_at, moments_add_up(&problem->moments, study->gate, study->rows));
     }
     REQUIRE(build_objective(problem, study->error));
-    if (problem->plugin) {
-        REQUIRE(features_check_count(study, problem->objective->size));
-        problem->sizes[0] = (double)problem->objective->size;
-        problem->sizes[1] = -problem->sizes[0];
-        AWAIT(problem->at, gate_sum(study->gate, (struct sum_request){.what = "plug-in size",
-                                                                      .rows = study->rows,
-                                                                      .maxima = problem->sizes,
-                                                                      .max_count = 2,
-                                                                      .public_maxima = true}));
-        REQUIRE(problem->sizes[0] == -problem->sizes[1] ||
-                FAIL(study->error, "the plug-in has %.0f unknowns at one node, and %.0f at another",
-                     problem->sizes[0], -problem->sizes[1]));
-        uint64_t rows = study->sites.self == NOT_FOUND ? 0 : study->sites.rows[study->sites.self];
-        vector_scale(problem->objective->size, problem->plugin->start,
-                     (double)rows / problem->glm.total);
-        AWAIT(problem->at, gate_add(study->gate, "plug-in start", study->rows,
-                                    problem->plugin->start, problem->objective->size));
-        plugin_describe(problem->plugin, problem->schema);
-    }
+    END(problem->part_at);
+}
+
+/* The nodes agree on the plug-in's size, and on the mean of their starts. */
+static enum outcome settle_plugin(struct problem *problem)
+{
+    struct study *study = problem->study;
+    BEGIN(problem->part_at);
+    problem->plugin->pulse = study->resources->workers.pulse;
+    REQUIRE(features_check_count(study, problem->objective->size));
+    problem->sizes[0] = (double)problem->objective->size;
+    problem->sizes[1] = -problem->sizes[0];
+    AWAIT(problem->part_at, gate_sum(study->gate, (struct sum_request){.what = "plug-in size",
+                                                                       .rows = study->rows,
+                                                                       .maxima = problem->sizes,
+                                                                       .max_count = 2,
+                                                                       .public_maxima = true}));
+    REQUIRE(problem->sizes[0] == -problem->sizes[1] ||
+            FAIL(study->error, "the plug-in has %.0f unknowns at one node, and %.0f at another",
+                 problem->sizes[0], -problem->sizes[1]));
+    uint64_t rows = study->sites.self == NOT_FOUND ? 0 : study->sites.rows[study->sites.self];
+    vector_scale(problem->objective->size, problem->plugin->start,
+                 (double)rows / problem->glm.total);
+    AWAIT(problem->part_at, gate_add(study->gate, "plug-in start", study->rows,
+                                     problem->plugin->start, problem->objective->size));
+    plugin_describe(problem->plugin, problem->schema);
+    END(problem->part_at);
+}
+
+enum outcome problem_build(struct problem *problem)
+{
+    BEGIN(problem->at);
+    if (problem->study->function)
+        build_function(problem);
+    else
+        AWAIT(problem->at, build_from_rows(problem));
+    if (problem->plugin)
+        AWAIT(problem->at, settle_plugin(problem));
     if (problem->settings->l1 > 0)
         set_thresholds(problem);
     END(problem->at);

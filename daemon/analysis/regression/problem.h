@@ -25,7 +25,7 @@ struct problem {
     double *thresholds;    /* of the l1 penalty, or NULL */
 
     /* Private. */
-    resume_point at;
+    resume_point at, part_at;
     struct settings chosen; /* shares all that the study's point to */
     struct features features;
     const struct meshfit_objective *code;
