@@ -263,8 +263,6 @@ static void write_findings(const struct describe *s, struct study *study)
     struct findings *findings = &study->findings;
     struct buffer *out = &findings->file;
     size_t columns = s->schema->column_count;
-    for (size_t i = 0; i < s->schema->warnings.count; i++)
-        strings_add(&findings->warnings, s->schema->warnings.items[i]);
     result_put_start(out);
     result_put_key(out, "analysis");
     result_put_string(out, study->settings->analysis->name);

@@ -102,11 +102,6 @@ bool features_take_knots(const struct formula *formula, struct schema_column *co
 /* The site's policy. Under masks, one sum adds each site's counts of each cell, cut off at the
  * highest floor that is pooled, as in job/cover.h. */
 
-static bool is_folded(const struct settings *settings)
-{
-    return settings->chooses_l1 || settings->chooses_l2;
-}
-
 static double offered(const struct features *s, size_t place)
 {
     return (double)MIN(s->crosstab.counts[place], MAX(s->study->pooled_floor, 1));
@@ -172,9 +167,10 @@ static bool count_cells(struct features *s)
     struct study *study = s->study;
     const struct settings *settings = study->settings;
     bool has_floor = policy_least_rows(&study->resources->policy) > 1 && study->rows;
-    bool is_summed = settings->secure &&
-                     (settings_formula(settings) || (is_folded(settings) && study->pooled_floor));
-    if (!settings_formula(settings) && !is_folded(settings))
+    bool is_summed =
+        settings->secure &&
+        (settings_formula(settings) || (settings_choose_penalty(settings) && study->pooled_floor));
+    if (!settings_formula(settings) && !settings_choose_penalty(settings))
         return true;
     if (study->schema->layout != LAYOUT_NAMED && !has_floor)
         return true;
@@ -185,7 +181,7 @@ static bool count_cells(struct features *s)
         return study_refuse(study);
     }
     if ((has_floor || is_summed) && !crosstab_take(&s->crosstab, &study->table, study->schema,
-                                                   is_folded(settings), study->error))
+                                                   settings_choose_penalty(settings), study->error))
         return false;
     s->totals = is_summed && s->crosstab.cells ? NEW(double, s->crosstab.cells *CELL_COUNTS) : NULL;
     for (size_t place = 0; s->totals && place < s->crosstab.cells * CELL_COUNTS; place++)

@@ -14,7 +14,7 @@
  * it may rest only on sums, the schema and the settings. */
 struct findings {
     struct buffer file;      /* the result file: JSON, whose `analysis` names the analysis */
-    struct strings warnings; /* for the summary */
+    struct strings warnings; /* for the summary; `run` finds the schema's there */
     struct error message;    /* one sentence for the summary */
     bool success;            /* it did what was asked: the status is `converged` */
     bool fixed_length;       /* what was asked was so many iterations: the status is `stopped` */

@@ -52,6 +52,12 @@ void strings_add(struct strings *list, const char *text)
     list->items[list->count++] = text_copy(text);
 }
 
+void strings_add_all(struct strings *list, const struct strings *more)
+{
+    for (size_t i = 0; i < more->count; i++)
+        strings_add(list, more->items[i]);
+}
+
 void strings_split(struct strings *list, const char *text, const char *separators)
 {
     char *copy = text_copy(text), *rest = NULL;

@@ -61,6 +61,7 @@ struct strings {
 };
 
 void strings_add(struct strings *list, const char *text);
+void strings_add_all(struct strings *list, const struct strings *more);
 
 /* Adds the trimmed, non-empty parts of `text` between any of the `separators`. */
 void strings_split(struct strings *list, const char *text, const char *separators);

@@ -159,8 +159,7 @@ static bool open_all(struct file_set *set, struct intake *intake, struct error *
             continue;
         }
         set->first = (size_t)(file - set->files);
-        for (size_t j = 0; j < file->csv.names.count; j++)
-            strings_add(&intake->names, file->csv.names.items[j]);
+        strings_add_all(&intake->names, &file->csv.names);
         intake->has_header = file->csv.dialect.header == HEADER_YES;
         intake->has_row_names = first_column(&file->csv);
     }

@@ -111,8 +111,7 @@ static bool plan_named(struct recasting *recasting, const struct reading *readin
     const struct intake *from = recasting->from;
     struct intake *to = &recasting->to;
     struct error unused;
-    for (size_t j = 0; j < from->names.count; j++)
-        strings_add(&to->names, from->names.items[j]);
+    strings_add_all(&to->names, &from->names);
     to->has_header = from->has_header;
     to->has_row_names = from->has_row_names;
     bool sound = intake_name_columns(to, reading, &unused) && has_the_rows(recasting);

@@ -66,10 +66,8 @@ bool table_finish(struct table *table, struct error *error)
 static struct levels copy_names(const struct levels *levels)
 {
     struct levels copy = {0};
-    for (size_t i = 0; i < levels->names.count; i++)
-        strings_add(&copy.names, levels->names.items[i]);
-    for (size_t i = 0; i < levels->guessed.count; i++)
-        strings_add(&copy.guessed, levels->guessed.items[i]);
+    strings_add_all(&copy.names, &levels->names);
+    strings_add_all(&copy.guessed, &levels->guessed);
     return copy;
 }
 

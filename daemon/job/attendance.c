@@ -55,20 +55,14 @@ bool attendance_take(struct attendance *attendance, const struct strings *all,
     return false;
 }
 
-static void add_all(struct strings *list, const struct strings *more)
-{
-    for (size_t i = 0; i < more->count; i++)
-        strings_add(list, more->items[i]);
-}
-
 /* A file that appears is new data, and so is refitted for whatever on-peer-return says. */
 void attendance_plan_refit(struct attendance *attendance, const struct settings *settings,
                            const Checkpoint__Result *last)
 {
     uint32_t members = (uint32_t)attendance->sites.count;
-    add_all(&attendance->awaited, &attendance->without_data);
+    strings_add_all(&attendance->awaited, &attendance->without_data);
     if (settings->on_peer_return == PEER_RETURN_REFIT)
-        add_all(&attendance->awaited, &attendance->absent);
+        strings_add_all(&attendance->awaited, &attendance->absent);
     if (!attendance->awaited.count)
         return;
     bool is_vain = last && members <= last->most_members;

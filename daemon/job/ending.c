@@ -119,8 +119,7 @@ static bool write_record(struct ending *ending, struct record *record)
     struct findings *findings = &ending->study->findings;
     struct scores *held_out = &ending->study->held_out.scores;
     struct buffer packed = {0};
-    for (size_t i = 0; i < findings->warnings.count; i++)
-        strings_add(ending->warnings, findings->warnings.items[i]);
+    strings_add_all(ending->warnings, &findings->warnings);
     Checkpoint__Result result = CHECKPOINT__RESULT__INIT;
     result.job = ending->job_hash;
     result.cluster = (ProtobufCBinaryData){DIGEST_BYTES, (uint8_t *)ending->cluster_digest};

@@ -114,8 +114,7 @@ void job_list_columns(const struct job *job, struct strings *columns)
 {
     const struct table *table = &job->study.table;
     ASSERT(job->progress.stage == JOB_LOADED);
-    for (size_t j = 0; j < job->columns.count; j++)
-        strings_add(columns, job->columns.items[j]);
+    strings_add_all(columns, &job->columns);
     if (job->study.function)
         strings_add(columns, "whichever the site's own function reads");
     if (job->settings.recipe)
@@ -362,6 +361,7 @@ static enum outcome analyse(struct job *job)
     if (analysis->prepare)
         AWAIT(job->analyse_at, analysis->prepare(&job->study));
     drop_saved_point(job);
+    strings_add_all(&job->study.findings.warnings, &job->study.schema->warnings);
     REQUIRE(has_room_to_run(job));
 
     progress->members = job->mailbox.cluster;

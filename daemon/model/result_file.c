@@ -54,6 +54,12 @@ void result_put_number(struct buffer *out, double value)
         buffer_print(out, "%.17g", value);
 }
 
+void result_put_field(struct buffer *out, const char *key, double value)
+{
+    buffer_print(out, ", \"%s\": ", key);
+    result_put_number(out, value);
+}
+
 void result_put_numbers(struct buffer *out, const double *values, size_t count, size_t stride)
 {
     buffer_print(out, "[");

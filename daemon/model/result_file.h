@@ -23,6 +23,9 @@ void result_put_strings(struct buffer *out, const struct strings *list);
 /* It reads back as the same double. A zero has no sign, and what is not finite is null. */
 void result_put_number(struct buffer *out, double value);
 
+/* A later key of an inner object, with its number. */
+void result_put_field(struct buffer *out, const char *key, double value);
+
 /* A list of every `stride`th of the values, or of zeros if they are NULL. */
 void result_put_numbers(struct buffer *out, const double *values, size_t count, size_t stride);
 

@@ -11,6 +11,15 @@
 
 enum { FEW_CLUSTERS = 20, CODE_BYTES = 64 /* in a dictionary */, SUM_COPIES = 4 };
 
+void sandwich_describe(const struct sandwich *sandwich, struct fitted *fitted)
+{
+    if (!sandwich->meat)
+        return;
+    const struct settings *settings = sandwich->study->settings;
+    fitted->se = settings->se;
+    fitted->clusters = settings->errors == ERRORS_ROBUST ? 0 : sandwich->units;
+}
+
 void sandwich_free(struct sandwich *sandwich)
 {
     page_reader_free(&sandwich->reader);

@@ -6,6 +6,7 @@
 
 #include "analysis/study.h"
 #include "data/scan.h"
+#include "model/model_file.h"
 
 struct sandwich {
     /* Results. */
@@ -37,6 +38,9 @@ void sandwich_add(struct sandwich *sandwich, const struct scan *scan, double *gr
 
 /* Resumable. It may add a warning. */
 enum outcome sandwich_sum(struct sandwich *sandwich);
+
+/* Says in a model file which kind its standard errors are. The sandwich may be all zero. */
+void sandwich_describe(const struct sandwich *sandwich, struct fitted *fitted);
 void sandwich_free(struct sandwich *sandwich);
 
 #endif

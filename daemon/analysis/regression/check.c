@@ -61,7 +61,7 @@ static bool check_folds(const struct settings *settings, struct error *error)
     if (model->has_theta && settings->tuning.iterations)
         return FAIL(error, "theta changes the loss until the fit settles, so a negative binomial "
                            "cannot take iterations");
-    if (!settings->validate && !settings->chooses_l1 && !settings->chooses_l2)
+    if (!settings->validate && !settings_choose_penalty(settings))
         return true;
     if (settings->chooses_l1 && settings->chooses_l2)
         return FAIL(error, "cross-validation chooses one penalty; give the other as a number");
@@ -93,10 +93,10 @@ bool regression_check(const struct settings *settings, struct error *error)
             error,
             "method %s needs a smooth objective, so it cannot take l1; use the default method",
             settings->tuning.method->name);
-    if (settings->model->target == TARGET_PLUGIN && (*settings->weights || settings->tuning.batch))
+    if (settings_have_plugin(settings) && (*settings->weights || settings->tuning.batch))
         return FAIL(error, "a plug-in sees all of its columns and rows at once, so weights and "
                            "batch do not apply");
-    if (settings->model->target == TARGET_PLUGIN && settings->tuning.basis == BASIS_HESSIAN)
+    if (settings_have_plugin(settings) && settings->tuning.basis == BASIS_HESSIAN)
         return FAIL(error, "a plug-in gives no Hessian, so it cannot take basis=hessian");
     if (settings->model->target == TARGET_QUADRATIC &&
         (*settings->categorical || *settings->weights || settings->missing ||

@@ -124,8 +124,8 @@ static bool build_design(struct problem *problem, struct error *error)
     design_build(&problem->design, &problem->study->table, schema);
     if (settings->model->loss) /* the papers' methods take thousands of passes, or draw rows */
         design_keep(&problem->design, !settings->tuning.method->same_iterates ||
-                                          settings->tuning.batch || settings->chooses_l1 ||
-                                          settings->chooses_l2);
+                                          settings->tuning.batch ||
+                                          settings_choose_penalty(settings));
     struct dialect dialect = problem->study->table.dialect;
     if (settings->errors != ERRORS_BY_CLUSTER && !settings->validate)
         table_free(&problem->study->table);

@@ -129,8 +129,7 @@ static void write_findings(struct regression *s, struct study *study)
     fitted.std_errors = s->finish.inference.std_errors;
     fitted.degrees_of_freedom = s->finish.inference.degrees_of_freedom;
     fitted.covariance = s->finish.covariance.matrix;
-    fitted.se = s->finish.sandwich.meat ? study->settings->se : NULL;
-    fitted.clusters = study->settings->errors == ERRORS_ROBUST ? 0 : s->finish.sandwich.units;
+    sandwich_describe(&s->finish.sandwich, &fitted);
     fitted.statistics = s->finish.statistics.result;
     fitted.feature_means = problem->feature_means;
     fitted.warnings = &findings->warnings;
@@ -156,9 +155,7 @@ static enum outcome fit(struct study *study)
     struct strings *warnings = &study->findings.warnings;
     BEGIN(study->at);
     study->bad_input = false;
-    for (size_t i = 0; i < study->schema->warnings.count; i++)
-        strings_add(warnings, study->schema->warnings.items[i]);
-    if (study->settings->chooses_l1 || study->settings->chooses_l2) {
+    if (settings_choose_penalty(study->settings)) {
         AWAIT(study->at, path_follow(&s->path, &s->problem));
         problem_set_penalty(&s->problem, path_choice(&s->path));
         s->task.known_convexity = known_convexity(&s->problem);

@@ -133,8 +133,6 @@ static void write_findings(struct cox *s, struct study *study)
                             .coefficients = s->steps.point,
                             .std_errors = s->covariance.std_errors,
                             .covariance = s->covariance.matrix,
-                            .se = s->sandwich.meat ? settings->se : NULL,
-                            .clusters = settings->errors == ERRORS_ROBUST ? 0 : s->sandwich.units,
                             .feature_means = s->feature_means,
                             .missing = settings->missing,
                             .means = s->scaling.means,
@@ -149,6 +147,7 @@ static void write_findings(struct cox *s, struct study *study)
                             .secure = settings->secure};
     if (infers(s, study))
         find_statistics(s, &fitted.statistics);
+    sandwich_describe(&s->sandwich, &fitted);
     model_file_write(&fitted, &findings->file);
     findings->success = !s->steps.obstacle;
     error_set(&findings->message, "%s",
@@ -163,8 +162,6 @@ static enum outcome run(struct study *study)
     struct strings *warnings = &study->findings.warnings;
     BEGIN(study->at);
     study->bad_input = false;
-    for (size_t i = 0; i < study->schema->warnings.count; i++)
-        strings_add(warnings, study->schema->warnings.items[i]);
     basis_open(&s->basis, &study->solver->run, s->sets.n, 1, 0, &s->scaling, study->sites.all_rows);
     s->steps = (struct cox_steps){&s->sets, &s->basis, s->total, study->settings->l1, .l2 = s->l2};
     AWAIT(study->at, cox_steps_run(&s->steps));

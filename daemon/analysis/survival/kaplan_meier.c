@@ -68,12 +68,6 @@ static double find_median(const double *points, size_t count, enum series series
     return first < end ? first[TIME] : (double)NAN;
 }
 
-static void put_field(struct buffer *out, const char *key, double value)
-{
-    buffer_print(out, ", \"%s\": ", key);
-    result_put_number(out, value);
-}
-
 static void put_curve(struct buffer *out, const struct survival *s, size_t group, double expected)
 {
     static const char *const keys[SERIES] = {"time",      "at_risk", "events", "survival",
@@ -90,12 +84,12 @@ static void put_curve(struct buffer *out, const struct survival *s, size_t group
         buffer_print(out, ", \"level\": ");
         result_put_string(out, s->subjects.schema->columns[0].levels.items[group]);
     }
-    put_field(out, "rows", s->table.counts[group]);
-    put_field(out, "observed", events);
-    put_field(out, "expected", expected);
-    put_field(out, "median", find_median(points, count, SURVIVAL));
-    put_field(out, "median_lower", find_median(points, count, LOWER));
-    put_field(out, "median_upper", find_median(points, count, UPPER));
+    result_put_field(out, "rows", s->table.counts[group]);
+    result_put_field(out, "observed", events);
+    result_put_field(out, "expected", expected);
+    result_put_field(out, "median", find_median(points, count, SURVIVAL));
+    result_put_field(out, "median_lower", find_median(points, count, LOWER));
+    result_put_field(out, "median_upper", find_median(points, count, UPPER));
     for (size_t k = 0; k < SERIES; k++) {
         buffer_print(out, ",\n     \"%s\": ", keys[k]);
         result_put_numbers(out, points + k, count, SERIES);
@@ -154,8 +148,6 @@ static void write_findings(const struct survival *s, struct study *study)
     size_t groups = s->table.groups, curves = 0;
     double *expected = NEW(double, 2 * groups + triangle(groups)), *excess = expected + groups;
     compare_groups(&s->table, expected, excess, excess + groups);
-    for (size_t i = 0; i < study->schema->warnings.count; i++)
-        strings_add(&findings->warnings, study->schema->warnings.items[i]);
     result_put_start(out);
     result_put_key(out, "analysis");
     result_put_string(out, study->settings->analysis->name);

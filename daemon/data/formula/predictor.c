@@ -34,8 +34,7 @@ static bool read_levels(struct predictor *predictor, const struct syntax_node *l
     for (size_t k = 0; sound && k < given.count; k++)
         sound = levels_number(&distinct, given.items[k]) == k ||
                 FAIL_AT(list, error, "the level '%.60s' is listed twice", given.items[k]);
-    for (size_t k = 0; k < distinct.names.count; k++)
-        strings_add(&predictor->levels, distinct.names.items[k]);
+    strings_add_all(&predictor->levels, &distinct.names);
     strings_free(&given);
     levels_free(&distinct);
     return sound;

@@ -58,7 +58,7 @@ static void describe_what_leaves(const struct settings *settings, const struct p
                     settings->errors == ERRORS_BY_CLUSTER && !settings->recipe->clusters_stay
                         ? "likewise: the gradient of each cluster, whose names are in the clear"
                         : "likewise: a sum of products of gradients, for the standard errors");
-    if (settings->chooses_l1 || settings->chooses_l2)
+    if (settings_choose_penalty(settings))
         strings_add(lines,
                     "likewise: losses, gradients and Hessians without each tenth of the rows");
     if (settings->validate)

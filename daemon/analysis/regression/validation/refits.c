@@ -22,7 +22,7 @@ static size_t fold_count(const struct problem *problem)
 {
     const struct settings *settings = problem->settings;
     return MAX(settings->validate ? problem->study->sites.names->count : 0,
-               settings->chooses_l1 || settings->chooses_l2 ? FOLDS : 0);
+               settings_choose_penalty(settings) ? FOLDS : 0);
 }
 
 static size_t sites_with_rows(const struct study *study)

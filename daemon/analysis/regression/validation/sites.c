@@ -97,29 +97,24 @@ enum outcome site_validation_run(struct site_validation *validation, struct prob
     END(validation->at);
 }
 
-static void put_figure(struct buffer *out, const char *key, double value)
-{
-    buffer_print(out, ", \"%s\": ", key);
-    result_put_number(out, value);
-}
-
 static void put_site(struct buffer *out, const struct model *model, const double *sums)
 {
     double rows = sums[SCORE_ROWS], ranked = sums[SCORE_RANKED] > 0 ? rows : (double)NAN;
     buffer_print(out, ", \"rows\": %.0f", rows);
-    put_figure(out, "loss", sums[SCORE_LOSS] / rows);
+    result_put_field(out, "loss", sums[SCORE_LOSS] / rows);
     if (model_classifies(model)) {
-        put_figure(out, "accuracy", sums[SCORE_CORRECT] / rows);
+        result_put_field(out, "accuracy", sums[SCORE_CORRECT] / rows);
     } else {
-        put_figure(out, "rmse", sqrt(sums[SCORE_SQUARES] / rows));
-        put_figure(out, "mae", sums[SCORE_DISTANCES] / rows);
+        result_put_field(out, "rmse", sqrt(sums[SCORE_SQUARES] / rows));
+        result_put_field(out, "mae", sums[SCORE_DISTANCES] / rows);
     }
     if (model->target == TARGET_TWO_CLASSES)
-        put_figure(out, "auc",
-                   sums[SCORE_POSITIVES] > 0 && sums[SCORE_POSITIVES] < ranked ? sums[SCORE_AUC]
-                                                                               : (double)NAN);
+        result_put_field(out, "auc",
+                         sums[SCORE_POSITIVES] > 0 && sums[SCORE_POSITIVES] < ranked
+                             ? sums[SCORE_AUC]
+                             : (double)NAN);
     if (model->target == TARGET_TWO_CLASSES && model->likelihood)
-        put_figure(out, "brier", sums[SCORE_BRIER] / ranked);
+        result_put_field(out, "brier", sums[SCORE_BRIER] / ranked);
 }
 
 void site_validation_write(const struct site_validation *validation, struct buffer *out)
