@@ -384,7 +384,7 @@ const struct method auto_method = {
     .use = "always, unless you are studying the others: it needs far fewer rounds and bytes",
     .keys = "hessian|memory",
     .stall = "No step along it lowers the objective any more; if the features are nearly "
-             "dependent, add a small --l2.",
+             "dependent, add a small --l2. `meshfit check` tests a plug-in's gradient.",
     .no_deadline = "every node must take the same step from the same sums",
     .codec = {.kind = CODEC_AUTO},
     .least_check_spacing = 1000,

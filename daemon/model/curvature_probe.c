@@ -15,6 +15,7 @@ enum { LANCZOS_STEPS = 20, DOWNHILL_STEPS = 29 };
 struct probe {
     struct objective *objective;
     double *x, *gradient, *trial, *trial_gradient;
+    struct spectrum found;
 };
 
 /* The Hessian at x, times a unit vector, by central differences. */
@@ -33,20 +34,20 @@ static void multiply(void *context, const double *direction, double *out)
         vector_zero(n, out);
 }
 
-static double curvature_here(struct probe *probe)
+static void measure_here(struct probe *probe)
 {
     size_t n = probe->objective->size;
-    struct spectrum spectrum = spectrum_estimate(n, MIN(n, LANCZOS_STEPS), multiply, probe);
-    return fmax(spectrum.greatest, -spectrum.least);
+    struct spectrum here = spectrum_estimate(n, MIN(n, LANCZOS_STEPS), multiply, probe);
+    probe->found.least = fmin(probe->found.least, here.least);
+    probe->found.greatest = fmax(probe->found.greatest, fmax(here.greatest, -here.least));
 }
 
-/* Steps along the gradient double while they lower the value, and are halved when they do not.
- * Returns the greatest curvature along any that was taken. */
-static double go_downhill(struct probe *probe)
+/* Steps along the gradient double while they lower the value, and are halved when they do not. */
+static void go_downhill(struct probe *probe)
 {
     struct objective *objective = probe->objective;
     size_t n = objective->size;
-    double size = 1 + vector_norm(n, probe->x), length = FIRST_MOVE * size, greatest = 0;
+    double size = 1 + vector_norm(n, probe->x), length = FIRST_MOVE * size;
     double value = objective->evaluate(objective, probe->x, probe->gradient);
     for (int i = 0; i < DOWNHILL_STEPS && length < FURTHEST_MOVE * size; i++) {
         double norm = vector_norm(n, probe->gradient);
@@ -58,25 +59,25 @@ static double go_downhill(struct probe *probe)
             length /= 2;
             continue;
         }
-        greatest =
-            fmax(greatest, vector_distance(n, probe->trial_gradient, probe->gradient) / length);
+        probe->found.greatest =
+            fmax(probe->found.greatest,
+                 vector_distance(n, probe->trial_gradient, probe->gradient) / length);
         vector_copy(n, probe->x, probe->trial);
         vector_copy(n, probe->gradient, probe->trial_gradient);
         value = next;
         length *= 2;
     }
-    return greatest;
 }
 
-double curvature_probe(struct objective *objective, const double *start)
+struct spectrum curvature_probe(struct objective *objective, const double *start)
 {
     size_t n = objective->size;
     double *x = NEW(double, 4 * n);
-    struct probe probe = {objective, x, x + n, x + 2 * n, x + 3 * n};
+    struct probe probe = {objective, x, x + n, x + 2 * n, x + 3 * n, {0, 0}};
     vector_copy(n, x, start);
-    double greatest = curvature_here(&probe);
-    greatest = fmax(greatest, go_downhill(&probe));
-    greatest = fmax(greatest, curvature_here(&probe));
+    measure_here(&probe);
+    go_downhill(&probe);
+    measure_here(&probe);
     free(x);
-    return greatest;
+    return probe.found;
 }

@@ -4,8 +4,8 @@
 
 #include "model/objective.h"
 
-/* The greatest in size that it finds at the start, and on a short way downhill from there. It takes
- * at most 110 gradients. */
-double curvature_probe(struct objective *objective, const double *start);
+/* The greatest in size that it finds at the start, and on a short way downhill from there; and the
+ * least, if that is below 0. It takes at most 110 gradients. */
+struct spectrum curvature_probe(struct objective *objective, const double *start);
 
 #endif

@@ -32,7 +32,8 @@ static double evaluate(struct objective *objective, const double *x, double *gra
 static struct spectrum curvature(struct objective *objective)
 {
     const struct plugin *plugin = (struct plugin *)objective;
-    return (struct spectrum){0, CURVATURE_MARGIN * curvature_probe(objective, plugin->start)};
+    struct spectrum found = curvature_probe(objective, plugin->start);
+    return (struct spectrum){CURVATURE_MARGIN * found.least, CURVATURE_MARGIN * found.greatest};
 }
 
 static void release(struct plugin *plugin)

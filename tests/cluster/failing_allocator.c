@@ -65,6 +65,11 @@ static enum meshfit_code forget_a_stranger(struct meshfit_client *client)
     return meshfit_forget(client, "stranger", 60);
 }
 
+static enum meshfit_code approve_a_stranger(struct meshfit_client *client)
+{
+    return meshfit_approve(client, "stranger");
+}
+
 static enum meshfit_code model_by_name(struct meshfit_client *client)
 {
     meshfit_select(client, "default");
@@ -103,8 +108,9 @@ static int lowest_free_descriptor(void)
 int main(int count, char **arguments)
 {
     enum meshfit_code (*const calls[])(struct meshfit_client *) = {
-        meshfit_status, meshfit_watch, meshfit_peers,   meshfit_jobs,  meshfit_model,
-        model_by_name,  wait_for_it,   set_what_is_set, submit_a_typo, forget_a_stranger};
+        meshfit_status,  meshfit_watch,   meshfit_peers,     meshfit_jobs,  meshfit_model,
+        model_by_name,   wait_for_it,     set_what_is_set,   submit_a_typo, forget_a_stranger,
+        meshfit_members, meshfit_pending, approve_a_stranger};
     for (size_t i = 0; i < sizeof calls / sizeof *calls; i++) {
         struct result good = attempt(arguments[count - 1], calls[i]);
         long allocations = made, held = live, reported = 0;

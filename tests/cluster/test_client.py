@@ -44,7 +44,7 @@ class Guest(ClientCase):
         cluster.wait_all()
         shell(CC, ROOT / "tests/cluster/failing_allocator.c", f"-I{ROOT}/include", LIBRARY, f"-Wl,-rpath,{BUILD}", "-o", program)
         counts = [list(map(int, line.split())) for line in shell(program, cluster.path(0)).splitlines()]
-        self.assertEqual([code for code, _, _ in counts], [0] * 8 + [2] * 2)
+        self.assertEqual([code for code, _, _ in counts], [0] * 8 + [2] * 2 + [0, 0, 2])
         for _, allocations, reported in counts:
             self.assertGreaterEqual(reported, max(allocations, 4))
 

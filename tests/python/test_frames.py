@@ -52,11 +52,11 @@ class Values(Case):
 
     def test_levels_and_gaps_stay_what_they_are(self):
         levels = ["NA", "null", ".", "Total", "a,b", 'say "x"', "back\\", "#1", "Zoë", "12%", "7", "=1+1"]
-        frame = pd.DataFrame({"text": [*levels, None, np.nan], "flag": pd.array([True, False, None] * 4 + [True, None], "boolean")})
+        frame = pd.DataFrame({"a, b": [*levels, None, np.nan], "flag": pd.array([True, False, None] * 4 + [True, None], "boolean")})
         table = meshfit.simulate([frame, frame.iloc[:0], frame[::-1]], analysis="describe").table
-        self.assertEqual(table.loc["text", "count"].to_dict(), dict.fromkeys(levels, 2))
+        self.assertEqual(table.loc["a, b", "count"].to_dict(), dict.fromkeys(levels, 2))
         self.assertEqual(table.loc["flag", "count"].to_dict(), {"False": 8, "True": 10})
-        self.assertEqual(table["missing"].groupby("column").first().to_dict(), {"text": 4, "flag": 10})
+        self.assertEqual(table["missing"].groupby("column").first().to_dict(), {"a, b": 4, "flag": 10})
         alone = meshfit.simulate(pd.DataFrame({"x": [np.nan, 1, np.nan, 3, np.nan]}), analysis="describe").table
         self.assertEqual(alone.iloc[0][["count", "missing", "mean"]].tolist(), [2, 3, 2])
 

@@ -105,6 +105,13 @@ class AutomaticSettings(TestCase):
         functions = [lambda x, count=count: (np.sum(np.exp(x) - count * x), np.exp(x) - count) for count in (20, 50, 80)]
         self.assert_close(meshfit.minimize(functions, [-1, 0], method="nids").x, np.log([50, 50]), 1e-8)
 
+    def test_a_share_that_is_concave_or_in_float32(self):
+        star = [lambda x, a=a, b=b: (a * (x - b) ** 2, 2 * a * (x - b)) for a, b in ((-4, 0), (2, 0.2), (2, -0.3), (5, 0.1))]
+        for method in ("extra", "nids", "admm", "choco"):
+            self.assertAlmostEqual(float(meshfit.minimize(star, 0, method=method, topology="star").x), 0.06)
+        rough = [lambda x, f=f: tuple(map(np.float32, f(np.float32(x)))) for f in FUNCTIONS]
+        self.assert_close(meshfit.minimize(rough, X0, method="admm", tol=1e-6).x, optimum(), 1e-4)
+
     def test_c_is_still_a_share_for_the_others(self):
         for method in ("ic-gt", "decaying-gt"):
             with self.assertRaisesRegex(meshfit.InputError, "c: 2 is too large; the most is 1"):

@@ -12,7 +12,7 @@ W = (np.eye(NODES) + np.roll(np.eye(NODES), 1, 0) + np.roll(np.eye(NODES), -1, 0
 BASIS = settings(basis="hessian")
 ON_A_RING = ["--topology", "ring", *BASIS]
 GTA = ["--method", "gta", *ON_A_RING]
-NEIGHBOURLY = ("gta", "ic-gt", "dgd", "adc-dgd", "near-dgd", "vra", "robust-push-pull", "vra-gt", "gt-hsgd", "decaying-gt")
+NEIGHBOURLY = ("gta", "ic-gt", "dgd", "adc-dgd", "near-dgd", "vra", "robust-push-pull", "vra-gt", "gt-hsgd", "decaying-gt", "extra", "nids", "choco")
 FULLY_LINKED = ("intsync", "gd", "igdds")
 
 

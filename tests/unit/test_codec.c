@@ -8,10 +8,10 @@
 
 enum { MOST = 3000 };
 
-static const char *const codecs[] = {"f64",       "f32",          "bits:1",       "bits:5",
-                                     "bits:32",   "round:0.25",   "round:1e-9",   "sparse:1",
-                                     "sparse:7",  "digits:1",     "digits:6",     "digits:15",
-                                     "digits:17", "bounded:0.01", "bounded:1e-12"};
+static const char *const codecs[] = {
+    "f64",        "f32",          "bits:1",        "bits:5",   "bits:32",  "round:0.25",
+    "round:1e-9", "sparse:1",     "sparse:7",      "digits:1", "digits:6", "digits:15",
+    "digits:17",  "bounded:0.01", "bounded:1e-12", "top:1",    "top:200"};
 
 static struct codec named(const char *text)
 {
@@ -62,6 +62,8 @@ static double bound_for(const struct codec *codec, size_t n, const double *value
         return fabs(values[i]) * FLT_EPSILON + peak * FLT_EPSILON;
     case CODEC_BITS:
         return peak / (ldexp(1, (int)codec->count) - 1) * 2 + slack;
+    case CODEC_TOP:
+        return fabs(values[i]) + slack;
     case CODEC_SPARSE:
         return fmax(fabs(values[i]), peak / (double)codec->count) + slack;
     case CODEC_DIGITS:
@@ -151,8 +153,8 @@ TEST(the_bytes_really_shrink)
     const struct {
         const char *codec;
         double bits;
-    } cases[] = {{"f64", 64.5},    {"f32", 32.5},     {"bits:4", 4.2},
-                 {"round:1", 2.4}, {"sparse:8", 3.6}, {"digits:3", 14.5}};
+    } cases[] = {{"f64", 64.5},     {"f32", 32.5},      {"bits:4", 4.2}, {"round:1", 2.4},
+                 {"sparse:8", 3.6}, {"digits:3", 14.5}, {"top:30", 0.7}};
     struct random random = {3};
     draw(&random, MOST, 1, values);
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
@@ -220,6 +222,21 @@ TEST(a_damaged_chunk_stays_within_its_vector)
     }
 }
 
+TEST(top_keeps_the_largest_entries_and_of_ties_the_earlier)
+{
+    enum { N = 7 };
+    const double given[N] = {0.5, -3, 2, 1e-9, -2, 2, 0};
+    const size_t ranks[N] = {5, 1, 2, 6, 3, 4, 7};
+    struct random random = {1};
+    for (uint64_t count = 1; count <= N + 1; count++) {
+        int64_t steps[N];
+        double kept[N];
+        quantize(&(struct codec){CODEC_TOP, .count = count}, N, given, &random, steps, kept);
+        for (size_t i = 0; i < N; i++)
+            assert_true(fabs(kept[i] - (ranks[i] <= count ? given[i] : 0)) < 1e-14);
+    }
+}
+
 /* Worked out from docs/protocol.md. Lowest first, the bits are 0 0100000 (two items), 1 (sparse),
  * 1 10 0 (Rice, order 1) 1 001 0 1 (the numbers 0 and 5), and 1 00 1 (exponential, order 0) 01 001
  * 1 10 (the gaps 2 and 4). */
@@ -268,5 +285,7 @@ RUN_TESTS(CASE(receivers_decode_what_the_sender_holds_within_the_bound_at_any_si
           CASE(the_bounded_codec_holds_in_its_worst_case), CASE(the_random_codecs_are_unbiased),
           CASE(digits_round_to_nearest_and_grow), CASE(the_bytes_really_shrink),
           CASE(any_integers_survive_in_any_room_and_a_cut_chunk_is_refused),
-          CASE(a_damaged_chunk_stays_within_its_vector), CASE(a_chunk_is_read_as_the_manual_says),
-          CASE(nan_and_garbage_are_never_accepted), CASE(a_bad_name_says_how_it_is_written))
+          CASE(a_damaged_chunk_stays_within_its_vector),
+          CASE(top_keeps_the_largest_entries_and_of_ties_the_earlier),
+          CASE(a_chunk_is_read_as_the_manual_says), CASE(nan_and_garbage_are_never_accepted),
+          CASE(a_bad_name_says_how_it_is_written))

@@ -7,13 +7,14 @@ your own objective. All computing is done by the installed meshfit programs.
 from .errors import ConvergenceWarning, InputError, MeshfitError, MeshfitWarning, NotInstalled, TimedOut, Unreachable
 from .node import Node, connect
 from .results import Minimum, Result, load
-from .serving import serve
+from .serving import Function, serve
 from .trials import minimize, run, simulate
 from .version import VERSION
 
 __version__ = VERSION
 __all__ = [
     "ConvergenceWarning",
+    "Function",
     "InputError",
     "MeshfitError",
     "MeshfitWarning",

@@ -28,6 +28,7 @@ Cells = Callable[[slice], Any]  # the texts of some rows of a column
 @dataclasses.dataclass
 class Written:
     path: str
+    columns: list[str]
     levels: dict[str, list[str]]  # of each column that is not numbers: those that occur
     orders: dict[str, list[str]]  # of each Categorical: all its categories
 
@@ -101,7 +102,7 @@ def write(frame: pd.DataFrame, name: str, space: Workspace, as_numbers: Collecti
     Each line starts with its number, as in R's write.table, so that a row of gaps is no blank line.
     """
     names, columns = _column_names(frame, name), []
-    written = Written(str(space.new_file(name, frame.index)), {}, {})
+    written = Written(str(space.new_file(name, frame.index)), names, {}, {})
     for place, label in enumerate(names):
         column = frame.iloc[:, place]
         kind = pd.api.types.infer_dtype(column)

@@ -179,6 +179,10 @@ class Minimum(Result):
         super().__init__(result._file, result.job, result.trace)
         self.x: NDArray[np.float64] = np.array(self.content["coefficients"], np.float64).reshape(shape)
 
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame({"x": self.x.ravel()})
+
     @property
     def bytes(self) -> int:
         """As `wire_bytes`, by the name that the trace has for it."""

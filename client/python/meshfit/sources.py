@@ -20,6 +20,7 @@ Source = Union[pd.DataFrame, str, "os.PathLike[str]"]
 CLASSIFIERS = ("logistic", "squared-hinge", "softmax")
 MISSING_CODES = (".", "?", "na", "n/a", "#n/a", "nan", "null")  # that a file has by default, in any letter case
 LIKE_A_NUMBER = re.compile(r"[\W_]*[0-9][\W_0-9]*(e[+-]?[0-9]+)?|[+-]?inf(inity)?", re.IGNORECASE)
+FEW_LEVELS = 100  # as in data/schema_settle.c: a column with no more is never taken for identifiers
 LONGEST_ORDER = 500  # characters. A formula is short, so a longer order gives only its reference
 
 
@@ -88,10 +89,20 @@ class Sources:
         self.options[name] = [*_items(self.options, name), *items]
 
     def _keep_categories(self) -> None:
-        """Other text is a category anyway, and meshfit still refuses it if it is an identifier."""
-        names = {name for one in self.written for name in one.orders}
-        names |= {name for one in self.written for name, levels in one.levels.items() if any(map(LIKE_A_NUMBER.fullmatch, levels))}
-        self._extend("categorical", names - {self._target()})
+        """Other text is a category anyway, unless meshfit takes it for an identifier."""
+        names = {
+            name
+            for one in self.written
+            for name, levels in one.levels.items()
+            if any(map(LIKE_A_NUMBER.fullmatch, levels)) or (name in one.orders and len(levels) > FEW_LEVELS // len(self.written))
+        }
+        shared = [name for name in names - {self._target()} if all(name in one.columns for one in self.written)]
+        self._extend("categorical", map(self._in_a_list, shared))
+
+    def _in_a_list(self, name: str) -> str:
+        """A name with a comma goes by its number, if that is the same in every frame."""
+        numbers = {str(one.columns.index(name) + 1) for one in self.written}
+        return numbers.pop() if "," in name and len(numbers) == 1 and not numbers & set(self.columns) else name
 
     def _keep_codes(self, only_frames: bool) -> None:
         """A frame's gaps are empty cells, so its text "NA" is a level."""

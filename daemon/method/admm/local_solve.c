@@ -6,13 +6,14 @@
 #include "base/vector.h"
 #include "method/auto/search.h"
 
-#define VALUE_NOISE 1e-12              /* of f_i: a change that its rounding may have made */
+#define VALUE_NOISE 1e-6               /* of f_i: its rounding, if it is worked out in float32 */
+#define BETTER_NORM 0.9                /* of the best so far: a gradient that counts as progress */
 #define SAME_POINT (4 * DBL_EPSILON)   /* of x, likewise */
 #define SURE_STEP (1000 * DBL_EPSILON) /* of x: a step whose pair is more than rounding */
 
 enum {
-    MOST_STEPS = 10000,
-    MOST_IDLE_STEPS = 20, /* in a row, with no lower value or gradient */
+    MOST_STEPS = 50000,
+    LEAST_PATIENCE = 20, /* steps in a row, with no lower value or gradient */
 };
 
 void local_solve_open(struct local_solve *solve, struct run *run, const double *p,
@@ -23,6 +24,7 @@ void local_solve_open(struct local_solve *solve, struct run *run, const double *
     run_vectors(run, (double **[]){&solve->direction, &solve->start, &solve->start_g, &solve->g,
                                    &solve->gradient, &solve->trial, &solve->trial_gradient, NULL});
     lbfgs_start(&solve->lbfgs, run, LOCAL_SOLVE_PAIRS);
+    lbfgs_make_all_room(&solve->lbfgs, run);
 }
 
 /* The other two terms are measured from the start, so that a small move is not lost in their
@@ -48,19 +50,21 @@ static void start(struct local_solve *s, double weight)
     }
     s->weight = weight;
     vector_copy(run->n, s->start, run->x);
-    s->value = evaluate(s, run->x, s->gradient);
+    s->best_value = s->value = evaluate(s, run->x, s->gradient);
     vector_copy(run->n, s->start_g, s->g);
     s->best_norm = vector_norm(run->n, s->gradient);
     s->steps = s->idle_steps = 0;
 }
 
-/* The curvature is at least `weight`, which bounds the error by the gradient. */
+/* The curvature is at least `weight`, which bounds the error by the gradient. That may take as
+ * many steps to shrink as the root of the condition number. */
 static bool is_done(const struct local_solve *s)
 {
     const struct run *run = s->run;
     double length = vector_distance(run->n, run->x, s->start);
+    double patience = LEAST_PATIENCE + sqrt(run->constants.max_smoothness / s->weight);
     return !(vector_norm(run->n, s->gradient) > s->precision * s->weight * length) ||
-           s->steps >= MOST_STEPS || s->idle_steps >= MOST_IDLE_STEPS;
+           s->steps >= MOST_STEPS || s->idle_steps >= patience;
 }
 
 static void apply_scale(void *context, double *vector)
@@ -111,8 +115,12 @@ static bool step(struct local_solve *s)
     vector_copy(n, run->x, s->trial);
     vector_copy(n, s->gradient, s->trial_gradient);
     double norm = vector_norm(n, s->gradient);
-    s->idle_steps = norm < s->best_norm || value < s->value - noise ? 0 : s->idle_steps + 1;
-    s->best_norm = fmin(s->best_norm, norm);
+    s->idle_steps++;
+    if (value < s->best_value - noise || norm < BETTER_NORM * s->best_norm) {
+        s->idle_steps = 0;
+        s->best_value = fmin(s->best_value, value);
+        s->best_norm = fmin(s->best_norm, norm);
+    }
     s->value = value;
     s->steps++;
     return true;
@@ -132,12 +140,8 @@ enum outcome local_solve_run(struct local_solve *solve, double weight)
 {
     BEGIN(solve->at);
     start(solve, weight);
-    while (!is_done(solve)) {
-        REQUIRE(lbfgs_make_room(&solve->lbfgs, solve->run));
-        if (!step(solve))
-            break;
+    while (!is_done(solve) && step(solve))
         AWAIT(solve->at, run_yield(solve->run));
-    }
     measure_move(solve);
     END(solve->at);
 }

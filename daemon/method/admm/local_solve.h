@@ -23,7 +23,7 @@ struct local_solve {
     struct lbfgs lbfgs;
     double scale; /* the first guess at the inverse Hessian */
     double *start, *start_g, *g, *gradient, *trial, *trial_gradient;
-    double own_value, value, best_norm;
+    double own_value, value, best_value, best_norm;
     unsigned steps, idle_steps;
 };
 

@@ -76,6 +76,12 @@ void lbfgs_start(struct lbfgs *lbfgs, struct run *run, size_t capacity)
         .n = run->n, .capacity = capacity, .pairs = run_block(run, capacity, sizeof(struct pair))};
 }
 
+static void allocate(struct pair *pair, struct run *run)
+{
+    pair->s = run_block(run, 2 * run->n, sizeof(float));
+    pair->y = pair->s + run->n;
+}
+
 bool lbfgs_make_room(struct lbfgs *lbfgs, struct run *run)
 {
     struct pair *pair = &lbfgs->pairs[lbfgs->next];
@@ -83,9 +89,14 @@ bool lbfgs_make_room(struct lbfgs *lbfgs, struct run *run)
         return true;
     if (!run_has_room(run, pair_bytes(run), FEWER_PAIRS))
         return false;
-    pair->s = run_block(run, 2 * run->n, sizeof(float));
-    pair->y = pair->s + run->n;
+    allocate(pair, run);
     return true;
+}
+
+void lbfgs_make_all_room(struct lbfgs *lbfgs, struct run *run)
+{
+    for (size_t i = 0; i < lbfgs->capacity; i++)
+        allocate(&lbfgs->pairs[i], run);
 }
 
 bool lbfgs_remember(struct lbfgs *lbfgs, const double *s, const double *y)

@@ -29,6 +29,9 @@ void lbfgs_start(struct lbfgs *lbfgs, struct run *run, size_t capacity);
 /* Before each lbfgs_remember. Fails if the next pair is a new one, and the node has no room. */
 bool lbfgs_make_room(struct lbfgs *lbfgs, struct run *run);
 
+/* Or this, once, for a method whose storage counts all of the pairs. */
+void lbfgs_make_all_room(struct lbfgs *lbfgs, struct run *run);
+
 /* Returns false, and keeps nothing, if the pair shows no positive curvature. */
 bool lbfgs_remember(struct lbfgs *lbfgs, const double *s, const double *y);
 
