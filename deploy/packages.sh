@@ -7,18 +7,20 @@ HTTP_PACKAGE=libllhttp-dev
 BUILD_PACKAGES=(gcc libc6-dev make cmake pkg-config protobuf-c-compiler libprotobuf-c-dev libuv1-dev
     libsodium-dev libopenblas-dev libjansson-dev zlib1g-dev libutf8proc-dev
     libxxhash-dev libsqlite3-dev libpq-dev "$HTTP_PACKAGE" lowdown)
-DEBIAN_PACKAGES=(build-essential dpkg-dev debhelper)
+DEBIAN_PACKAGES=(build-essential dpkg-dev debhelper dh-python python3-setuptools)
 CROSS_PACKAGES=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user mmdebstrap gpg)
 # The last two are for building the release that upgrades are tested from.
-DEPLOY_PACKAGES=(git debootstrap chromium fonts-dejavu-core libinih-dev libhttp-parser-dev)
-TEST_PACKAGES=(libcmocka-dev python3 python3-numpy python3-pandas procps liblinear-tools iproute2
+DEPLOY_PACKAGES=(git debootstrap chromium fonts-dejavu-core
+    python3-pip python3-wheel python3-torch python3-matplotlib libinih-dev libhttp-parser-dev)
+TEST_PACKAGES=(libcmocka-dev python3 python3-numpy python3-pandas python3-statsmodels
+    procps liblinear-tools iproute2
     nftables ethtool mount man-db r-base-core r-cran-survival r-cran-mass r-cran-sandwich r-cran-glmnet
     r-cran-nnet r-cran-jsonlite)
 # Installing this starts a server, so only CI does. The tests start their own.
 SERVER_PACKAGES=(postgresql)
 FUZZ_PACKAGES=(clang libclang-rt-dev)
 BENCH_PACKAGES=(libopenmpi-dev openmpi-bin iproute2 nftables ethtool vde-switch vde-wirefilter r-cran-data.table)
-LINT_PACKAGES=(clang-format clang-tidy shellcheck pyflakes3 libopenmpi-dev)
+LINT_PACKAGES=(clang-format clang-tidy shellcheck pyflakes3 mypy python3-numpy libopenmpi-dev)
 
 # Runs apt-get as root. While another program holds one of apt's locks, it tries again, for up to
 # APT_WAIT_SECONDS. apt's own DPkg::Lock::Timeout covers neither the lists' lock nor the downloads'.

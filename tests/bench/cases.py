@@ -12,6 +12,7 @@ from support.programs import expected
 
 from . import many_nodes, on_one_machine, reading, studies
 from .against_mpi import Contest
+from .calls import cost_of_python
 from .hashed import hashed_features
 from .secure import cost_of_masks
 
@@ -53,6 +54,7 @@ CASES = {
     "secure": locally(cost_of_masks),
     "cox": locally(studies.cox),
     "path": locally(studies.cross_validation),
+    "python": locally(cost_of_python),
     "status": locally(on_one_machine.responsiveness),
 }
 

@@ -5,10 +5,11 @@ import pathlib
 import re
 import signal
 import subprocess
+import sys
 
 from support.containers import NAME, docker, import_base, require_docker
 from support.daemons import wait_until
-from support.programs import ROOT, TestCase, data_options, fit, meshfit, shell
+from support.programs import MESHFIT, ROOT, TestCase, data_options, fit, meshfit, shell
 
 require_docker()
 
@@ -60,9 +61,17 @@ def unit(machine, key):
 
 
 class Service(TestCase):
+    def try_python_package(self, package):
+        self.assertRegex(shell("dpkg-deb", "--field", package, "Depends"), r"python3-pandas.*meshfit \(>= ")
+        shell("dpkg-deb", "--extract", package, self.directory / "python")
+        script = "import importlib.metadata as m, meshfit; print(m.version('meshfit'), meshfit.minimize([lambda x: (x @ x + x[0], 2 * x + 1)], [3]).x)"
+        printed = shell("env", f"PYTHONPATH={self.directory}/python/usr/lib/python3/dist-packages", f"MESHFIT_PROGRAM={MESHFIT}", sys.executable, "-c", script)
+        self.assertEqual(printed.split(), [meshfit("--version").stdout.split()[1], "[-0.5]"])
+
     def build_image(self):
         """With the package's dependencies, and a later version of it to upgrade to."""
         package = pathlib.Path(shell(ROOT / "deploy/package", self.directory).strip())
+        self.try_python_package(next(self.directory.glob("python3-meshfit_*_all.deb")))
         shell("dpkg-deb", "--raw-extract", package, self.directory / "tree")
         control = self.directory / "tree/DEBIAN/control"
         control.write_text(re.sub("(?m)^Version: .*", r"\g<0>+later", control.read_text()))
