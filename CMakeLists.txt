@@ -24,7 +24,7 @@ pkg_check_modules(CLIENT REQUIRED IMPORTED_TARGET libprotobuf-c jansson)
 pkg_check_modules(CORE REQUIRED IMPORTED_TARGET libsodium openblas zlib libutf8proc libxxhash)
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
 pkg_check_modules(DATABASES REQUIRED sqlite3 libpq) # only their headers: each is loaded on first use
-# llhttp where the system has it, and else its forerunner. See docs/service.md.
+# llhttp where the system has it, and else its forerunner. See docs/architecture.md.
 pkg_check_modules(LLHTTP QUIET IMPORTED_TARGET libllhttp)
 if(LLHTTP_FOUND)
   set(HTTP_LIBRARY PkgConfig::LLHTTP)

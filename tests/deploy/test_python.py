@@ -59,5 +59,5 @@ class Installed(TestCase):
         self.assertEqual(re.findall(r"(?m)^(\S.*?)  +\d+ +[\d,]+$", printed), ["auto", "admm", "nids", "extra", "gta", "choco, top:20"], printed)
         self.assertEqual((self.directory / "plot.png").read_bytes()[1:4], b"PNG")
 
-        blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
+        blocks = re.findall(r"```python\n(.*?)```", "".join((ROOT / f"docs/{page}.md").read_text() for page in ("python", "plugins")), re.S)
         self.assertIn("educ=", self.python("-W", "error::UserWarning", "-c", "\n".join(block for block in blocks if not re.search("connect|serve", block))))

@@ -1,4 +1,4 @@
-"""Seeded faults in the simulator; docs/reliability.md lists the rules that are checked."""
+"""Seeded faults in the simulator; docs/testing.md lists the rules that are checked."""
 
 import re
 import subprocess

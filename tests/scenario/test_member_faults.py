@@ -1,4 +1,4 @@
-"""Seeded faults with joins, removals and new keys among them; docs/members.md lists the rules."""
+"""Seeded faults with joins, removals and new keys among them; docs/testing.md lists the rules."""
 
 import re
 import subprocess

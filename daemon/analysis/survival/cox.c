@@ -1,5 +1,5 @@
 /* Cox's regression. Where sites share a baseline, its objective is no sum of the sites' own, so it
- * takes Newton steps of its own in place of a method. See docs/survival.md.
+ * takes Newton steps of its own in place of a method. See docs/models.md.
  *
  *     prepare:  the design, the event times (timeline.c), and who is at risk when (risk_sets.c)
  *     run:      the steps (cox_steps.c); standard errors and the test (cox_checks.c); the model

@@ -1,5 +1,5 @@
 /* Survival: Kaplan and Meier's curve of each group, with Greenwood's bands and the median, and the
- * log-rank test between the groups, as R's survfit and survdiff give them. See docs/survival.md. */
+ * log-rank test between the groups, as R's survfit and survdiff give them. See docs/models.md. */
 #include <math.h>
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-/* The rules that a seed must keep. docs/reliability.md lists them. */
+/* The rules that a seed must keep. docs/testing.md lists them. */
 #ifndef MESHFIT_TESTS_CHECKER_H
 #define MESHFIT_TESTS_CHECKER_H
 

@@ -1,4 +1,4 @@
-/* The rules that a seed must keep. docs/members.md lists them. */
+/* The rules that a seed must keep. docs/testing.md lists them. */
 #include <inttypes.h>
 #include <math.h>
 #include <xxhash.h>
