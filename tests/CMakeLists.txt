@@ -69,8 +69,8 @@ meshfit_schedule(1 cluster.progress=45 cluster.membership=39 cluster.checkpoints
   cluster.topology=18 cluster.client=16 cluster.arithmetic=13 cluster.basis=13 cluster.daemon=11
   cluster.inputs=11 cluster.machines=10 unit.pace=8 cluster.networks=30 cluster.missing_files=15
   cluster.growing=25 cluster.postgres=15 cluster.memory_limit=12 cluster.approval=12 cluster.audit=8
-  cluster.studies=9)
-meshfit_schedule(1 deploy.arm64=300 deploy.service=200 deploy.compose=150)
+  cluster.studies=9 python.minimize=12 python.serve=8 python.frames=8)
+meshfit_schedule(1 deploy.arm64=300 deploy.service=200 deploy.compose=150 deploy.python=40)
 
 pkg_check_modules(MPI QUIET IMPORTED_TARGET ompi-c)
 if(MPI_FOUND)

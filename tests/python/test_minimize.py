@@ -1,7 +1,7 @@
 """Any objective, and the four baselines against NumPy models of their recursions."""
 
 from support.package import meshfit, np
-from support.programs import PLAIN, TestCase
+from support.programs import TestCase
 
 NODES, SIZE, STEPS = 5, 6, 25
 LINKS = [(0, 1), (1, 2), (2, 3), (3, 4), (1, 3), (1, 4)]
@@ -98,7 +98,7 @@ class AutomaticSettings(TestCase):
                 graph = "mesh" if job["method"] == "intsync" else "ring"
                 result = meshfit.minimize(FUNCTIONS, X0 * 30, topology=graph, loss=0.05, delay=10, trace=False, tol=1e-9, **job)
                 self.assert_close(result.x, optimum(), 1e-6)  # by the method alone: tol turns the Newton steps off
-        for method in methods[4:] if PLAIN else []:
+        for method in methods[4:]:
             self.assert_close(meshfit.minimize(FUNCTIONS, X0, method=method, topology=W).x, optimum(), 1e-8)
 
     def test_a_curvature_that_grows_on_the_way(self):
