@@ -17,6 +17,7 @@ struct served_function {
     /* Returns f(x), and sets its gradient. Once there is a `fault`, it returns INFINITY at once. */
     double (*evaluate)(struct served_function *function, const double *x, double *gradient);
     struct error fault; /* empty until it has gone away, hung, failed or given a NaN */
+    bool is_probed; /* at points that no method chose, so a NaN only means that they are too far */
 
     void (*close)(struct served_function *function); /* frees it all */
 };

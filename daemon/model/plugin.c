@@ -32,7 +32,11 @@ static double evaluate(struct objective *objective, const double *x, double *gra
 static struct spectrum curvature(struct objective *objective)
 {
     const struct plugin *plugin = (struct plugin *)objective;
+    if (plugin->function)
+        plugin->function->is_probed = true;
     struct spectrum found = curvature_probe(objective, plugin->start);
+    if (plugin->function)
+        plugin->function->is_probed = false;
     return (struct spectrum){CURVATURE_MARGIN * found.least, CURVATURE_MARGIN * found.greatest};
 }
 

@@ -107,6 +107,7 @@ static bool send_request(struct function_socket *self, const double *x)
 
 /* A call */
 
+/* Returns whether the answer can be used. */
 static bool check_answer(struct function_socket *self, const double *x, double value,
                          const double *gradient)
 {
@@ -117,6 +118,8 @@ static bool check_answer(struct function_socket *self, const double *x, double v
         wrong++;
     if (isfinite(value) && wrong == n) /* an overflow, from which a method may step back */
         return true;
+    if (self->function.is_probed)
+        return false;
     struct error part = {"its value"};
     if (isfinite(value))
         error_set(&part, "entry %zu of its gradient, from 0", wrong);

@@ -66,6 +66,14 @@ class Values(Case):
                 meshfit.simulate(pd.DataFrame({"g": levels}), analysis="describe")
             self.assertEqual(caught.filename, __file__)
 
+    def test_so_do_numbers_that_are_stored_as_text(self):
+        frame = pd.DataFrame({"x": np.arange(60) % 20, "y": np.sin(np.arange(60))})
+        for frames in ([frame.astype({"x": str}).replace("3", "?")], [frame[frame.x < 3], frame[frame.x < 3].astype({"x": str})]):
+            with self.assertWarnsRegex(meshfit.MeshfitWarning, "each of its numbers is a level"):
+                meshfit.simulate(frames, model="linear")
+            meshfit.simulate(frames, model="linear", categorical="x")
+            meshfit.simulate(frames, model="linear", formula="y ~ 1")
+
     def test_a_categorical_keeps_its_order(self):
         frame = POOLED[["educ", "age", "cost", "falls"]].dropna()
         for formula, more in (("cost ~ .", {"ignore": "falls"}), ("cost ~ . - falls", {}), ("cost ~ (`educ` + age)", {})):

@@ -136,6 +136,8 @@ class Functions(TestCase):
             return (100 * x[0] - np.log(x[0]), 100 - 1 / x) if x[0] > 0 else (np.inf, None)
 
         self.assert_close(meshfit.minimize([barrier] * 2, [5]).x, [0.01], 1e-9)
+        with np.errstate(invalid="ignore"):  # only the search for the curvature goes below 0
+            self.assert_close(meshfit.minimize([lambda x: (x - np.log(x), 1 - 1 / x)] * 2, [9], method="nids").x, [1], 1e-9)
 
     def test_a_gradient_longer_than_a_socket_holds(self):
         target = RANDOM.normal(size=100_000)

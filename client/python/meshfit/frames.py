@@ -29,6 +29,7 @@ Cells = Callable[[slice], Any]  # the texts of some rows of a column
 class Written:
     path: str
     columns: list[str]
+    numbers: set[str]  # the columns that have any
     levels: dict[str, list[str]]  # of each column that is not numbers: those that occur
     orders: dict[str, list[str]]  # of each Categorical: all its categories
 
@@ -102,7 +103,7 @@ def write(frame: pd.DataFrame, name: str, space: Workspace, as_numbers: Collecti
     Each line starts with its number, as in R's write.table, so that a row of gaps is no blank line.
     """
     names, columns = _column_names(frame, name), []
-    written = Written(str(space.new_file(name, frame.index)), names, {}, {})
+    written = Written(str(space.new_file(name, frame.index)), names, set(), {}, {})
     for place, label in enumerate(names):
         column = frame.iloc[:, place]
         kind = pd.api.types.infer_dtype(column)
@@ -110,6 +111,8 @@ def write(frame: pd.DataFrame, name: str, space: Workspace, as_numbers: Collecti
             raise InputError(f"{name}: column '{label}' has complex numbers")
         if kind in NUMBER_KINDS or (kind == "boolean" and label in as_numbers):
             columns.append(_number_cells(column))
+            if column.notna().any():
+                written.numbers.add(label)
             continue
         cells, written.levels[label] = _level_cells(column, f"{name}, column '{label}'")
         columns.append(cells)

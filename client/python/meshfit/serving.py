@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
-Function = Callable[[NDArray[np.float64]], "tuple[Any, ArrayLike]"]
+Function = Callable[[NDArray[np.float64]], tuple[Any, ArrayLike]]
 
 GREETING = struct.Struct("=8s4Q")  # the magic, the protocol, the unknowns, the rows, the version's length
 REPLY = struct.Struct("=Qd")  # an error's length, the value

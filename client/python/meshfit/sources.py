@@ -12,7 +12,7 @@ import pandas as pd
 
 from . import formulas, frames
 from .command import Workspace
-from .errors import InputError
+from .errors import InputError, warn
 from .options import is_list, text_of
 
 Source = Union[pd.DataFrame, str, "os.PathLike[str]"]
@@ -21,6 +21,7 @@ CLASSIFIERS = ("logistic", "squared-hinge", "softmax")
 MISSING_CODES = (".", "?", "na", "n/a", "#n/a", "nan", "null")  # that a file has by default, in any letter case
 LIKE_A_NUMBER = re.compile(r"[\W_]*[0-9][\W_0-9]*(e[+-]?[0-9]+)?|[+-]?inf(inity)?", re.IGNORECASE)
 FEW_LEVELS = 100  # as in data/schema_settle.c: a column with no more is never taken for identifiers
+FEW_CODES = 12  # text that holds more different numbers is likelier a measurement than a category
 LONGEST_ORDER = 500  # characters. A formula is short, so a longer order gives only its reference
 
 
@@ -54,6 +55,7 @@ class Sources:
             options.update(frames.DIALECT)
         elif any(name in options for name in frames.DIALECT):
             raise InputError("options on how a file is written would apply to the frames too; give only frames, or only paths")
+        self._declared = {self._named(item) for item in _items(options, "categorical")}
         self._keep_categories()
         self._keep_codes(only_frames)
         self._keep_orders()
@@ -131,3 +133,16 @@ class Sources:
         if orders and "formula" in self.options:
             unread = [self._named(item) for item in _items(self.options, "ignore") + _items(self.options, "weights")]
             self.options["formula"] = formulas.with_orders(text_of("formula", self.options["formula"]), orders, self.columns, unread)
+
+    def warn_of_coding(self, columns: Iterable[dict[str, Any]]) -> None:
+        """Given a model file's columns, and so only of those that matter."""
+        for column in columns:
+            name, levels = column["name"], [frames.level_key(level) for level in column.get("levels", [])]
+            first = next((level for level in self.orders.get(name, []) if frames.level_key(level) in levels), None)
+            if first and column.get("has_reference") and "formula" not in self.options and frames.level_key(first) != levels[0]:
+                warn(f"the reference level of '{name}' is '{column['levels'][0]}', and not its first category, '{first}'; to keep that order, give a formula")
+            if not levels or name in self._declared or not any(name in one.levels for one in self.written):
+                continue
+            numbers = sum(isinstance(level, float) for level in levels)
+            if any(name in one.numbers for one in self.written) or (numbers > FEW_CODES and not any(name in one.orders for one in self.written)):
+                warn(f"some frame has '{name}' as text or levels, so each of its numbers is a level; use pandas.to_numeric, or name it in `categorical`")

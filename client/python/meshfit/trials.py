@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from . import formulas, frames, options
+from . import options
 from .command import Workspace, workspace
 from .errors import ConvergenceWarning, InputError, MeshfitError, warn
 from .results import Minimum, Result
@@ -58,24 +58,13 @@ def _carry_out(command: str, places: list[str], given: dict[str, Any], space: Wo
     return Result(model.read_bytes(), job, pd.read_csv(rows, float_precision="round_trip") if rows.exists() else None)
 
 
-def _warn_of_references(result: Result, orders: dict[str, list[str]]) -> None:
-    """Only a formula can give levels an order."""
-    ordered = {formulas.key(name): levels for name, levels in orders.items()}
-    for column in result.content.get("columns", []) if ordered and result.analysis == "regression" else []:
-        fitted = [frames.level_key(level) for level in column.get("levels", [])]
-        first = next((level for level in ordered.get(formulas.key(column["name"]), []) if frames.level_key(level) in fitted), None)
-        reference = column["levels"][0] if column.get("has_reference") else None
-        if first and reference and frames.level_key(reference) != frames.level_key(first):
-            warn(f"the reference level of '{column['name']}' is '{reference}', and not its first category, '{first}'; to keep a Categorical's order, give a formula")
-
-
 def _fit(command: str, data: Source | Iterable[Source], keywords: dict[str, Any]) -> Result:
     given = options.named(keywords)
     with workspace() as space:
         sources = Sources(data, given, space)
         result = _carry_out(command, [f"--data={path}" for path in sources.paths], given, space)
-    if "formula" not in given:
-        _warn_of_references(result, sources.orders)
+    if sources.written and result.analysis == "regression":
+        sources.warn_of_coding(result.content.get("columns", []))
     return result
 
 

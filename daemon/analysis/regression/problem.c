@@ -6,6 +6,7 @@
 
 #include "analysis/regression/held_out.h"
 #include "analysis/regression/memory_needs.h"
+#include "base/assert.h"
 #include "base/memory.h"
 #include "base/vector.h"
 #include "data/design.h"
@@ -234,6 +235,7 @@ static void set_thresholds(struct problem *problem)
 {
     const double *scale = problem->scaling.scale;
     size_t classes = problem->glm.classes;
+    ASSERT(problem->objective);
     if (!problem->thresholds)
         problem->thresholds = NEW(double, problem->objective->size);
     for (size_t i = 0; i < problem->schema->features * classes; i++)
