@@ -215,13 +215,14 @@ static bool loses_race(const struct mesh *mesh, const struct connection *connect
            now_us - peer->live->stage_us < HANDSHAKE_TIMEOUT_US;
 }
 
-/* A dead process's handshake can end after that of its successor, and must not replace it. */
+/* A dead process's handshake can end after that of its successor, and must not replace it. One
+ * from `meshfit doctor` replaces nothing. */
 static void end_rival_handshakes(struct mesh *mesh, uint64_t now_us,
                                  const struct connection *winner)
 {
     for (struct connection *other = mesh->pending, *next; other; other = next) {
         next = other->next;
-        if (other->peer == winner->peer && other->stage == STAGE_PROOF &&
+        if (other->peer == winner->peer && other->stage == STAGE_PROOF && !other->hello.probe &&
             other->hello.incarnation != winner->hello.incarnation)
             mesh_hang_up(mesh, now_us, other, "");
     }

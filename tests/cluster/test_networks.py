@@ -72,6 +72,7 @@ class NetworkCase(TestCase):
 
     def assert_diagnosed(self, datagram_bytes, packet_bytes):
         found = self.doctor()
+        self.assertIn("udp", found, found)
         self.assertEqual((found["udp"]["datagram_bytes"], found["mtu"]["packet_bytes"]), (datagram_bytes, packet_bytes), found)
         self.assertEqual(found["udp"]["grade"] == "ok", datagram_bytes == 1200)
         self.assertEqual(found["mtu"]["grade"] == "ok", packet_bytes == 1500)
