@@ -40,7 +40,7 @@ class Steering(TestCase):
         self.assertEqual(set(node.jobs().name), {"default", "risk", "describe"})
 
         with self.assertRaisesRegex(meshfit.MeshfitError, "height"):
-            node.fit("risk", again=True, formula="y ~ height")
+            node.fit("risk", again=True, formula="y ~ height", secure=False)
         with self.assertWarnsRegex(meshfit.MeshfitWarning, "fail"):
             self.assertEqual(meshfit.connect(self.cluster.path(2)).result("risk").content, risk.content)
         with self.assertWarnsRegex(meshfit.ConvergenceWarning, "max-iterations"):

@@ -47,22 +47,23 @@ class Faults(TestCase):
     @unittest.skipIf(SANITIZED, "it tests the checker, which a sanitizer only slows")
     def test_the_checker_catches_planted_bugs_and_says_how_to_replay(self):
         every, with_mishaps, with_a_loss = range(300), range(3, 1200, 4), range(0, 1500, 5)
+        # A seed that is known to catch a bug comes first, only to save time.
         for program, complaint, seeds, *options in (
             ("faults_with_half_a_majority", "finished by themselves|another model", every),
-            ("faults_with_no_memory", "another model", every),
+            ("faults_with_no_memory", "another model", (24, *every)),
             ("faults_with_a_bent_relay", "another result for pass", every),
             ("faults_with_a_lost_order", "follows another order", every),
-            ("faults_with_no_retry", "has not written the model file|still at work", every),
-            ("faults_with_no_last_good", "lost its last good result", with_mishaps),
-            ("faults_with_no_fallback", "not refitted", with_mishaps),
+            ("faults_with_no_retry", "has not written the model file|still at work", (45, *every)),
+            ("faults_with_no_last_good", "lost its last good result", (55, *with_mishaps)),
+            ("faults_with_no_fallback", "not refitted", (367, *with_mishaps)),
             ("faults_with_no_extras", "not refitted", with_mishaps),
-            ("faults_with_no_doubt", "answer differently", with_mishaps),
-            ("faults_with_a_third_try", "a third time", with_mishaps),
+            ("faults_with_no_doubt", "answer differently", (203, *with_mishaps)),
+            ("faults_with_a_third_try", "a third time", (31, *with_mishaps)),
             ("faults_with_no_second_wave", "never ended", with_a_loss),
-            ("faults_with_no_detour", "never ended|does not know that all have", every),
+            ("faults_with_no_detour", "never ended|does not know that all have", (36, *every)),
             ("faults_with_a_minority_of_files", "finished by themselves", every),
-            ("faults_with_no_return", "not refitted for its return", every),
-            ("faults_with_stale_masks", "used a mask twice", every, "--secure"),
+            ("faults_with_no_return", "not refitted for its return", (13, *every)),
+            ("faults_with_stale_masks", "used a mask twice", (10, *every), "--secure"),
             ("faults_with_any_sites", "answered for two sets of sites", with_mishaps, "--secure"),
             ("faults_with_no_say", "had not approved", every, "--secure"),
         ):

@@ -10,7 +10,9 @@ import socket
 import subprocess
 import time
 
-from .programs import MESHFIT, MESHFITD, meshfit
+from .programs import MESHFIT, MESHFITD, SANITIZED, meshfit
+
+POLL_SECONDS = 0.15 if SANITIZED else 0.02  # most conditions start a program, which a sanitizer makes dear
 
 
 def wait_until(condition, seconds=60):
@@ -19,7 +21,7 @@ def wait_until(condition, seconds=60):
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise AssertionError("the condition never came true")
-        time.sleep(0.02)
+        time.sleep(POLL_SECONDS)
     return value
 
 
