@@ -16,7 +16,8 @@ class SurvivalCase(TestCase):
         return cluster
 
     def await_progress(self, cluster, node=0, iterations=30):
-        status = wait_until(lambda: (status := cluster.status(node))["iterations"] >= iterations and status)
+        """A node that has just restarted shows its checkpoint's count while it waits for the others."""
+        status = wait_until(lambda: (status := cluster.status(node))["iterations"] >= iterations and status["status"] != "waiting" and status)
         self.assertEqual(status["status"], "running")
         return status["iterations"]
 
