@@ -30,8 +30,8 @@ struct admm {
     uint64_t barrier_due;
 };
 
-/* The paper's best c is near the geometric mean of the least and the greatest curvature, over that
- * of the Laplacian's least eigenvalue above 0 and the signless Laplacian's greatest. */
+/* On a quadratic, the best c is near the geometric mean of the least and the greatest curvature,
+ * over that of the Laplacian's least eigenvalue above 0 and the signless Laplacian's greatest. */
 static double automatic_c(const struct run *run)
 {
     const struct admm *s = run->state;

@@ -38,7 +38,7 @@ static double share_heard(const struct run *run)
     return is_coarse ? COARSE_SHARE : 1;
 }
 
-/* The paper's experiments find the best gamma near that share. */
+/* A gamma much above that share overshoots, as the copies are out of date. */
 static double consensus_step(const struct run *run)
 {
     return schedule_share(&run->tuning->gamma, (struct schedule){.scale = share_heard(run)},

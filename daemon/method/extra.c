@@ -12,7 +12,7 @@ struct extra {
     double *before;    /* V x- - a g(x-) */
 };
 
-/* It is stable below (5 + 3 w) / (4 max L_i), where w is W's least eigenvalue (Li and Yan). */
+/* On a quadratic it is stable below (5 + 3 w) / (4 max L_i), where w is W's least eigenvalue. */
 static double automatic_step(const struct run *run)
 {
     double least = method_margin(run_matrix(run), 1) - 1;

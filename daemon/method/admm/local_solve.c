@@ -8,7 +8,7 @@
 
 #define VALUE_NOISE 1e-6               /* of f_i: its rounding, if it is worked out in float32 */
 #define BETTER_NORM 0.9                /* of the best so far: a gradient that counts as progress */
-#define SAME_POINT (4 * DBL_EPSILON)   /* of x, likewise */
+#define SAME_POINT (4 * DBL_EPSILON)   /* of x: a step that its rounding would undo */
 #define SURE_STEP (1000 * DBL_EPSILON) /* of x: a step whose pair is more than rounding */
 
 enum {
