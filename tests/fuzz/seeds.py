@@ -49,6 +49,9 @@ def from_the_product(scratch):
     return {"model": models, "config": [path.read_bytes() for path in scratch.glob("cluster/n0/*.ini")]}
 
 
+OVERFLOWING_HESSIAN = b"\x01\x00\x0b\x03)eH\x00" + b"\xff" * 9 + b"."  # which no shift of its diagonal can factor
+
+
 def http_requests():
     """Each comes after the listener's settings with the node's stage, and the size of its pieces."""
     paths = ["/", "/page.js", "/healthz", "/metrics", "/jobs.json", "/status.json", "/model.json?name=default", "/result.txt?x&name=d%65fault#y"]
@@ -80,7 +83,7 @@ def seeds(scratch):
         "door": for_door(),
         "datagram": records,
         "stream": records,
-        "messages": [bytes([job, restart, at, 0, 3, 0, 0, 1]) for job in range(12) for restart in (0, 81) for at in (0, 4, 8, 20)],
+        "messages": [bytes([job, restart, at, 0, 3, 0, 0, 1]) for job in range(12) for restart in (0, 81) for at in (0, 4, 8, 20)] + [OVERFLOWING_HESSIAN],
         "checkpoint": [bytes([job, events, 60, 0, 0, 1]) for job in range(7) for events in (30, 60, 255)],
         "control": [struct.pack(">I", len(request)) + request for request in requests] + [b"\x1a\x08\x08\x04\x9a\x01\x03\x0a\x01n"],
     }

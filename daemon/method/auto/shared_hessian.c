@@ -180,21 +180,30 @@ void shared_hessian_offer(struct shared_hessian *hessian, struct run *run,
 
 /* Adopting */
 
+static bool factors(size_t n, const struct summand *total, double shift, double *factor)
+{
+    return cholesky_factor(n, 0, total->values, shift, LEAST_PIVOT, factor) == n;
+}
+
 /* Factors the total plus `damping` and a shift, which makes up for quantizing, and for an objective
- * that is not convex. Returns the shift. */
+ * that is not convex. Returns the shift. A total that has overflowed gives the identity. */
 static double factor_total(const struct run *run, const struct summand *total, double damping,
                            bool hasty, double *factor)
 {
     size_t n = run->n;
     double first = FIRST_SHIFT * spectral_error(run, total->grid.step), shift = first;
-    while (cholesky_factor(n, 0, total->values, damping + shift, LEAST_PIVOT, factor) < n)
+    while (isnormal(shift) && !factors(n, total, damping + shift, factor))
         shift *= hasty ? HASTY_SHIFT_GROWTH : SHIFT_GROWTH;
-    if (hasty || shift == first)
+    if (!hasty && shift != first) {
+        do
+            shift *= SHIFT_MARGIN;
+        while (isnormal(shift) && !factors(n, total, damping + shift, factor));
+    }
+    if (isnormal(shift))
         return shift;
-    do
-        shift *= SHIFT_MARGIN;
-    while (cholesky_factor(n, 0, total->values, damping + shift, LEAST_PIVOT, factor) < n);
-    return shift;
+    vector_zero(triangle(n), factor);
+    add_to_diagonal(n, factor, 1);
+    return 0;
 }
 
 /* The nodes count the damping and the shift as sent, in equal parts. So L L' is always the sum of
