@@ -221,6 +221,7 @@ static bool settle_marks(struct file_set *set, struct csv_file *of, struct intak
         file->csv.dialect.decimal = decimal;
         file->csv.marks_are_settled = true;
     }
+    intake->marks_follow_roles = true;
     decimal_free(&scan);
     return sound;
 }

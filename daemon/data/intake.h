@@ -28,6 +28,7 @@ struct intake {
 
     /* What the table does not show, though another reading might. */
     bool had_separators, passed_empty_rows;
+    bool marks_follow_roles; /* they were settled from whichever columns hold quantities */
 };
 
 /* Starts the table too. Free both even after a failure. */

@@ -243,7 +243,7 @@ bool table_recast(struct table *table, const struct intake *from, const struct r
     bool sound =
         intake_start(&recasting.to, table, old->path, reading, &unused) && old->row_count &&
         !from->for_model && !reading->schema && !recasting.to.target_is_positive &&
-        !from->had_separators && !old->notes[NOTE_DECIMAL] &&
+        !from->had_separators && !from->marks_follow_roles && !old->notes[NOTE_DECIMAL] &&
         (old->columns ? plan_named : plan_sparse)(&recasting, reading) && convert_pages(&recasting);
     for (struct conversion *each = recasting.conversions;
          each < recasting.conversions + recasting.count; each++) {

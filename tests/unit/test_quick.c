@@ -184,6 +184,16 @@ TEST(a_recast_table_is_the_one_that_reading_gives)
     assert_in_range(recast, seeds / 10, seeds);
 }
 
+TEST(so_it_is_where_the_columns_of_numbers_decide_the_decimal_mark)
+{
+    const char *path = check_file("marks.csv", "x;y\n1;0\n2.5;1\n3;0,\n");
+    struct reading first = {.target = "", .categorical = "", .weights = "", .ignore = ""};
+    struct reading second = first;
+    second.target_is_class = true;
+    bool was_recast;
+    assert_alike(recast_differs(path, &first, &second, &was_recast), 0);
+}
+
 static bool always_growing(void *context, struct data_file *file)
 {
     (void)context;
@@ -260,6 +270,7 @@ int main(int count, char **arguments)
     const struct CMUnitTest tests[] = {
         CASE(the_quick_reader_agrees_with_the_plain_one),
         CASE(a_recast_table_is_the_one_that_reading_gives),
+        CASE(so_it_is_where_the_columns_of_numbers_decide_the_decimal_mark),
         CASE(a_file_that_is_appended_to_at_any_byte_gives_the_table_of_its_whole_rows),
         CASE(a_file_that_is_written_anew_and_longer_is_not_taken_for_one_that_grew)};
     if (count > 2)
