@@ -40,6 +40,10 @@ class Faults(TestCase):
         done = check("faults", 8171, 1)
         self.assertEqual(done.returncode, 0, done.stdout)
 
+    def test_a_last_good_job_that_asked_to_wait_for_every_node_may(self):
+        done = check("faults", 25615, 1)
+        self.assertEqual(done.returncode, 0, done.stdout)
+
     def test_a_forget_that_is_overtaken_erases_no_consent(self):
         done = check("faults", "--secure", 4323, 1)
         self.assertEqual(done.returncode, 0, done.stdout)

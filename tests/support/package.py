@@ -4,7 +4,10 @@ import os
 import sys
 import unittest
 
-from .programs import MESHFIT, ROOT
+from .programs import EMULATED, MESHFIT, ROOT
+
+if EMULATED:
+    raise unittest.SkipTest("Python cannot load a cross-build's library")
 
 PACKAGE = ROOT / "client" / "python"
 os.environ.update(MESHFIT_PROGRAM=MESHFIT, PYTHONPATH=str(PACKAGE))

@@ -67,11 +67,22 @@ static void come_to_rest(struct checker *checker)
     }
 }
 
+/* New rows bring a name's last good job back if its present one fails, so that counts too. */
+static bool may_wait(const struct named_job *job)
+{
+    struct settings last_good;
+    bool waits = job->settings && job->settings->on_peer_loss == PEER_LOSS_WAIT;
+    if (named_job_state(job) == STATE_FAILED && named_job_fallback(job, &last_good)) {
+        waits |= last_good.on_peer_loss == PEER_LOSS_WAIT;
+        settings_free(&last_good);
+    }
+    return waits;
+}
+
 static bool all_jobs_may_shrink(const struct catalog *catalog)
 {
     for (size_t i = 0; i < catalog->count; i++)
-        if (catalog->jobs[i]->settings &&
-            catalog->jobs[i]->settings->on_peer_loss == PEER_LOSS_WAIT)
+        if (may_wait(catalog->jobs[i]))
             return false;
     return true;
 }
