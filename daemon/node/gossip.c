@@ -56,6 +56,16 @@ static Checkpoint__Outcomes__Outcome outcome_of(const struct named_job *job, boo
     return outcome;
 }
 
+/* A result is named again with each order, which may have overtaken a `forget` that the neighbour
+ * has obeyed. */
+static bool is_news(const struct named_job *job, uint64_t since)
+{
+    const struct ledger *ledger = &job->ledger;
+    if (ledger->good.result)
+        return MAX(ledger->outcome_changed, job->order_changed) > since;
+    return ledger->outcome_changed > since && (ledger->failed_view || job->failure);
+}
+
 static void send_outcomes(const struct gossip *gossip, size_t port, uint64_t since)
 {
     const struct catalog *catalog = gossip->catalog;
@@ -63,8 +73,7 @@ static void send_outcomes(const struct gossip *gossip, size_t port, uint64_t sin
     news.outcomes = wire_new_list(catalog->count, &checkpoint__outcomes__outcome__descriptor);
     for (size_t i = 0; i < catalog->count; i++) {
         const struct named_job *job = catalog->jobs[i];
-        if (job->ledger.outcome_changed > since &&
-            (job->ledger.good.result || job->ledger.failed_view || job->failure))
+        if (is_news(job, since))
             *news.outcomes[news.n_outcomes++] = outcome_of(job, gossip->listeners[port].restarted);
     }
     if (news.n_outcomes)

@@ -44,6 +44,10 @@ class Faults(TestCase):
         done = check("faults", 25615, 1)
         self.assertEqual(done.returncode, 0, done.stdout)
 
+    def test_a_node_whose_forget_is_overtaken_gets_the_result_back(self):
+        done = check("faults", 31583, 1)
+        self.assertEqual(done.returncode, 0, done.stdout)
+
     def test_a_forget_that_is_overtaken_erases_no_consent(self):
         done = check("faults", "--secure", 4323, 1)
         self.assertEqual(done.returncode, 0, done.stdout)
